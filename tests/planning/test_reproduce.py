@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -6,7 +7,9 @@ import pytest
 
 from railber.harness.examples import FOLDER
 from railber.models.planning import spectrum
+from railber.models.propagation import power_limit
 from railber.models.propagation.path_loss import PATH_LOSS_MODELS, two_ray_db
+from support.plans import make_point
 
 
 def test_every_number_is_accounted_for(answer):
@@ -14,7 +17,7 @@ def test_every_number_is_accounted_for(answer):
     claims = {name: paper["claims"] for name, paper in papers.items()}
     assert all(claim["status"] == "matched" or claim["reason"] for each in claims.values() for claim in each)
     places = [claim["place"] for claim in claims["fra"] + claims["bandara"]]
-    assert [places.count(f"Table {name}") for name in ("3", "4", "5", "6", "2(a)", "2(b)")] == [12, 48, 12, 24, 10, 12]
+    assert [places.count(f"Table {name}") for name in ("3", "4", "5", "6", "2(a)", "2(b)")] == [12, 48, 1, 24, 10, 12]
     by_print = {
         claim["printed"]: (claim["status"], claim["computed"]) for claim in claims["rico-garcia"] + claims["bandara"]
     }
@@ -22,6 +25,27 @@ def test_every_number_is_accounted_for(answer):
         assert by_print[printed] == ("matched", pytest.approx(float(printed), rel=0.003))
     assert by_print["19.6"] == ("corrected", pytest.approx(19.1, abs=0.05))
     assert by_print["600"] == ("corrected", pytest.approx(136, abs=0.5))
+
+
+def test_a_paper_is_called_wrong_only_where_it_is(answer):
+    claims = [claim for paper in answer("reproduce")["papers"].values() for claim in paper["claims"]]
+    corrected = [claim for claim in claims if claim["status"] == "corrected"]
+    assert len(corrected) == 13
+    assert not {"Table 2(b)", "Table 3", "Table 4", "Table 5", "Section V"} & {claim["place"] for claim in corrected}
+    # What is our own evaluation of an equation is never given as printed.
+    equations = [claim for claim in claims if claim["kind"] == "equation"]
+    assert all(re.search("[a-zA-Z]", claim["printed"]) and claim["papers_way"] is not None for claim in equations)
+
+
+def test_the_power_limits_are_those_that_a_budget_warns_of(answer, monkeypatch):
+    monkeypatch.setattr(power_limit, "_ROUNDING_DB", 1.0)
+    assert answer("reproduce", "fra", code=1)["counts"]["mismatch"] == 5
+
+
+@pytest.mark.parametrize(("source", "spread_db"), [("frequency", 11.4), ("terrain", 12.97)])
+def test_a_plan_can_take_its_shadowing_from_the_papers_estimates(source, spread_db):
+    point = make_point(link__frequency="400 MHz", channel__shadowing_from=source, terrain__roughness="150 m")
+    assert point.fading.shadowing_db == pytest.approx(spread_db, abs=0.02)
 
 
 def test_a_broken_model_is_a_mismatch(railber, monkeypatch):

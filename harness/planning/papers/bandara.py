@@ -1,10 +1,9 @@
 """The claims of Bandara, Abadie, Melaragno and Wijesekara."""
 
-import math
 from collections.abc import Iterator
 
 from ....models.planning import spectrum
-from .claims import Claim, reworked, same
+from .claims import Claim, misprinted, rounded, same
 from .ptc import SIGNALLING_BITS, TOP_SPEED_M_S, WAYSIDE_BITS, bits_per_symbol, shared_claims
 
 TITLE = "Bandara, Abadie, Melaragno and Wijesekara, Providing Wireless Bandwidth for High-speed Rail Operations (2014)"
@@ -28,11 +27,9 @@ def claims() -> Iterator[Claim]:
                 f"Rate of {modulation} in {12.5 * widths:g} kHz, kb/s",
                 widths * bits_per_symbol(modulation),
             )
-            yield reworked("Table 2(b)", subject, printed, round(narrowest_kbd) * scale, narrowest_kbd * scale, reason)
+            yield rounded("Table 2(b)", subject, printed, round(narrowest_kbd) * scale, narrowest_kbd * scale, reason)
 
-    def overlap_m(bit_rate_bps: float) -> float:
-        return TOP_SPEED_M_S / spectrum.top_speed_m_s(1, 20, SIGNALLING_BITS, bit_rate_bps)
-
+    overlap_m = TOP_SPEED_M_S / spectrum.top_speed_m_s(1, 20, SIGNALLING_BITS, 32e3)
     subject = "Overlap for 20 packets at 400 mph and 32 kb/s, m"
-    reason = "600 m is what eq. 4 gives at 8 kb/s, in the paper's steps of 100 m"
-    yield reworked("Section 3.5", subject, "600", 100 * math.ceil(overlap_m(8e3) / 100), overlap_m(32e3), reason)
+    reason = "600 m is what eq. 4 gives at 8 kb/s, in steps of 100 m, and not at the paper's own rate for today's PTC"
+    yield misprinted("Section 3.5", subject, "600", "136", overlap_m, reason)

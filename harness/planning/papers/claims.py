@@ -1,10 +1,14 @@
-"""One printed number, and the ways of accounting for it."""
+"""One thing that a paper prints, and the ways of accounting for it."""
 
+import math
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
 Status = Literal["matched", "corrected", "not reproducible", "mismatch"]
+
+_EQUATIONS_AGREE = 1e-3
+"""Papers round their constants to three or four figures."""
 
 
 @dataclass(frozen=True)
@@ -12,12 +16,14 @@ class Claim:
     place: str
     subject: str
     printed: str
-    """For an equation, its value at the inputs that the subject names."""
+    """A number, an equation or a statement, as the paper has it."""
     papers_way: float | None
-    """What railber's models give when worked as the paper works them."""
+    """What the paper's own equation, method or rounding gives."""
     computed: float | None
+    """What the model that users run gives."""
     status: Status
     reason: str
+    kind: Literal["number", "equation", "statement"] = "number"
 
 
 def agrees(printed: str, value: float, slack: float = 0.0) -> bool:
@@ -32,22 +38,35 @@ def same(place: str, subject: str, printed: str, computed: float, reason: str = 
     return Claim(place, subject, printed, None, float(computed), status, reason)
 
 
-def at_least(place: str, subject: str, printed: str, computed: float, reason: str = "") -> Claim:
-    status: Status = "matched" if computed >= float(printed) else "mismatch"
-    return Claim(place, subject, f"at least {printed}", None, float(computed), status, reason)
+def rounded(place: str, subject: str, printed: str, papers_way: float, computed: float, reason: str) -> Claim:
+    """A number that the model gives once it is rounded as the paper rounds. That is no fault of the paper's."""
+    status: Status = "matched" if agrees(printed, papers_way) else "mismatch"
+    return Claim(place, subject, printed, float(papers_way), float(computed), status, reason * (papers_way != computed))
 
 
-def reworked(place: str, subject: str, printed: str, papers_way: float, computed: float, reason: str) -> Claim:
-    """A number that follows from a faulty method. It counts as corrected only if that method does give it."""
-    if agrees(printed, computed) and agrees(printed, papers_way) and abs(computed - papers_way) < 1e-9:
-        return same(place, subject, printed, computed)
-    status: Status = "corrected" if agrees(printed, papers_way) else "mismatch"
-    return Claim(place, subject, printed, float(papers_way), float(computed), status, reason)
+def holds(place: str, subject: str, printed: str, computed: float, is_true: bool, reason: str = "") -> Claim:
+    return Claim(
+        place, subject, printed, None, float(computed), "matched" if is_true else "mismatch", reason, "statement"
+    )
+
+
+def equation(place: str, subject: str, printed: str, papers_way: float, computed: float, reason: str = "") -> Claim:
+    """An equation, worked out apart from the model at the inputs that the subject names."""
+    status: Status = "matched" if math.isclose(papers_way, computed, rel_tol=_EQUATIONS_AGREE) else "mismatch"
+    return Claim(place, subject, printed, float(papers_way), float(computed), status, reason, "equation")
+
+
+def faulty_equation(
+    place: str, subject: str, printed: str, papers_way: float, should_be: str, computed: float, reason: str
+) -> Claim:
+    """It counts as corrected only if the equation misses `should_be`, worked out apart, and the model gives it."""
+    status: Status = "corrected" if agrees(should_be, computed) and not agrees(should_be, papers_way) else "mismatch"
+    return Claim(place, subject, printed, float(papers_way), float(computed), status, reason, "equation")
 
 
 def misprinted(place: str, subject: str, printed: str, should_be: str, computed: float, reason: str) -> Claim:
-    """A number that no method gives. It counts as corrected only if the model gives `should_be`, worked out apart."""
-    status: Status = "corrected" if agrees(should_be, computed) else "mismatch"
+    """A wrong number. It counts as corrected only if the model gives `should_be`, worked out apart."""
+    status: Status = "corrected" if agrees(should_be, computed) and not agrees(printed, computed) else "mismatch"
     return Claim(place, subject, printed, None, float(computed), status, reason)
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from ....models.physics import wavelength_m
-from ....models.planning.access_line import DESIGN_MARGIN_DB, SENSITIVITY_DBM, AccessLine
+from ....models.planning.access_line import SENSITIVITY_DBM, AccessLine
 from ....models.planning.handover import Journey, simulate
 from ....models.planning.waveguide import STANDARD_GUIDES
 from ....models.propagation.budget import Link
 from ....models.propagation.fading import Fading
 from ....models.propagation.path_loss import RadioPath, median_loss_db
-from .claims import Claim, at_least, same, unpublished
+from .claims import Claim, equation, holds, same, unpublished
 
 TITLE = "Khan, Effects of Leaky Waveguide on the Control Performance of Communication Based Train Control System"
 
@@ -18,14 +18,9 @@ _FREQUENCY_HZ = 2412e6
 
 def claims() -> Iterator[Claim]:
     guide = STANDARD_GUIDES["WR-430"]
-    for mode, side, side_m, printed in (
-        ((1, 0), "width", guide.width_m, "2.00"),
-        ((2, 0), "width", guide.width_m, "1.00"),
-        ((0, 1), "height", guide.height_m, "2.00"),
-    ):
-        subject = f"Cut-off wavelength of TE{mode[0]}{mode[1]}, over the {side}"
-        yield same("Eq. 3.7", subject, printed, wavelength_m(guide.cut_off_hz(*mode)) / side_m)
-    yield same("Section 3.10.2", "Least level by design, dBm", "-62", SENSITIVITY_DBM + DESIGN_MARGIN_DB)
+    for mode, printed, length_m in (((1, 0), "2a", 2 * 0.10922), ((2, 0), "a", 0.10922), ((0, 1), "2b", 2 * 0.05461)):
+        subject = f"Cut-off wavelength of TE{mode[0]}{mode[1]} in WR-430, m"
+        yield equation("Eq. 3.7", subject, printed, length_m, wavelength_m(guide.cut_off_hz(*mode)))
     near_db, far_db = (median_loss_db("leaky-waveguide", RadioPath(_FREQUENCY_HZ, metres)) for metres in (100, 200))
     yield same("Eq. 3.13", "Loss along the guide, dB/m", "0.0136", (far_db - near_db) / 100)
     losses = " and ".join(
@@ -44,6 +39,7 @@ def claims() -> Iterator[Claim]:
         "only the order is claimed; timings are assumed",
     )
     ratio = combined[1].longest_interruption_s[0] / located[1].longest_interruption_s[0]
-    yield at_least("Table 4.1", subject, "1.01", ratio, reason)
+    yield holds("Table 4.1", subject, "location is quicker", ratio, ratio > 1, reason)
     subject = "Interruption with a radio at each end, s"
-    yield same("Section 3.10.2", subject, "0.000", combined[2].interruption_s[0], "with no fading, and assumed timings")
+    break_s, reason = combined[2].interruption_s[0], "with no fading, and assumed timings"
+    yield holds("Section 3.10.2", subject, "uninterrupted", break_s, break_s == 0, reason)

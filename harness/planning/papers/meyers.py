@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 
 from ....models.planning import spectrum
-from ....models.planning.reuse import INTERFERENCE_DBM, SERVICE_DBM, Contours
+from ....models.planning.reach import at_distance
+from ....models.planning.reuse import INTERFERENCE_DBM, SERVICE_DBM, Contours, contours
+from ....models.propagation.budget import Link, received_dbm
+from ....models.propagation.path_loss import RadioPath
 from ...plan.units import MILE_M
-from .claims import Claim, at_least, misprinted, reworked, same, unpublished
+from .claims import Claim, holds, misprinted, rounded, same, unpublished
 
 TITLE = (
     "Meyers, Considerations for the Deployment of Communications for Commuter Railroad Positive Train Control Systems"
@@ -23,14 +26,18 @@ def claims() -> Iterator[Claim]:
     reason = 'its "25 MHz" channels are kHz, and 275 kHz holds eleven'
     yield misprinted("Spectrum", "25 kHz channels in 275 kHz", "14", "11", channels(275e3, 25e3), reason)
     tdma = spectrum.Tdma(9600, 3, 30)
-    yield at_least("Radio", "Bits in a slot, for the longest message", "760", tdma.slot_bits)
-    yield at_least("Radio", "Radios for 24 trains at an interlocking", "2", math.ceil(24 / tdma.trains(760)))
+    yield holds("Radio", "Bits in a slot", "760-bit messages fit", tdma.slot_bits, tdma.slots_for(760) == 1)
+    radios = math.ceil(24 / tdma.trains(760))
+    yield holds("Radio", "Radios for 24 trains at an interlocking", "more than one", radios, radios > 1)
     yield unpublished("Radio", "Peak demand, kb/s", "10", "the trains' arrivals and message rates are not published")
-    yield same("Fig. 3", "C/I of the co-channel rule, dB", "20", SERVICE_DBM - INTERFERENCE_DBM)
+    link = Link(RadioPath(220e6, 1, 30, 4.8), "hata-suburban", 43.0, 290.0)
+    found = contours(link, 0.0, SERVICE_DBM, INTERFERENCE_DBM)
+    wanted, unwanted = (received_dbm(at_distance(link, metres)) for metres in (found.service_m, found.interference_m))
+    yield same("Fig. 3", "C/I where two sites' contours touch, dB", "20", wanted - unwanted)
     lacking = "the sites, antenna heights and terrain are not published"
     yield unpublished("Fig. 4", "Reliable and usable range, miles", "5 and 8", lacking)
     yield unpublished("Fig. 3", "Widened -85 and -105 dBm contours, miles", "6.8 and 12.2", lacking)
     miles = Contours(6.8 * MILE_M, 12.2 * MILE_M).co_channel_distance_m / MILE_M
     reason = "the two contours add up to 19 miles, which the paper rounds up"
-    yield reworked("Fig. 3", "Co-channel distance, miles", "20", 5 * math.ceil(miles / 5), miles, reason)
+    yield rounded("Fig. 3", "Co-channel distance, miles", "20", 5 * math.ceil(miles / 5), miles, reason)
     yield unpublished("Fig. 6", "Channels assigned over the region", "40", lacking)

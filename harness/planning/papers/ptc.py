@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ....models.physics import doppler_hz
 from ....models.planning.spectrum import guard_band_hz
+from ....models.signal.messages import SIGNALLING, WAYSIDE_STATUS
 from ....models.signal.modulation import MODULATIONS
 from ...plan.units import SPEED
 from .claims import Claim, misprinted, same
@@ -13,18 +14,15 @@ MPH = SPEED.scales["mph"]
 TOP_SPEED_M_S = 400 * MPH
 SIGNALLING_BITS, WAYSIDE_BITS = 1216, 2040
 
-_SIGNALLING_FIELD_BYTES = (1, 2, 1, 1, 3, 4, 4, 1, 2, 2, 64, 64, 4)
-_WAYSIDE_FIELD_BITS = (40, 1, 6, 5, 4, 8, 1944, 32)
-
 
 def bits_per_symbol(modulation: str) -> int:
     return MODULATIONS[modulation].bits_per_symbol
 
 
 def shared_claims(signalling_table: str, wayside_table: str) -> Iterator[Claim]:
-    signalling_bits = 8 * sum(_SIGNALLING_FIELD_BYTES)
+    signalling_bits = len(SIGNALLING.bits(0))
     reason = "the fields add up to 153 bytes; later tables are worked with the printed size"
     yield misprinted(signalling_table, "Signalling message, bits", "1216", "1224", signalling_bits, reason)
-    yield same(wayside_table, "Wayside message, bits", "2040", sum(_WAYSIDE_FIELD_BITS))
+    yield same(wayside_table, "Wayside message, bits", "2040", len(WAYSIDE_STATUS.bits(0)))
     yield same("Section 3.1", "Doppler at 400 mph, Hz", "131", doppler_hz(TOP_SPEED_M_S, FREQUENCY_HZ))
     yield same("Section 3.1", "Least guard band, Hz", "262", guard_band_hz(TOP_SPEED_M_S, FREQUENCY_HZ))

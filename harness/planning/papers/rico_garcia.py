@@ -3,12 +3,20 @@
 import math
 from collections.abc import Iterator
 
-from ....models.physics import doppler_hz, to_db
-from ....models.planning.shadowing import RAYLEIGH_SPREAD_DB, spread_from_frequency_db, spread_from_terrain_db
+import numpy as np
+
+from ....models.physics import doppler_hz
+from ....models.planning.shadowing import spread_from_frequency_db, spread_from_terrain_db
 from ....models.propagation.excess_loss import FOLIAGE_MODELS
-from ....models.propagation.fading import COST_207, Fading, level_crossing_rate_hz, mean_fade_duration_s
-from ....models.propagation.path_loss import RadioPath, median_loss_db, path_cautions
-from .claims import Claim, at_least, misprinted, reworked, same, unpublished
+from ....models.propagation.fading import (
+    COST_207,
+    Fading,
+    block_fading_levels,
+    level_crossing_rate_hz,
+    mean_fade_duration_s,
+)
+from ....models.propagation.path_loss import RadioPath, median_loss_db
+from .claims import Claim, equation, faulty_equation, holds, misprinted, rounded, same, unpublished
 
 TITLE = "Rico Garcia, Lehner, Strang and Frank, Channel Model for Train to Train Communication using the 400 MHz Band"
 
@@ -30,20 +38,25 @@ def claims() -> Iterator[Claim]:
     doppler = doppler_hz(400 / 3.6, _FREQUENCY_HZ)
     yield same("Section III", "Doppler at 400 km/h, Hz", "148", doppler)
     ray = COST_207["cost207-ra"][0]
-    reason = (
-        "eq. 13 is COST 207's Rice spectrum, with a K of its own; the scenarios keep its line and take K as -1.2 dB"
+    reason = "COST 207's Rice spectrum has a K of its own; the scenarios keep its line, and take the paper's -1.2 dB"
+    yield equation("Eq. 13", "Place of the direct ray", "0.91 d(f - 0.7 fm)", 0.7, ray.direct_doppler, reason)
+    reason = 'its "f is the frequency" is taken as the greatest Doppler'
+    # The envelope's mean square is 2 sigma^2 = 1, and R is 0.1.
+    rate_hz, printed = math.sqrt(2 * math.pi) * 0.1 * doppler * math.exp(-0.01), "sqrt(pi/s^2) R f exp(-R^2/2s^2)"
+    subject = "Fades a second 20 dB below the RMS"
+    yield equation("Eq. 14", subject, printed, rate_hz, level_crossing_rate_hz(doppler, 0.1), reason)
+    length_s, printed = (
+        math.expm1(0.01) / math.sqrt(2 * math.pi) / 0.1 / doppler,
+        "sqrt(s^2/pi) (exp(R^2/2s^2) - 1) / R f",
     )
-    yield misprinted(
-        "Eq. 13", "K of its spectrum, dB", "-1.2", "6.9", to_db(ray.direct_power / ray.scattered_power), reason
+    yield equation(
+        "Eq. 15", "Mean length of such a fade, s", printed, length_s, mean_fade_duration_s(doppler, 0.1), reason
     )
-    reason = "f is the greatest Doppler, not the carrier"
-    rates = [level_crossing_rate_hz(each, 0.1) for each in (_FREQUENCY_HZ, doppler)]
-    yield reworked("Eq. 14", "Fades a second 20 dB below the RMS", "9.93e7", rates[0], rates[1], reason)
-    lengths_ms = [1e3 * mean_fade_duration_s(each, 0.1) for each in (_FREQUENCY_HZ, doppler)]
-    yield reworked("Eq. 15", "Mean length of such a fade, ms", "1.00e-7", lengths_ms[0], lengths_ms[1], reason)
 
+    gains, chances = block_fading_levels(0.0, 1.0, 1)
+    spread_db = math.sqrt(np.cov(10 * np.log10(gains), aweights=chances, ddof=0))
     reason = "the spread of any Rayleigh envelope, and so not a parameter"
-    yield same("Section IV", "Spread of Rayleigh fading, dB", "5.57", RAYLEIGH_SPREAD_DB, reason)
+    yield same("Section IV", "Spread of Rayleigh fading, dB", "5.57", spread_db, reason)
     reason = "chosen from other people's measurements; reading it as shadowing is railber's choice"
     yield unpublished("Section IV", "Spread for regional lines, dB", "6", reason)
     yield same("Eq. 16", "Shadowing at 400 MHz, dB", "11.4", spread_from_frequency_db(_FREQUENCY_HZ))
@@ -58,8 +71,8 @@ def claims() -> Iterator[Claim]:
     longest_us = {name: 1e6 * Fading(taps).longest_delay_s for name, taps in COST_207.items()}
     yield same("Section V", "Longest delay in a station, us", "5", longest_us["cost207-tu"])
     yield same("Section V", "Longest delay in open country, us", "0.6", longest_us["cost207-ra"])
-    reason = "the paper gives a round figure; railber's six-path profile ends at 17.2"
-    yield reworked(
+    reason = "the paper says around 20; railber's six-path profile ends at 17.2"
+    yield rounded(
         "Section V",
         "Longest delay among hills, us",
         "20",
@@ -78,21 +91,25 @@ def _path_losses() -> Iterator[Claim]:
     yield same("Eq. 2", "Reach of free space, m", "123", _path(1).clearance_distance_m)
     yield same("Eq. 3", "Break point, m", "61.5", _path(1).clearance_distance_m / 2)
     reason = "a field strength, and misprinted: the usual form is d^a (1 + d/g)^b"
-    growth_db = _loss_db("station", 1e3) - _loss_db("station", 200)
-    yield misprinted("Eq. 3", "Growth of loss from 200 m to 1 km, dB", "16.1", "14.4", growth_db, reason)
+    near_db, far_db = (20 * math.log10(metres**1.15 * (1 + metres**-0.14 / 61.5)) for metres in (200, 1e3))
+    subject, growth_db = "Growth of loss from 200 m to 1 km, dB", _loss_db("station", 1e3) - _loss_db("station", 200)
+    yield faulty_equation("Eq. 3", subject, "d^a (1 + d^b/g)", far_db - near_db, "14.4", growth_db, reason)
     constant_db = 40 * math.log10(2e3) - _loss_db("two-ray", 2e3)
     yield same("Eq. 4", "Two-ray constant, dB", "27.24", constant_db, _CUT_OFF, _CUT_OFF_DB)
-    warned = sum("base height" in text for text in path_cautions("hata-suburban", _path(5e3)))
-    yield at_least("Section II", "Warnings that 4.8 m is under Hata's 30 m", "1", warned)
-    for place, model, printed in (
-        ("Eq. 5", "open", "123.74"),
-        ("Eq. 6", "urban", "149.35"),
-        ("Eq. 8", "suburban", "141.28"),
+    log_f, log_h = math.log10(400), math.log10(4.8)
+    urban_db = 69.55 + 26.16 * log_f - 13.82 * log_h + (44.9 - 6.55 * log_h) * math.log10(5)
+    urban_db -= (1.1 * log_f - 0.7) * 4.8 - (1.56 * log_f - 0.8)
+    for place, model, printed, loss_db in (
+        ("Eq. 5", "open", "L(Urb) - 4.78 (log f)^2 + ...", urban_db - 4.78 * log_f**2 + 18.33 * log_f - 40.94),
+        ("Eq. 6", "urban", "69.55 + 26.16 log f - ...", urban_db),
+        ("Eq. 8", "suburban", "L(Urb) - 2 (log f/28)^2 - 5.4", urban_db - 2 * math.log10(400 / 28) ** 2 - 5.4),
     ):
-        yield same(place, f"Hata {model} at 5 km, dB", printed, _loss_db(f"hata-{model}", 5e3))
-    for place, model, printed in (("Eq. 9", "out-of-leaf", "80.3"), ("Eq. 10", "in-leaf", "48.9")):
-        yield same(
-            place, f"Foliage 100 m deep, {model}, dB", printed, FOLIAGE_MODELS[f"cost235-{model}"](_FREQUENCY_HZ, 100)
-        )
+        yield equation(place, f"Hata {model} at 5 km, dB", printed, loss_db, _loss_db(f"hata-{model}", 5e3))
+    for place, model, printed, loss_db in (
+        ("Eq. 9", "out-of-leaf", "26.6 f^-0.2 d^0.5", 26.6 * 400**-0.2 * 100**0.5),
+        ("Eq. 10", "in-leaf", "15.6 f^-0.009 d^0.26", 15.6 * 400**-0.009 * 100**0.26),
+    ):
+        computed = FOLIAGE_MODELS[f"cost235-{model}"](_FREQUENCY_HZ, 100)
+        yield equation(place, f"Foliage 100 m deep, {model}, dB", printed, loss_db, computed)
     rate_db = _loss_db("tunnel", 2e3) - _loss_db("tunnel", 1e3)
-    yield same("Section II", "Tunnel loss, dB/km", "20", rate_db, "the middle of the printed 15 to 25")
+    yield holds("Section II", "Tunnel loss, dB/km", "15 to 25", rate_db, 15 <= rate_db <= 25)
