@@ -9,6 +9,7 @@ import pytest
 from .errors import InputError
 from .harness.api import Location, as_plan, run
 from .harness.plan.loading import Plan
+from .harness.results import wording
 
 __all__ = ["plan_tests"]
 
@@ -30,7 +31,7 @@ def plan_tests(
     @pytest.mark.parametrize("index", range(len(names)), ids=names)
     def test_point(index: int) -> None:
         (result,) = run(replace(loaded, points=[loaded.points[index]], coverage=None), jobs=jobs).points
-        print(result.reason, *result.predicted.warnings, sep="\n")
+        print(result.reason, wording.answers(result), *result.predicted.warnings, sep="\n")
         if result.verdict == "fail":
             pytest.fail(result.reason, pytrace=False)
         if result.verdict == "inconclusive":

@@ -94,6 +94,8 @@ def fading_cases():
     for modulation, doppler_hz, ebn0_db in product(MODULATIONS, (5, 30, 131), (10, 20, 30)):
         keys = OFFSETS | fading(doppler_hz) | {"link.ebn0": ebn0_db}
         yield f"tracking, Rayleigh {doppler_hz} Hz", modulation, keys, 2, 0.5
+    for modulation in ("bpsk", "qpsk", "8qam", "16qam"):
+        yield "tracking, Rayleigh 131 Hz", modulation, OFFSETS | fading(131) | {"link.ebn0": 0}, 2, 0.5
 
 
 def spreading_cases():

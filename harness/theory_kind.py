@@ -22,14 +22,25 @@ class TheoryKind:
     kind: BerKind
     side: BoundSide | None = None
     warning: str | None = None
-    ceiling_db: float = math.inf
-    """The signal over intersymbol interference that nothing removes."""
+    has_best: bool = True
+    has_worst: bool = True
+    """Whether the true BER is, near enough, no better and no worse than the predicted one."""
+
+
+def echo_ceiling_db(point: Point) -> float:
+    """The signal over intersymbol interference, if nothing removed it."""
+    waveform = point.waveform
+    if rakes(waveform, point.fading):
+        return math.inf
+    return delay_spread_ceiling_db(point.fading, waveform.chip_rate_hz, waveform.rolloff)
 
 
 def theory_kind(point: Point, snr_db: float | None) -> TheoryKind:
     waveform, fading, curve = point.waveform, point.fading, point.curve
+    if curve is None:
+        return TheoryKind("none", None, "this modem has no theory, so only its target is judged", False, False)
     detection = curve.detection
-    above = None
+    above = below = None
     if detection.bound:
         above = "the predicted BER is a union bound, so the true one is lower"
         if fading.scattered_power and waveform.frame.coded:
@@ -39,32 +50,25 @@ def theory_kind(point: Point, snr_db: float | None) -> TheoryKind:
     ):
         above = "a steady interferer is taken as noise of the same power, so the predicted BER is an upper bound"
 
-    ceiling_db = (
-        math.inf
-        if rakes(waveform, fading)
-        else delay_spread_ceiling_db(fading, waveform.chip_rate_hz, waveform.rolloff)
-    )
+    ceiling_db = echo_ceiling_db(point)
     if snr_db is not None and (effective_db := combined_snr_db(snr_db, ceiling_db)) < snr_db - _SERIOUS_INTERFERENCE_DB:
-        echoes = f"delay spread adds intersymbol interference {ceiling_db:.1f} dB below the signal"
+        below = f"delay spread adds intersymbol interference {ceiling_db:.1f} dB below the signal"
         if equalises(waveform, fading):
-            warning = f"{echoes}; BER and margin are those of a perfect equaliser, which no real one reaches"
-            ceiling_db = math.inf
+            below += "; the BER is that of a perfect equaliser, which no real one reaches"
         else:
             likely = curve.ber(effective_db - curve.snr_less_ebn0_db)
-            warning = f"{echoes}, which the predicted BER leaves out; expect about {likely:.1e}"
-        return TheoryKind("approximate" if above else "bound", None if above else "lower", warning, ceiling_db)
-    if above:
-        return TheoryKind("bound", "upper", above, ceiling_db)
+            below += f", which the predicted BER leaves out; expect about {likely:.1e}"
+    if rakes(waveform, fading) and snr_db is not None and curve.ber(snr_db - curve.snr_less_ebn0_db) < _RAKE_FLOOR:
+        below = "a rake's theory leaves out interference between paths, so a BER this low is only a best case"
+    if above and below:
+        return TheoryKind("approximate", None, below, has_best=False, has_worst=False)
+    if above or below:
+        return TheoryKind("bound", "upper" if above else "lower", above or below, not above, not below)
     gaussian = all(each.kind in {"noise", "wifi"} for each in point.interferers) and not (
         point.interferers and waveform.frame.modulation.differential
     )
-    if rakes(waveform, fading) and snr_db is not None and curve.ber(snr_db - curve.snr_less_ebn0_db) < _RAKE_FLOOR:
-        warning = "a rake's theory leaves out interference between paths, so measure before relying on a BER this low"
-        return TheoryKind("approximate", warning=warning)
     exact = len(fading.taps) == 1 and gaussian and not detection.descrambled and _points_equally_likely(point)
-    return TheoryKind(
-        "exact" if exact else "approximate", ceiling_db=math.inf if equalises(waveform, fading) else ceiling_db
-    )
+    return TheoryKind("exact" if exact else "approximate")
 
 
 def _points_equally_likely(point: Point) -> bool:

@@ -1,8 +1,11 @@
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from support.desk import Desk
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -47,3 +50,15 @@ def railber(tmp_path, monkeypatch, capfd):
         return Outcome(code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def desk(tmp_path_factory):
+    """With the blocks installed and every example compiled."""
+    desk = Desk(tmp_path_factory.mktemp("desk") / "zoë's home #1")
+    desk.home.mkdir()
+    done = desk.run(sys.executable, "-m", "railber", "companion", "-o", desk.flowgraphs, folder=desk.home)
+    assert done.returncode == 0, done.stderr
+    done = desk.run("grcc", *sorted(desk.flowgraphs.glob("*.grc")))
+    assert done.returncode == 0, done.stdout + done.stderr
+    return desk

@@ -38,6 +38,13 @@ class Tally:
     silence_energy: float = 0.0
     silence_symbols: int = 0
     header_errors: int = 0
+    # The nature of what the gains leave unexplained, in a sample of the frames. `_nature` defines these.
+    frames_examined: int = 0
+    symbols_examined: int = 0
+    error_power: float = 0.0
+    error_power_squared: float = 0.0
+    error_tone: float = 0.0
+    error_image: float = 0.0
     outages: Outages = field(default=Outages())
     # Before any decoding.
     channel_bits: ByChannel = field(default=ByChannel())
@@ -82,7 +89,14 @@ def score(frame: Frame, reception: Reception, rows: Integers, sent_bits: Bits) -
     powers = _powers(reception.symbols, reception.gains, metered, hops, rows, sent, steps, is_payload, preamble)
     channel_bits, channel_errors = _by_channel(frame, reception, rows, sent_bits)
     signal, noise_gain, residual, preamble_residual, wanted_energy, error_energy, along = powers.tolist()
+    power, squared, tone, image = _nature(reception.symbols[rows[0]], reception.gains[rows[0]], steps[0], is_payload)
     return Tally(
+        frames_examined=1,
+        symbols_examined=len(frame.data_positions),
+        error_power=power,
+        error_power_squared=squared,
+        error_tone=tone,
+        error_image=image,
         bits=sent_bits.size,
         errors=int(errors.sum()),
         frames=len(rows),
@@ -167,3 +181,34 @@ def _powers(
         sums[5] += error_energy
         sums[6] += along
     return sums
+
+
+@fast_kernel
+def _nature(symbols: Complexes, gains: Complexes, points: Complexes, is_payload: Reals) -> tuple[float, ...]:
+    """Of one frame's payload errors e = y - h p: the sums of |e|^2 and |e|^4, and N |r|^2 - 1 for two correlations r.
+
+    The first is with the error before, which a tone raises. The second is with h p*, the signal's mirror image, less
+    any part of that which is the signal itself.
+    """
+    count = power = squared = energy = 0.0
+    likeness = 0j
+    for n in range(len(points)):
+        likeness += is_payload[n] * points[n].conjugate() ** 2
+        energy += is_payload[n] * (points[n].real ** 2 + points[n].imag ** 2)
+    likeness /= energy
+    tone = image = before = 0j
+    image_energy = signal_energy = 0.0
+    for n in range(len(points)):
+        error = is_payload[n] * complex(symbols[n] - gains[n] * points[n])
+        mirror = is_payload[n] * gains[n] * (points[n].conjugate() - likeness * points[n])
+        size = error.real**2 + error.imag**2
+        count, power, squared = count + is_payload[n], power + size, squared + size * size
+        tone, before = tone + error * before.conjugate(), error
+        image += error * mirror.conjugate()
+        image_energy += mirror.real**2 + mirror.imag**2
+        signal_energy += gains[n].real ** 2 + gains[n].imag ** 2
+    if power == 0:
+        return 0.0, 0.0, 0.0, 0.0
+    # A real constellation is its own mirror image.
+    image_excess = count * abs(image) ** 2 / (power * image_energy) - 1 if image_energy > 1e-3 * signal_energy else 0.0
+    return power, squared, count * abs(tone / power) ** 2 - 1, image_excess

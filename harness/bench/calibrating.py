@@ -103,7 +103,7 @@ def _back_to_back(point: Point, ebn0_db: float = 0.0) -> Point:
     config, waveform = point.config, point.waveform
     tables = {
         "link": config.link.model_copy(update={"ebn0_db": ebn0_db}),
-        "modem": config.modem.model_copy(update={"receiver": "tracking"}),
+        "modem": config.modem.model_copy(update={"receiver": "tracking", "implementation_loss_db": 0.0}),
         "channel": ChannelTable.model_validate({}),
         "interferer": (),
         "radio": config.radio.model_copy(update={"noise": "digital", "calibration": None}),
@@ -213,10 +213,10 @@ def _linear_limit(law: GainLaw, rx_gain_db: float) -> float:
 
 def _modem_loss_db(bench: Bench, point: Point) -> float | None:
     """The Eb/N0 that was set, less the Eb/N0 at which theory gives the BER that was counted."""
-    ebn0_db = point.curve.ebn0_db_for(_MODEM_BER)
-    if ebn0_db is None:
+    curve = point.curve
+    if curve is None or (ebn0_db := curve.ebn0_db_for(_MODEM_BER)) is None:
         return None
     point = _back_to_back(point, ebn0_db)
     ber = measure_point(0, point, bench.medium_for(point)).result.measured.ber
-    ideal_db = point.curve.ebn0_db_for(ber) if ber else None
+    ideal_db = curve.ebn0_db_for(ber) if ber else None
     return None if ideal_db is None else ebn0_db - ideal_db

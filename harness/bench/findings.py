@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from ...models.physics import from_db, to_db
+from ..measuring.verdict import overruled, verdict_of
 from ..plan.point import Point
+from ..results.answers import Target
 from ..results.radio_records import RadioReport
-from ..results.records import PointResult, Verdict
+from ..results.records import PointResult
 from .radio_medium import RadioMedium
 
 _NOTICEABLE_DB = 0.2
@@ -18,9 +20,8 @@ def with_radio(result: PointResult, point: Point, medium: RadioMedium) -> PointR
     report = medium.report()
     added_db = _noise_added_db(result, point, medium)
     warnings = [*result.predicted.warnings, *medium.mismatches, *_warnings(point, medium, report, added_db)]
-    verdict, reason = _verdict(result, point, medium, report, added_db)
-    predicted = replace(result.predicted, warnings=warnings)
-    return replace(result, predicted=predicted, verdict=verdict, reason=reason, radio=report)
+    result = replace(result, predicted=replace(result.predicted, warnings=warnings), radio=report)
+    return _reviewed(result, point, medium, report, added_db)
 
 
 def _planned_db(result: PointResult) -> float | None:
@@ -73,25 +74,30 @@ def _warnings(point: Point, medium: RadioMedium, report: RadioReport, added_db: 
     return [message for message, condition in applies.items() if condition]
 
 
-def _verdict(
+def _reviewed(
     result: PointResult, point: Point, medium: RadioMedium, report: RadioReport, added_db: float
-) -> tuple[Verdict, str]:
+) -> PointResult:
     tolerance_db, predicted = point.config.verdict.tolerance_db, result.predicted
     if report.noise == "thermal" and (cable_gap := _cable_gap(point, report)):
         doubt = " The calibration is not this bench's, which may be the cause." if medium.mismatches else ""
-        return "fail", f"The {cable_gap}, so the planned level did not arrive; check the attenuators.{doubt}"
-    if result.verdict != "fail":
-        return result.verdict, result.reason
+        reason = f"The {cable_gap}, so the planned level did not arrive; check the attenuators.{doubt}"
+        return overruled(result, "fail", reason)
+    if "fail" not in {result.verdict, result.agreement}:
+        return result
     if report.noise == "digital":
         measured_db, planned_db = result.measured.snr_db, _planned_db(result)
         if measured_db is None or planned_db is None or result.measured.frames_lost:
-            return "fail", result.reason
+            return result
         if added_db > tolerance_db / 2 and abs(measured_db + added_db - planned_db) <= tolerance_db:
-            return "inconclusive", (
+            reason = (
                 f"The radios' noise and distortion limit the SNR to {medium.bench_snr_db:.1f} dB, so this bench "
                 f"cannot make the planned {planned_db:.1f} dB. Less attenuation may settle it."
             )
-        return "fail", result.reason
+            # A link that meets its target in spite of the radios would meet it without them.
+            target: Target = "met" if result.target == "met" else "unknown"
+            result = overruled(result, "inconclusive", reason)
+            return replace(result, target=target, verdict=verdict_of(result.require, result.agreement, target))
+        return result
     reason = result.reason
     for name, measured_dbm, planned_dbm, cause in (
         ("received level", report.level_dbm, predicted.rx_power_dbm, ""),
@@ -99,4 +105,4 @@ def _verdict(
     ):
         if point.budget and measured_dbm and planned_dbm and abs(measured_dbm - planned_dbm) > tolerance_db:
             reason += f" The {name} is {measured_dbm:.1f} dBm, where the budget has {planned_dbm:.1f} dBm{cause}."
-    return "fail", reason
+    return replace(result, reason=reason)

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ..plan.loading import Plan
 from ..planning.route import RoutePoints
 from ..planning.route_summary import summarise_coverage
@@ -42,8 +40,8 @@ def _write_json(plan: Plan, points: RoutePoints) -> None:
 def _worst(points: RoutePoints, number: int) -> list[str | Listing]:
     route = points.routes[number]
     count = min(route.draft.config.route.worst or _WORST_LISTED, _MOST_EXACT_POINTS)
-    rows = []
-    for point in map(route.point, np.flatnonzero(route.rank < count).tolist()):
+    rows, by_gap = [], route.draft.config.route.worst_of == "gap" and route.gaps
+    for point in map(route.point, route.worst(count).tolist()):
         settings, predicted = point.settings, predict_point(point)
         decibels = (predicted.path_loss_db, predicted.rx_power_dbm, predicted.snr_db, settings["route.ci"])
         rows.append(
@@ -58,7 +56,7 @@ def _worst(points: RoutePoints, number: int) -> list[str | Listing]:
             ]
         )
     headings = "Milepost,Site,Distance\nkm,Path loss\ndB,Received\ndBm,SNR\ndB,C/I\ndB,Doppler\nHz,BER,Margin\ndB"
-    return ["The worst points:", Listing(headings.split(","), rows, 2)]
+    return ["The worst point of each gap:" if by_gap else "The worst points:", Listing(headings.split(","), rows, 2)]
 
 
 def show_route(plan: Plan, as_json: bool, page: Path | None) -> None:

@@ -12,10 +12,11 @@ from rich.text import Text
 
 from ..results import wording
 from ..results.comparison import compare
-from ..results.records import Predicted, Results, to_json
+from ..results.records import PointResult, Predicted, Results, to_json
 from ..results.storage import REPORT
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "worse": "bold red", "better": "green"}
+_STYLES |= {"missed": "bold red", "unknown": "yellow"}
 
 
 def open_console(stderr: bool = False) -> Console:
@@ -47,12 +48,12 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share, refresh=True)
 
 
-def table_of(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> Table:
+def table_of(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], text_columns: int) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for column, heading in enumerate(headings):
         table.add_column(heading, justify="left" if column < text_columns else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in row))
+        table.add_row(*(cell if isinstance(cell, Text) else Text(cell, _STYLES.get(cell, "")) for cell in row))
     return table
 
 
@@ -61,40 +62,41 @@ def show_warnings(console: Console, predictions: Sequence[Predicted]) -> None:
         console.print(Text.assemble(("Warning: ", "yellow"), warning))
 
 
+def _points_table(results: Results, width: int) -> Table:
+    def toned(point: PointResult, text: str) -> Text:
+        return Text(text, _STYLES[wording.tone([point])])
+
+    columns: dict[str, Callable[[PointResult], str | Text]] = {
+        "Settings": lambda point: point.label,
+        "Verdict": lambda point: toned(point, point.verdict),
+        "Agreement": lambda point: toned(point, wording.agreement(point)),
+        "Target": lambda point: toned(point, point.target),
+        "SNR dB\npredicted": lambda point: wording.expected_snr(point.predicted),
+        "SNR dB\nmeasured": lambda point: wording.decibels(point.measured.snr_db),
+        "BER\npredicted": lambda point: wording.predicted_ber(point.predicted),
+        "BER\nmeasured": lambda point: wording.measured_ber(point.measured),
+        "95% interval": lambda point: wording.ber_interval(point.measured),
+        "FER\nmeasured": lambda point: wording.frame_error_rate(point.measured),
+        "Margin\ndB": lambda point: wording.margin(point.predicted),
+    }
+    left_out = {
+        "Verdict": all(point.verdict == point.agreement for point in results.points),
+        "FER\nmeasured": not any(point.target_fer for point in results.points),
+        "95% interval": width < 120,
+        "SNR dB\npredicted": width < 100,
+    }
+    shown = {heading: cell for heading, cell in columns.items() if not left_out.get(heading)}
+    rows = ([str(number), *(cell(point) for cell in shown.values())] for number, point in enumerate(results.points, 1))
+    return table_of(["#", *shown], rows, 4 + ("Verdict" in shown))
+
+
 def show_results(results: Results, folder: Path, as_json: bool) -> None:
     if as_json:
         sys.stdout.write(to_json(results))
         return
     console = open_console()
     console.print(results.name, style="bold")
-    headings = [
-        "#",
-        "Settings",
-        "Verdict",
-        "SNR dB\npredicted",
-        "\nmeasured",
-        "BER\npredicted",
-        "\nmeasured",
-        "95% interval",
-        "Margin\ndB",
-    ]
-    rows = [
-        [
-            str(number),
-            point.label,
-            point.verdict,
-            wording.expected_snr(point.predicted),
-            wording.decibels(point.measured.snr_db),
-            wording.predicted_ber(point.predicted),
-            wording.measured_ber(point.measured),
-            wording.ber_interval(point.measured),
-            wording.decibels(point.predicted.margin_db, signed=True),
-        ]
-        for number, point in enumerate(results.points, 1)
-    ]
-    if console.width < 110:
-        headings, *rows = (row[:7] + row[8:] for row in [headings, *rows])
-    console.print(table_of(headings, rows, 3))
+    console.print(_points_table(results, console.width))
     if wording.carries_messages(results):
         headings = [
             "#",
@@ -115,12 +117,13 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
             f"MER {wording.decibels(seen.mer_db)} dB"
         )
     for number, point in enumerate(results.points, 1):
-        if point.verdict != "pass":
+        if point.verdict != "pass" or point.agreement in {"fail", "inconclusive"}:
             console.print(f"Point {number}: {point.reason}")
     show_warnings(console, [point.predicted for point in results.points])
-    if margin_note := wording.margin_note(results):
-        console.print(margin_note)
-    console.print(Text.assemble((results.verdict.upper(), _STYLES[results.verdict]), f"  {wording.summary(results)}"))
+    for line in wording.answer_counts(results):
+        console.print(line)
+    style = _STYLES[wording.tone(results.points)]
+    console.print(Text.assemble((wording.headline(results), style), f"  {wording.summary(results)}"))
     console.print(f"Report: {folder / REPORT}", soft_wrap=True)
 
 

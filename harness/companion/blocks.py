@@ -2,7 +2,6 @@
 
 import math
 import sys
-from dataclasses import replace
 from functools import partial
 
 from gnuradio import gr
@@ -18,6 +17,7 @@ from ...models.physics import to_db
 from ..api import Location
 from ..measuring.emulated_channel import emulated_channel, simulated_channel
 from ..measuring.measurement import Measurement
+from ..measuring.verdict import overruled
 from ..overrides import Overrides
 from ..plan.loading import Plan
 from ..prediction import predict, require_level
@@ -133,9 +133,9 @@ class BerCounter(Chain):
         for tally in counts.tallies:
             measurement.add(tally)
         result = measurement.result("end_of_stream", counts.unrecognised)
-        if counts.frames < self._frames_sent and result.verdict == "pass":
+        if counts.frames < self._frames_sent and result.verdict != "fail":
             reason = f"The stream reached only {counts.frames:,} of {self._frames_sent:,} frames. {result.reason}"
-            return replace(result, verdict="inconclusive", reason=reason)
+            return overruled(result, "inconclusive", reason)
         return result
 
     def _print_result(self) -> None:
@@ -152,6 +152,6 @@ class BerCounter(Chain):
             f"{measured.errors:,} errors in {measured.bits:,} bits; "
             f"{measured.frames_lost:,} of {measured.frames:,} frames lost; "
             f"SNR {wording.decibels(measured.snr_db)} dB, predicted {wording.expected_snr(result.predicted)} dB\n"
-            f"{result.verdict}: {result.reason}",
+            f"{wording.answers(result)}\n{result.verdict}: {result.reason}",
             flush=True,
         )

@@ -30,6 +30,12 @@ class ErrorCounts:
     worst_errors: int = 0
     worst_bits: int = 0
 
+    @classmethod
+    def clustered(cls, errors: int, bits: int, trials: int) -> "ErrorCounts":
+        """The widest spread that these totals allow: each of the equal trials is either clean or wholly wrong."""
+        size = -(-bits // trials)
+        return cls(trials, bits, errors, errors * size, errors * size, bits * size, min(errors, size), size)
+
     def add(self, errors: int, bits: int) -> None:
         self.trials += 1
         self.bits += bits
@@ -55,7 +61,17 @@ class ErrorCounts:
         worst = max(burst_bits, self.worst_errors - self.worst_bits * errors / bits)
         low = _gamma_quantile(errors, variance, _TAIL)
         high = _gamma_quantile(errors + worst, variance + worst**2, 1 - _TAIL)
-        return low / bits, min(max(high, errors) / bits, 1.0)
+        return low / bits, min(high / bits, 1.0)
+
+    def share_interval(self, burst: float, channel_varies: bool) -> tuple[float, float]:
+        """The same for a rate that may come near 1, as that of frames does. There it is the successes that are rare."""
+        if 2 * self.errors <= self.bits:
+            return self.interval(burst, channel_varies)
+        crossed = self.bits_squared - self.errors_by_bits
+        squared = crossed - self.errors_by_bits + self.errors_squared
+        successes = ErrorCounts(self.trials, self.bits, self.bits - self.errors, squared, crossed, self.bits_squared)
+        low, high = successes.interval(burst, channel_varies)
+        return 1 - high, 1 - low
 
 
 def _gamma_quantile(mean: float, variance: float, chance: float) -> float:

@@ -20,6 +20,7 @@ from ..prediction import require_level
 from ..results.records import Finished
 from .emulated_channel import emulated_channel
 from .measurement import Measurement
+from .verdict import overruled
 
 _MOST_SAMPLES_PER_SYMBOL = 20_000
 _SAMPLES_AT_ONCE = 1 << 20
@@ -136,7 +137,7 @@ def _measure_bursts(point: Point, recording: Recording, frames: int | None, chun
     result = measurement.result("end_of_recording")
     if bursts.only_failed:
         reason = "The capture holds only bursts that had errors, so its BER is not the link's."
-        result = replace(result, verdict="inconclusive", reason=reason)
+        result = overruled(result, "inconclusive", reason)
     return Finished(0, result, snapshot)
 
 

@@ -2,15 +2,20 @@
 
 import math
 
+from ..results.answers import NEGLIGIBLE_SHARE, against_target
 from ..results.records import PointResult
 from .measurement import Measurement
+from .verdict import Finding, judge_agreement
 
 _DEFAULT_PRECISION = 0.1
 _FINEST_DEFAULT_PRECISION = 0.025
-"""With no stated precision, an inconclusive point goes on until its interval is this narrow."""
+"""With no stated precision, a point whose agreement is open goes on until its interval is this narrow."""
 _DEFAULT_MAX_BITS = 100_000_000
 _FEWEST_TRIALS = 16
 _FEWEST_VARYING_TRIALS = 64
+_EARLY_WIDENING = 1.55
+"""From 1.96 to 3 standard errors: the Haybittle-Peto rule. Looking at a 95% interval after every batch would call a
+link that sits on its target met, or missed, far more often than one time in twenty."""
 
 
 class StopRule:
@@ -39,27 +44,46 @@ class StopRule:
         """The point's result, if it should stop now."""
         measurement, trials = self._measurement, self.trials_done
         self.progress = max(self.progress, trials / self.most_trials)
-        if not self._stop.bits and trials >= self._fewest_trials and (result := self._settled()):
-            return result
+        if not self._stop.bits and trials >= self._fewest_trials and (reason := self._reason_to_stop()):
+            return measurement.result(reason)
         if trials >= self.most_trials:
             return measurement.result(self._reason_at_end)
         if self._stop.max_time_s and elapsed_s >= self._stop.max_time_s:
             return measurement.result("max_time")
         return None
 
-    def _settled(self) -> PointResult | None:
-        measurement = self._measurement
+    def _reason_to_stop(self) -> str | None:
+        measurement, rules = self._measurement, self._measurement.point.config.verdict
         ber, (low, high) = measurement.counts.errors / measurement.counts.bits, measurement.interval()
         wanted = self._stop.precision or _DEFAULT_PRECISION
         precision = (high - low) / 2 / ber if ber else math.inf
         self.progress = max(self.progress, min((wanted / precision) ** 2, 0.95))
-        if precision <= wanted:
-            result = measurement.result("precision")
-            undecided = result.verdict == "inconclusive" and precision > _FINEST_DEFAULT_PRECISION
-            return None if undecided and not self._stop.precision else result
+        is_precise = precision <= wanted
         # Below the target, stop once it is plain that max_bits will not bring enough errors for the precision.
-        target = measurement.point.config.verdict.target_ber
-        if high < target and high * self._max_bits < (1.96 / wanted) ** 2:
-            result = measurement.result("below_target")
-            return None if result.verdict == "inconclusive" else result
-        return None
+        is_rare = (high < rules.target_ber or rules.target_fer) and high * self._max_bits < (1.96 / wanted) ** 2
+        if not (is_precise or is_rare):
+            return None
+        require = measurement.point.requirement
+        if require != "agreement" and not self._target_is_settled():
+            return None
+        gives_up = is_precise and (self._stop.precision or precision <= _FINEST_DEFAULT_PRECISION)
+        if require != "target" and not gives_up and not self._agreement_is_settled():
+            return None
+        return "precision" if is_precise else "below_target"
+
+    def _target_is_settled(self) -> bool:
+        evidence = self._measurement.evidence()
+        low, high, target = evidence.held_to_target
+        rate = evidence.measured.fer if evidence.target_fer else evidence.measured.ber
+        assert rate is not None and low is not None and high is not None
+        low, high = (rate + _EARLY_WIDENING * (end - rate) for end in (low, high))
+        return against_target(low, high, target) != "unknown"
+
+    def _agreement_is_settled(self) -> bool:
+        evidence = self._measurement.evidence()
+        finding = judge_agreement(evidence)
+        if finding in {Finding.WORSE, Finding.BETTER, Finding.WORSE_THAN_BEST_CASE}:
+            # More bits may yet show that the disagreement is negligible.
+            expected_to_meet = (evidence.predicted.ber or 0) < evidence.target_ber
+            return not expected_to_meet or (evidence.measured.ber or 0) > NEGLIGIBLE_SHARE * evidence.target_ber
+        return finding is not Finding.ACROSS_EDGE

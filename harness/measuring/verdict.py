@@ -1,115 +1,146 @@
-"""Whether measurement and prediction agree, and why."""
+"""A point's two answers: does the measurement agree with the prediction, and does it meet the target?"""
 
-import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
-from ...models.physics import from_db
-from ..plan.point import Point
-from ..results.records import Measured, Predicted, Verdict
+from ..results.answers import NEGLIGIBLE_SHARE, Requirement, Target, Verdict, against_target
+from ..results.records import Measured, PointResult, Predicted
+
+RARE_BER = 1e-5
+"""Under this, errors are often too few to place a BER within its band, and an interval need only touch the band."""
 
 
-def judge(
-    point: Point, predicted: Predicted, measured: Measured, ebn0_db: float | None, foreign_payload: bool
-) -> tuple[Verdict, str]:
-    """`ebn0_db` is where theory is taken: the plan's level, or the measured one if the plan gives none."""
-    if foreign_payload:
-        return "fail", (
-            "Preambles were found, but the payload is far worse than they are. It is not what modem.modulation "
-            "and [frame] describe, or interference is coming in bursts."
-        )
+@dataclass(frozen=True)
+class Band:
+    """The BERs that agree with theory: those of a signal `verdict.tolerance` stronger, and that much weaker."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a point is judged on."""
+
+    predicted: Predicted
+    measured: Measured
+    band: Band | None
+    """None with no theory, or no level to take it at."""
+    tolerance_db: float
+    target_ber: float
+    target_fer: float | None = None
+    frame_bits: int = 1
+    channel_varies: bool = False
+    level_is_measured: bool = False
+    """The plan gives no level, so theory is taken at the measured SNR."""
+    foreign_payload: bool = False
+    """The frames that were found do not carry what the plan says."""
+    unlike_noise: str | None = None
+    """What was seen to disturb the symbols, where that is neither noise nor in the plan."""
+
+    @property
+    def held_to_target(self) -> tuple[float | None, float | None, float]:
+        """The interval of the rate that the target is set on, and that target."""
+        if self.target_fer is None:
+            return self.measured.ber_low, self.measured.ber_high, self.target_ber
+        return self.measured.fer_low, self.measured.fer_high, self.target_fer
+
+
+class Finding(Enum):
+    """The ground on which agreement is decided."""
+
+    FOREIGN_PAYLOAD = auto()
+    NO_FRAME = auto()
+    NO_THEORY = auto()
+    NO_LEVEL = auto()
+    SNR_MISSES = auto()
+    LEVEL_IN_DOUBT = auto()
+    WITHIN_BAND = auto()
+    NEGLIGIBLE = auto()
+    TOO_FEW_ERRORS = auto()
+    BETTER = auto()
+    WORSE = auto()
+    PROMISE_BROKEN = auto()
+    WORSE_THAN_BEST_CASE = auto()
+    ACROSS_EDGE = auto()
+
+    @property
+    def agreement(self) -> Verdict | None:
+        if self in {Finding.WITHIN_BAND, Finding.NEGLIGIBLE, Finding.TOO_FEW_ERRORS}:
+            return "pass"
+        if self in {Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.ACROSS_EDGE}:
+            return "inconclusive"
+        return None if self is Finding.NO_THEORY else "fail"
+
+
+def judge_target(evidence: Evidence) -> Target:
+    return against_target(*evidence.held_to_target)
+
+
+def judge_agreement(evidence: Evidence) -> Finding:
+    predicted, measured = evidence.predicted, evidence.measured
+    if evidence.foreign_payload:
+        return Finding.FOREIGN_PAYLOAD
     if measured.frames_lost == measured.frames:
-        return (
-            "fail",
-            "No frame was found: the signal is absent, too weak, off frequency, or not the plan's waveform.",
-        )
-    if ebn0_db is None:
-        return "fail", "No signal could be told from the noise, so there is no SNR to take theory at."
-    assert measured.ber is not None and measured.ber_low is not None and measured.ber_high is not None
-    assert predicted.ber is not None
-
-    rules, low, high = point.config.verdict, measured.ber_low, measured.ber_high
-    best, worst = (point.curve.ber_with_signal(ebn0_db, sign * rules.tolerance_db) for sign in (1, -1))
-    if point.interferers:
-        # A hit may ruin a bit however strong the signal is. The band would then close, so it keeps this width.
-        factor = from_db(rules.tolerance_db)
-        best, worst = min(best, predicted.ber / factor), max(worst, predicted.ber * factor)
-    best, worst = 0.0 if predicted.bound_side == "upper" else best, 1.0 if predicted.bound_side == "lower" else worst
-    seen = f"BER {measured.ber:.2e} ({low:.1e} to {high:.1e})" if measured.errors else f"BER under {high:.1e}"
-    theory = f"theory's {predicted.ber:.2e}" + (" at the measured SNR" if point.snr_db is None else "")
-
-    if _snr_misses(predicted, measured, rules.tolerance_db):
-        return ("fail", f"{_snr_gap(predicted, measured)}. {_what_else(predicted, measured, rules.tolerance_db)}")
-    if predicted.bound_side and best <= low and high <= worst:
-        bound = "a lower" if predicted.bound_side == "lower" else "an upper"
-        return "pass", f"{seen} is in keeping with {theory}, which is only {bound} bound, so only that side is judged."
-    if best <= low and high <= worst:
-        return "pass", f"{seen} is within {rules.tolerance_db:g} dB of {theory}."
-    if predicted.ber < rules.target_ber and high < rules.target_ber:
-        return "pass", f"{seen} and {theory} are both below the target of {rules.target_ber:g}."
-    if low > worst or high < best:
-        side = "worse" if low > worst else "better"
-        miss = f"{seen} is more than {rules.tolerance_db:g} dB {side} than {theory}."
-        return "fail", f"{miss} {_blame(predicted, measured, side)}".strip()
-    bits = _bits_to_settle(measured, best, worst, rules.target_ber if predicted.ber < rules.target_ber else 0)
-    advice = f"About {bits:,} more bits would settle it."
-    if predicted.ber < rules.target_ber and not measured.errors:
-        return "inconclusive", f"{seen}, which is not yet under the target of {rules.target_ber:g}. {advice}"
-    if worst < 1.02 * best:
-        advice += " Theory has an error floor here, which leaves the band very narrow."
-    if measured.trials == 1 and point.fading.varies:
-        advice = f"This is one draw of the channel, and theory is a mean over many. {advice[:-1]}, if from new draws."
-    return ("inconclusive", f"{seen} is not wholly inside or outside the band from {best:.1e} to {worst:.1e}. {advice}")
+        return Finding.NO_FRAME
+    if predicted.ber_kind == "none":
+        return Finding.NO_THEORY
+    if evidence.band is None:
+        return Finding.NO_LEVEL
+    if _snr_misses(evidence):
+        return Finding.SNR_MISSES
+    finding = _judge_ber(evidence, evidence.band)
+    # A fault that spoils the BER and the measured SNR alike would seem to agree.
+    if finding is Finding.WITHIN_BAND and evidence.level_is_measured and measured.errors and evidence.unlike_noise:
+        return Finding.LEVEL_IN_DOUBT
+    return finding
 
 
-def _snr_misses(predicted: Predicted, measured: Measured, tolerance_db: float) -> bool:
-    if predicted.sinr_db is None or measured.snr_db is None or measured.snr_low_db is None:
+def _snr_misses(evidence: Evidence) -> bool:
+    expected_db, measured = evidence.predicted.sinr_db, evidence.measured
+    if expected_db is None or measured.snr_low_db is None:
         return False
-    too_low = measured.snr_high_db is not None and measured.snr_high_db < predicted.sinr_db - tolerance_db
-    return too_low or measured.snr_low_db > predicted.sinr_db + tolerance_db
+    too_low = measured.snr_high_db is not None and measured.snr_high_db < expected_db - evidence.tolerance_db
+    return too_low or measured.snr_low_db > expected_db + evidence.tolerance_db
 
 
-def _snr_gap(predicted: Predicted, measured: Measured) -> str:
-    assert predicted.sinr_db is not None and measured.snr_db is not None
-    gap_db = measured.snr_db - predicted.sinr_db
-    side = "below" if gap_db < 0 else "above"
-    return f"Measured SNR is {abs(gap_db):.1f} dB {side} the predicted {predicted.sinr_db:.1f} dB"
+def _judge_ber(evidence: Evidence, band: Band) -> Finding:
+    predicted, low, high = evidence.predicted, evidence.measured.ber_low, evidence.measured.ber_high
+    assert predicted.ber is not None and low is not None and high is not None
+    if band.low <= low and high <= band.high:
+        return Finding.WITHIN_BAND
+    expected_to_meet = predicted.ber < evidence.target_ber
+    if expected_to_meet and high < NEGLIGIBLE_SHARE * evidence.target_ber:
+        return Finding.NEGLIGIBLE
+    if high < band.low:
+        return Finding.BETTER
+    if low > band.high:
+        if predicted.ber_worst is not None:
+            return Finding.WORSE
+        broken = _target_promised(evidence) and judge_target(evidence) == "missed"
+        return Finding.PROMISE_BROKEN if broken else Finding.WORSE_THAN_BEST_CASE
+    if expected_to_meet and high < evidence.target_ber and (high < RARE_BER or low <= predicted.ber):
+        return Finding.TOO_FEW_ERRORS
+    return Finding.ACROSS_EDGE
 
 
-def _what_else(predicted: Predicted, measured: Measured, tolerance_db: float) -> str:
-    """Whether the errors are explained once the SNR's miss is allowed for."""
-    if measured.loss_db is None or measured.errors < 30 or predicted.ber_kind == "bound":
-        return "Look for a loss or noise that the link budget has wrong."
-    if measured.loss_db > tolerance_db:
-        return f"The modem is also {measured.loss_db:.1f} dB short of theory at that SNR."
-    return f"The BER is within {abs(measured.loss_db):.1f} dB of theory at that SNR, so the link budget is what misses."
+def _target_promised(evidence: Evidence) -> bool:
+    predicted = evidence.predicted
+    assert predicted.ber is not None
+    if evidence.target_fer is None:
+        return predicted.ber < evidence.target_ber
+    # A frame with an error has at least one, so this much is promised however the errors cluster.
+    return predicted.ber * evidence.frame_bits < evidence.target_fer
 
 
-def _blame(predicted: Predicted, measured: Measured, side: str) -> str:
-    """Put a BER miss down to the SNR or to the modem, whichever explains more of it."""
-    lost = f" {measured.frames_lost:,} of {measured.frames:,} frames were lost." if measured.frames_lost else ""
-    gap_db = 0.0 if predicted.sinr_db is None or measured.snr_db is None else measured.snr_db - predicted.sinr_db
-    if measured.loss_db is not None and abs(gap_db) > abs(measured.loss_db):
-        return f"{_snr_gap(predicted, measured)}, which explains most of it.{lost}"
-    if side == "better":
-        return "Nothing beats theory, so the channel is milder than the plan says."
-    amount = "" if measured.loss_db is None else f" by {measured.loss_db:.1f} dB"
-    return f"The modem falls short of theory{amount}, or the channel is harsher than the plan says.{lost}"
+def verdict_of(require: Requirement, agreement: Verdict | None, target: Target) -> Verdict:
+    """The worst of the answers that are required."""
+    by_target: dict[Target, Verdict] = {"met": "pass", "missed": "fail", "unknown": "inconclusive"}
+    answers = [agreement] * (require != "target") + [by_target[target]] * (require != "agreement")
+    return "fail" if "fail" in answers else "pass" if set(answers) == {"pass"} else "inconclusive"
 
 
-def _bits_to_settle(measured: Measured, best: float, worst: float, target: float) -> int:
-    """A rough count, to two figures, supposing that the BER stays where it is."""
-    assert measured.ber is not None and measured.ber_low is not None and measured.ber_high is not None
-    ber, low, high = measured.ber, measured.ber_low, measured.ber_high
-    if not measured.errors:
-        # The top of the interval falls in step with the bits. Inside the band, some 50 errors are needed.
-        factor = (
-            high / target
-            if target
-            else max(high, 50 / measured.bits) / max(math.sqrt(best * worst), worst / 100, 1e-30)
-        )
-    else:
-        edges = [target] if ber < target else [edge for edge in (best, worst) if low <= edge <= high]
-        factor = max(
-            ((high - ber if edge > ber else ber - low) / max(abs(edge - ber), 1e-3 * ber)) ** 2 for edge in edges
-        )
-    more = measured.bits * max(1.2 * factor - 1, 0.2)
-    return int(float(f"{more + 1:.2g}"))
+def overruled(result: PointResult, agreement: Verdict, reason: str) -> PointResult:
+    """For a count that is not the planned link's own, and so says nothing of its target."""
+    verdict: Verdict = "fail" if agreement == "fail" else "inconclusive"
+    return replace(result, verdict=verdict, agreement=result.agreement and agreement, target="unknown", reason=reason)

@@ -54,11 +54,12 @@ def receiver_limits(point: Point) -> list[str]:
     slip = abs(channel.clock_offset_ppm) * 1e-6 * len(frame.preamble) * len(point.waveform.code)
     follows_fading = fading.scattered_power > 0 and not frame.modulation.differential
     sinr_db = combined_snr_db(math.inf if point.snr_db is None else point.snr_db, point.interference_db)
+    offset_hz, clock_ppm = channel.frequency_offset_hz + fading.mean_doppler_hz, channel.clock_offset_ppm
     limits = {
-        f"the carrier offset is beyond the receiver's range of {CAPTURE_RANGE * rate_hz:g} Hz": (
-            abs(channel.frequency_offset_hz + fading.mean_doppler_hz) > CAPTURE_RANGE * rate_hz
+        f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {CAPTURE_RANGE * rate_hz:g} Hz": (
+            abs(offset_hz) > CAPTURE_RANGE * rate_hz
         ),
-        f"the clock offset is beyond the receiver's range of {CLOCK_RANGE * 1e6:g} ppm": (
+        f"a clock offset of {clock_ppm:g} ppm is outside the receiver's range of {CLOCK_RANGE * 1e6:g} ppm": (
             abs(channel.clock_offset_ppm) > CLOCK_RANGE * 1e6
         ),
         f"below an SNR of {_FAINTEST_SNR_DB:g} dB the receiver loses frames": (sinr_db < _FAINTEST_SNR_DB),

@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ...errors import InputError
+from ...models.planning.shadowing import spread_from_frequency_db, spread_from_terrain_db
 from ...models.scenarios import SCENARIOS
 from .fields import OneOf
 from .keys import Flat, flatten, nest
@@ -17,6 +18,8 @@ RIVALS = {
     "link.noise_figure": "link.noise_temperature",
     "link.noise_temperature": "link.noise_figure",
     "frame.payload_bits": "frame.payload_size",
+    "channel.shadowing": "channel.shadowing_from",
+    "channel.shadowing_from": "channel.shadowing",
     "stop.bits": "stop.precision",
     "stop.precision": "stop.bits",
 }
@@ -57,8 +60,24 @@ def over_preset(values: Flat, swept: Sequence[str] = ()) -> Flat:
 
 def validate(values: Flat) -> Config:
     try:
-        return Config.model_validate({table: {} for table in TABLES} | nest(over_preset(values)))
+        config = Config.model_validate({table: {} for table in TABLES} | nest(over_preset(values)))
     except ValidationError as error:
         problem = error.errors()[0]
         cause = "is missing" if problem["type"] == "missing" else problem.get("ctx", {}).get("error", problem["msg"])
         raise InputError(f"{'.'.join(map(str, problem['loc'][:2]))}: {cause}") from None
+    return _with_estimated_shadowing(config) if config.channel.shadowing_from else config
+
+
+def _with_estimated_shadowing(config: Config) -> Config:
+    channel, frequency_hz, roughness_m = config.channel, config.link.frequency_hz, config.terrain.roughness_m
+    if config.was_given("channel.shadowing"):
+        raise InputError("channel.shadowing_from: cannot stand with channel.shadowing; keep one of them")
+    if channel.shadowing_from == "frequency":
+        spread_db = spread_from_frequency_db(frequency_hz)
+    elif roughness_m is None:
+        raise InputError("terrain.roughness: is missing; channel.shadowing_from needs it")
+    else:
+        spread_db = spread_from_terrain_db(frequency_hz, roughness_m)
+    if not 0 < spread_db <= 20:
+        raise InputError(f"channel.shadowing_from: gives {spread_db:.1f} dB, outside 0 to 20; set channel.shadowing")
+    return config.model_copy(update={"channel": channel.model_copy(update={"shadowing_db": spread_db})})

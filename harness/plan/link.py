@@ -89,6 +89,6 @@ def build_budget(config: Config, folder: Path, bandwidth_hz: float) -> Budget | 
     if link.foliage_depth_m > distance_m:
         raise InputError("link.foliage_depth: is more than link.distance")
     budget = link_budget(build_link(link, terrain, distance_m), bandwidth_hz)
-    if config.terrain.model_fields_set and link.path_loss != "longley-rice":
+    if config.terrain.model_fields_set and link.path_loss != "longley-rice" and not config.channel.shadowing_from:
         return replace(budget, warnings=(*budget.warnings, UNUSED_TERRAIN))
     return budget

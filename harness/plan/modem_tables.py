@@ -1,6 +1,7 @@
 """The keys that describe the waveform: [modem], [frame], [dsss] and [fhss]."""
 
-from typing import Annotated
+from collections import ChainMap
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator as Check
 from pydantic import Field
@@ -20,7 +21,7 @@ Duration = Annotated[float, Check(Ranged(units.DURATION, 0, 100))]
 
 
 class ModemTable(Table):
-    modulation: Annotated[str, Check(OneOf([*MODULATIONS, WIFI]))] | None = None
+    modulation: Annotated[str, Check(OneOf(ChainMap[str, Any]({WIFI: None}, MODULATIONS)))] | None = None
     constellation: Annotated[tuple[tuple[float, float], ...], Check(point_list)] | None = None
     bit_rate_bps: Annotated[float, Check(Ranged(units.BIT_RATE, 1, 1e9))] = Field(alias="bit_rate")
     rolloff: Annotated[float, Check(Ranged(units.NUMBER, 0.05, 1))] = 0.35
@@ -30,6 +31,9 @@ class ModemTable(Table):
     spreading: Annotated[str, Check(OneOf(["none", "dsss", "fhss"]))] | None = None
     antennas: Annotated[int, Check(Whole(1, 4))] = 1
     equaliser: Annotated[bool, Check(flag)] = True
+    implementation_loss_db: Annotated[float, Check(Ranged(units.DECIBELS, 0, 60))] = Field(
+        0.0, alias="implementation_loss"
+    )
 
 
 class FrameTable(Table):

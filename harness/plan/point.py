@@ -16,6 +16,7 @@ from ...models.propagation.interference import Interferer, disturbances, signal_
 from ...models.signal.waveform import Waveform
 from ...models.theory.ber import BerCurve
 from ...models.theory.link_theory import link_curve
+from ..results.answers import Requirement
 from .interferers import build_interferers
 from .link import build_budget
 from .modem import build_waveform
@@ -39,8 +40,13 @@ class Point:
     interferers: tuple[Interferer, ...]
 
     @cached_property
-    def curve(self) -> BerCurve:
-        return link_curve(self.waveform, self.fading, self.interferers)
+    def curve(self) -> BerCurve | None:
+        """Theory, with the implementation loss. None if there is none."""
+        return link_curve(self.waveform, self.fading, self.interferers, self.config.modem.implementation_loss_db)
+
+    @property
+    def requirement(self) -> Requirement:
+        return self.config.verdict.require or ("agreement" if self.curve else "target")
 
     @property
     def snr_db(self) -> float | None:
@@ -48,12 +54,12 @@ class Point:
         if not self.config.channel.noise:
             return math.inf
         if self.config.link.ebn0_db is not None:
-            return self.config.link.ebn0_db + self.curve.snr_less_ebn0_db
+            return self.config.link.ebn0_db + self.waveform.snr_less_ebn0_db
         return self.budget.snr_db if self.budget else None
 
     @property
     def ebn0_db(self) -> float | None:
-        return None if self.snr_db is None else self.snr_db - self.curve.snr_less_ebn0_db
+        return None if self.snr_db is None else self.snr_db - self.waveform.snr_less_ebn0_db
 
     @property
     def interference_db(self) -> float:
@@ -71,7 +77,7 @@ class Point:
             by_alias=True,
             exclude_defaults=True,
             include=set(Config.model_fields) - _NOT_SHAPING,
-            exclude={"modem": {"receiver", "equaliser"}},
+            exclude={"modem": {"receiver", "equaliser", "implementation_loss_db"}},
         )
         # Rounding makes "12.5 km" and "12500 m" the same point.
         rounded = json.loads(json.dumps(shaping), parse_float=lambda digits: f"{float(digits):.10g}")
@@ -86,9 +92,11 @@ def build_point(config: Config, folder: Path, settings: dict[str, Any], label: s
     if config.stop.bits and config.stop.precision:
         raise InputError("stop.bits: cannot stand with stop.precision; keep one of them")
     budget = build_budget(config, folder, waveform.symbol_rate_hz)
-    return Point(
-        config, folder, settings, label, waveform, fading, budget, build_interferers(config.interferer, waveform)
-    )
+    interferers = build_interferers(config.interferer, waveform)
+    point = Point(config, folder, settings, label, waveform, fading, budget, interferers)
+    if config.verdict.require in {"agreement", "both"} and not point.curve:
+        raise InputError('verdict.require: this modem has no theory to agree with; use "target"')
+    return point
 
 
 def _fading(config: Config, waveform: Waveform) -> Fading:

@@ -8,7 +8,7 @@ from pydantic import Field
 from ...errors import InputError
 from ...models.propagation.longley_rice import CLIMATES, POLARIZATIONS, SITINGS, VARIABILITY_MODES
 from . import units
-from .fields import Numbered, Ranged, Table, Whole, text
+from .fields import Numbered, OneOf, Ranged, Table, Whole, text
 from .kinds import FileName
 
 MOST_ROUTE_POINTS = 2_000_000
@@ -29,6 +29,7 @@ class RouteTable(Table):
     sites: FileName | None = None
     step_m: Annotated[float, Check(Ranged(units.LENGTH, 0.01, 1e6))] | None = Field(None, alias="step")
     worst: Annotated[int, Check(Whole(1, MOST_ROUTE_POINTS))] | None = None
+    worst_of: Annotated[str, Check(OneOf(["route", "gap"]))] = "route"
 
 
 class TerrainTable(Table):

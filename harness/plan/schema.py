@@ -9,6 +9,7 @@ from pydantic import Field
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import COST_207
 from ...models.scenarios import SCENARIOS
+from ..results.answers import DEFAULT_TARGET_BER, Requirement
 from . import units
 from .fields import OneOf, Ranged, Table, Whole, flag, text
 from .interferers import InterfererTable
@@ -29,6 +30,7 @@ class ChannelTable(Table):
     k_factor_db: Annotated[float, Check(Ranged(units.DECIBELS, -60, 60))] | None = Field(None, alias="k_factor")
     doppler_spectrum: Annotated[str, Check(OneOf(DOPPLER_SPECTRA))] = "jakes"
     shadowing_db: Annotated[float, Check(Ranged(units.DECIBELS, 0, 20))] = Field(0.0, alias="shadowing")
+    shadowing_from: Annotated[str, Check(OneOf(["frequency", "terrain"]))] | None = None
     frequency_offset_hz: Annotated[float, Check(Ranged(units.FREQUENCY, -1e9, 1e9))] = Field(
         0.0, alias="frequency_offset"
     )
@@ -48,7 +50,9 @@ class StopTable(Table):
 
 class VerdictTable(Table):
     tolerance_db: Annotated[float, Check(Ranged(units.DECIBELS, 0.001, 60))] = Field(1.0, alias="tolerance")
-    target_ber: Annotated[float, Check(Ranged(units.NUMBER, 1e-30, 0.4))] = 1e-5
+    target_ber: Annotated[float, Check(Ranged(units.NUMBER, 1e-30, 0.4))] = DEFAULT_TARGET_BER
+    target_fer: Annotated[float, Check(Ranged(units.NUMBER, 1e-30, 0.999))] | None = None
+    require: Annotated[Requirement, Check(OneOf(get_args(Requirement)))] | None = None
 
 
 class Config(Table):

@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from ...arrays import Integers, Reals
-from ...models.planning.track import stretches
 from ...models.propagation.budget import EXTRA_LOSS, FOLIAGE, PATH_LOSS, RAIN
+from ...models.propagation.values import pool
 from ..plan.cautions import unused_keys
 from ..plan.link import UNUSED_TERRAIN
-from ..prediction import finite, predict_point
+from ..prediction import BEST_CASE_ONLY, finite, snr_needed_db
 from ..results.route_records import Coverage, Gap, GapCause, ServingSite, Trace
 from ..tables.reading import listed
 from .route import Route
@@ -26,11 +26,7 @@ def summarise_route(route: Route) -> Coverage:
     stretch_m, level_dbm = layout.points.stretch_m, levels.rx_power_dbm
     served_m = np.bincount(levels.site, stretch_m, len(layout.sites))
     counts, edges_dbm = np.histogram(level_dbm, _BINS, (np.floor(level_dbm.min()), np.floor(level_dbm.max()) + 1))
-    runs = [
-        piece
-        for first, stop in stretches(~route.covered)
-        for piece in np.split(np.arange(first, stop), np.flatnonzero(np.diff(layout.points.piece[first:stop])) + 1)
-    ]
+    runs = route.gaps
     longest = sorted(sorted(runs, key=lambda run: -stretch_m[run].sum())[:MOST_GAPS], key=lambda run: run[0])
     return Coverage(
         label=route.label,
@@ -57,13 +53,11 @@ def _gaps(route: Route, runs: list[Integers], stretch_m: Reals) -> list[Gap]:
     gaps = []
     for run in runs:
         worst = run[route.rank[run].argmin()]
-        # At an Eb/N0 of zero and with no other site, the margin is the Eb/N0 that the modem needs, negated.
-        alone_db = predict_point(modem_point(route.draft, float(route.levels.greatest_doppler_hz[worst]))[1]).margin_db
-        shared, ebn0_db = np.isfinite(route.levels.ci_db[worst]), route.snr_db[worst] - route.snr_less_ebn0_db
+        alone_db, why_not = snr_needed_db(modem_point(route.draft, float(route.levels.greatest_doppler_hz[worst]))[1])
         cause: GapCause
         if alone_db is None:
-            cause = "interference" if shared and np.isinf(ebn0_db) else "error floor"
-        elif shared and ebn0_db + alone_db >= 0:
+            cause = "best case only" if why_not and why_not.startswith(BEST_CASE_ONLY) else "error floor"
+        elif np.isfinite(route.levels.ci_db[worst]) and route.snr_db[worst] >= alone_db:
             cause = "interference"
         else:
             cause = "weak signal and interference" if route.levels.ci_db[worst] < route.snr_db[worst] else "weak signal"
@@ -99,11 +93,12 @@ def _trace(route: Route) -> Trace:
 def _warnings(route: Route) -> list[str]:
     """Each once, with where it applies."""
     counts: dict[str, int] = defaultdict(int)
+    pooled = pool(text for served in route.levels.served for text in served.cautions)
     sites: dict[str, dict[str, None]] = defaultdict(dict)
     for served in route.levels.served:
         for text, where in served.cautions.items():
-            counts[text] += len(where)
-            sites[text][route.layout.sites[route.levels.site[where[0]]].name] = None
+            counts[pooled[text]] += len(where)
+            sites[pooled[text]][route.layout.sites[route.levels.site[where[0]]].name] = None
     for node, count in zip(route.theory.nodes, np.bincount(route.theory.node).tolist(), strict=False):
         for text in node.warnings if count else []:
             counts[text.partition("; expect about")[0]] += count
@@ -116,6 +111,8 @@ def _warnings(route: Route) -> list[str]:
     general = unused_keys(route.point(0))
     if config.was_given("link.distance") and not config.scenario:
         general.append("link.distance is not used: on a route, each point has its own")
+    if config.verdict.target_fer:
+        general.append("coverage is held to verdict.target_ber; only measured points are held to verdict.target_fer")
     if config.terrain.model_fields_set and all(served.link.model != "longley-rice" for served in route.levels.served):
         general.append(UNUSED_TERRAIN)
     texts = [*general, *(placed(text, count) for text, count in counts.items())]

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Flags, Integers, Reals
 from ...errors import InputError
+from ...models.planning.track import stretches
 from ...models.propagation.budget import PATH_LOSS, budget_lines
 from ..plan.draft import Draft
 from ..plan.point import Point, build_point
@@ -40,7 +41,7 @@ class Route:
     @cached_property
     def covered(self) -> Flags:
         """The margin also allows for echoes that the BER leaves out."""
-        has_margin = (self.theory.margin_db >= 0) | np.isinf(self.snr_db)
+        has_margin = self.theory.margin_db >= 0
         return (self.theory.ber <= self.draft.config.verdict.target_ber) & has_margin
 
     @cached_property
@@ -51,7 +52,25 @@ class Route:
     @cached_property
     def chosen(self) -> Integers:
         """The points to list and measure, in order along the line."""
-        return np.flatnonzero(self.rank < (self.draft.config.route.worst or len(self.rank)))
+        return self.worst(self.draft.config.route.worst)
+
+    @cached_property
+    def gaps(self) -> list[Integers]:
+        """Each run of points that miss the target. None spans a break in the track."""
+        return [
+            piece
+            for first, stop in stretches(~self.covered)
+            for piece in np.split(
+                np.arange(first, stop), np.flatnonzero(np.diff(self.layout.points.piece[first:stop])) + 1
+            )
+        ]
+
+    def worst(self, count: int | None) -> Integers:
+        """Up to `count` of the worst points, in order along the line."""
+        candidates = np.arange(len(self.rank))
+        if self.draft.config.route.worst_of == "gap":
+            candidates = np.array([gap[self.rank[gap].argmin()] for gap in self.gaps or [candidates]])
+        return np.sort(candidates[np.argsort(self.rank[candidates])[:count]])
 
     @cached_property
     def doppler_hz(self) -> Reals:
@@ -108,6 +127,7 @@ class Route:
                 for index in where.tolist():
                     texts[index] += (text,)
         doppler_hz = levels.greatest_doppler_hz * self._speed_share
+        targets_ber = self.draft.config.verdict.target_fer is None
         columns = [levels.rx_power_dbm, levels.noise_dbm, self.snr_db, doppler_hz, theory.margin_db, theory.ber]
         for start in range(0, len(self.chosen), _BLOCK):
             indices = self.chosen[start : start + _BLOCK]
@@ -124,8 +144,10 @@ class Route:
                     snr_db=finite(snr_db),
                     ebn0_db=finite(snr_db - self.snr_less_ebn0_db),
                     doppler_hz=doppler,
-                    margin_db=finite(margin_db),
+                    margin_db=finite(margin_db) if nearest.ber_worst is not None and targets_ber else None,
                     ber=ber,
+                    ber_best=None if nearest.ber_best is None else ber,
+                    ber_worst=None if nearest.ber_worst is None else ber,
                     warnings=[*texts[index], *nearest.warnings],
                     budget=list(budget_lines(levels.served[group[index]].link, items)),
                     sinr_db=finite(sinr_db),
@@ -140,7 +162,7 @@ def build_route(draft: Draft, swept: dict[str, Any], label: str) -> Route:
     snr_db = levels.rx_power_dbm - levels.noise_dbm + (0 if draft.config.channel.noise else np.inf)
     theory = route_theory(draft, snr_db, levels.ci_db, levels.greatest_doppler_hz)
     scattered = point.fading.scattered_power > 0
-    return Route(draft, swept, label, layout, levels, theory, snr_db, point.curve.snr_less_ebn0_db, scattered)
+    return Route(draft, swept, label, layout, levels, theory, snr_db, point.waveform.snr_less_ebn0_db, scattered)
 
 
 class RoutePoints(Sequence[Point]):

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Integers, Reals
+from ...errors import InputError
 from ...models.physics import NEPERS_PER_DB, from_db, wavelength_m
 from ..plan.draft import Draft
 from ..plan.keys import Flat
 from ..plan.point import Point, build_point
-from ..prediction import predict_point
+from ..prediction import predict_point, snr_needed_db
 from ..results.records import Predicted
 
 _STEPS_DB = (4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
@@ -28,7 +29,7 @@ _NEIGHBOURS = np.arange(-1, 3)
 class RouteTheory:
     ber: Reals
     margin_db: Reals
-    """NaN where no power reaches the target."""
+    """To the target BER. NaN where theory vouches for that at no power."""
     sinr_db: Reals
     nodes: list[Predicted]
     node: Integers
@@ -61,6 +62,8 @@ def modem_point(draft: Draft, doppler_hz: float = 0.0) -> tuple[Draft, Point]:
 
 def route_theory(draft: Draft, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -> RouteTheory:
     point = modem_point(draft)[1]
+    if point.curve is None:
+        raise InputError("route: coverage is predicted, and this modem has no theory")
     # Only differential detection in fading feels the Doppler. Each band of it takes its highest.
     felt = point.waveform.frame.modulation.differential and point.fading.scattered_power > 0
     band = np.ceil(np.log(np.maximum(doppler_hz, 1e-3) / max(doppler_hz.max(), 1e-3)) / np.log(_DOPPLER_STEP)) * felt
@@ -110,12 +113,13 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
         point = build_point(config, draft.folder, {}, "")
         for other in np.flatnonzero(wanted[each]):
             level_db = float((other + lowest_column) * step_db)
-            link = config.link.model_copy(update={"ebn0_db": level_db - point.curve.snr_less_ebn0_db})
+            link = config.link.model_copy(update={"ebn0_db": level_db - point.waveform.snr_less_ebn0_db})
             predicted = predict_point(replace(point, config=config.model_copy(update={"link": link})))
             shape[each, other] = np.log(-np.log(np.clip(predicted.ber or 0, _LEAST_BER, 0.9)))
             node[each, other] = len(found.nodes)
             found.nodes.append(predicted)
-        room[place] = np.nan if predicted.margin_db is None else from_db(predicted.margin_db - level_db)
+        needed_db = snr_needed_db(point)[0]
+        room[place] = np.nan if needed_db is None else from_db(-needed_db)
         interference[place] = from_db(-point.interference_db)
 
     total = sum(

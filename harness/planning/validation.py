@@ -12,6 +12,7 @@ from ...models.planning.loss_fit import FEWEST_READINGS, LossFit, fit_loss, grou
 from ...models.planning.reach import at_distance
 from ...models.propagation.budget import PATH_LOSS, Link, budget_items
 from ...models.propagation.path_loss import PATH_LOSS_MODELS, median_loss_db, path_cautions
+from ...models.propagation.values import pool
 from ..plan.draft import Draft
 from ..plan.link import build_link, missing_keys
 from ..plan.terrain import build_terrain
@@ -191,7 +192,7 @@ def _predicted_db(survey: Survey, links: list[Link], name: str | None) -> tuple[
             if name is None:
                 raise
             return None
-    return predicted_db, list(cautions)
+    return predicted_db, list(dict.fromkeys(pool(cautions).values()))
 
 
 def _keys(fitted: LossFit, calibrated: bool, plan_at_reference_db: Reals | None, warnings: list[str]) -> dict[str, Any]:

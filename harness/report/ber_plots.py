@@ -8,7 +8,11 @@ from matplotlib.axes import Axes
 from ..plan.schema import quantity_of
 from ..results.figures import MOST_CURVES, Curve, plotted_ebn0_db
 from ..results.records import PointResult
-from .canvas import VERDICT_MARKERS, colour, log_ber_axis
+from .canvas import VERDICT_MARKERS, colour, legend_above, log_ber_axis
+
+_BOUNDS: dict[str | None, str] = {"lower": " (best case)", "upper": " (worst case)"}
+
+_MOST_NAMES = 16
 
 Placed = list[tuple[float, PointResult]]
 
@@ -31,7 +35,10 @@ def _frame_ber(axes: Axes, points: Sequence[PointResult]) -> None:
     values = [value for point in points for value in (point.measured.ber or point.measured.ber_high,) if value]
     lowest = min(values, default=1e-6)
     predicted = [max(point.predicted.ber, lowest / 100) for point in points if point.predicted.ber]
-    low, high = min([lowest, *predicted]) / 2, max(values + predicted, default=0.5) * 1.5
+    targets = sorted({point.target_ber for point in points if point.target_fer is None})[:MOST_CURVES]
+    for target in targets:
+        axes.axhline(target, color="black", linestyle=":", linewidth=1.2, label=f"Target, {target:g}")
+    low, high = min([lowest, *predicted, *targets]) / 2, max(values + predicted + targets, default=0.5) * 1.5
     log_ber_axis(axes, 10 ** math.floor(math.log10(low)), min(10 ** math.ceil(math.log10(high)), 1))
 
 
@@ -44,44 +51,56 @@ def ber_against_ebn0(axes: Axes, points: Sequence[PointResult], curves: Sequence
     for number, curve in enumerate(curves):
         members = [placed[index] for index in curve.points if index in placed]
         bound = next((point.predicted.bound_side for _, point in members if point.predicted.bound_side), None)
-        label = (curve.label or "Theory") + f" ({bound} bound)" * bool(bound)
+        label = (curve.label or "Theory") + _BOUNDS.get(bound, "")
         axes.plot(curve.ebn0_db, curve.ber, "--" if bound else "-", color=colour(number), linewidth=1.1, label=label)
         axes.fill_between(curve.ebn0_db, curve.best, curve.worst, color=colour(number), alpha=0.13, linewidth=0)
         _measured(axes, members, colour(number))
-    if not curves:
-        theory = [(x, point.predicted.ber or 0) for x, point in placed.values()]
-        axes.plot([x for x, _ in theory], [ber for _, ber in theory], "_", color="black", markersize=12, label="Theory")
-        _measured(axes, list(placed.values()), colour(0))
+    theory = [(x, point.predicted.ber) for x, point in placed.values() if point.predicted.ber is not None]
+    if theory and not curves:
+        axes.plot(*zip(*theory, strict=True), "_", color="black", markersize=12, label="Theory")
+    on_curves = {index for curve in curves for index in curve.points}
+    _measured(axes, [pair for index, pair in placed.items() if index not in on_curves], colour(len(curves)))
     _frame_ber(axes, points)
     planned = any(point.predicted.ebn0_db is not None for point in points)
     axes.set_xlabel(f"{'Predicted' if planned else 'Measured'} Eb/N0 (dB)")
-    axes.legend(loc="lower left")
+    if axes.get_legend_handles_labels()[0]:
+        legend_above(axes, 2)
 
 
 def swept_axis(points: Sequence[PointResult]) -> str | None:
-    """The last swept key that is a quantity, unless that is Eb/N0, which has a plot of its own."""
-    numeric = [key for key in points[0].settings if not key.endswith("seed") and quantity_of(key)]
-    varied = [key for key in numeric if len({point.settings[key] for point in points}) > 1]
-    return varied[-1] if varied and varied[-1] != "link.ebn0" else None
+    """The last swept key that is a quantity, or else the last of any kind. Eb/N0 has a plot of its own."""
+    varied = [key for key in points[0].settings if len({str(point.settings[key]) for point in points}) > 1]
+    numeric = [key for key in varied if not key.endswith("seed") and quantity_of(key)]
+    key = (numeric or varied or ["link.ebn0"])[-1]
+    return None if key == "link.ebn0" else key
 
 
 def ber_against_setting(axes: Axes, points: Sequence[PointResult], key: str) -> None:
-    quantity = quantity_of(key)
-    assert quantity is not None
-    unit, scale = quantity.handy_unit(max(abs(point.settings[key]) for point in points))
+    quantity = None if key.endswith("seed") else quantity_of(key)
+    unit, scale = quantity.handy_unit(max(abs(point.settings[key]) for point in points)) if quantity else ("", 1)
+    names = list(dict.fromkeys(str(point.settings[key]) for point in points))
     series: dict[str, Placed] = {}
     for point in points:
         others = [part for part in point.label.split(", ") if not part.startswith(f"{key.rpartition('.')[2]} ")]
-        series.setdefault(", ".join(others), []).append((point.settings[key] / scale, point))
+        place = point.settings[key] / scale if quantity else names.index(str(point.settings[key]))
+        series.setdefault(", ".join(others), []).append((place, point))
     for number, (label, placed) in enumerate(series.items()):
         placed.sort(key=lambda pair: pair[0])
-        theory = [point.predicted.ber or 0 for _, point in placed]
-        axes.plot([x for x, _ in placed], theory, color=colour(number), linewidth=1.1, label=label or "Theory")
+        theory = [math.nan if point.predicted.ber is None else point.predicted.ber for _, point in placed]
+        bound = next((point.predicted.bound_side for _, point in placed if point.predicted.bound_side), None)
+        style = "_" if not quantity else "--" if bound else "-"
+        label = (label or "Theory") + _BOUNDS.get(bound, "") if len(series) <= MOST_CURVES else ""
+        axes.plot(
+            [x for x, _ in placed], theory, style, color=colour(number), linewidth=1.1, markersize=24, label=label
+        )
         _measured(axes, placed, colour(number))
     _frame_ber(axes, points)
+    if not quantity and len(names) <= _MOST_NAMES:
+        axes.set_xticks(range(len(names)), [name[:24] for name in names])
+        axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set_xlabel(f"{key} ({unit})" if unit else key)
-    if len(series) <= MOST_CURVES:
-        axes.legend()
+    if axes.get_legend_handles_labels()[0]:
+        legend_above(axes, 3)
 
 
 def snr_pairs(points: Sequence[PointResult]) -> list[tuple[float, float, PointResult]]:
@@ -112,4 +131,4 @@ def snr_against_prediction(axes: Axes, points: Sequence[PointResult], tolerance_
         shade, size = (colour(0), 4.5) if verdict == "pass" else (colour(1), 8)
         axes.plot([x for x, _ in chosen], [y for _, y in chosen], marker, color=shade, markersize=size)
     axes.set(xlim=ends, ylim=ends, xlabel="Predicted SNR (dB)", ylabel="Measured SNR (dB)")
-    axes.legend(loc="upper left")
+    legend_above(axes)

@@ -22,13 +22,19 @@ def frequency_unit(span_hz: float) -> tuple[str, float]:
 
 
 def log_ber_axis(axes: Axes, lowest: float, highest: float) -> None:
-    axes.set_yscale("log")
+    # With its limits set first, a plot that has no errors to draw does not warn.
     axes.set_ylim(lowest, highest)
+    axes.set_yscale("log")
     axes.yaxis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-").replace("e+00", ""))
     )
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_ylabel("Bit error rate")
+
+
+def legend_above(axes: Axes, columns: int = 4) -> None:
+    """Outside the axes, where it can hide no data."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1.01), ncols=columns, frameon=False, borderaxespad=0)
 
 
 def image(draw: Callable[[Axes], None], width: float, height: float) -> str:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ...models.planning.handover import Journey
 from ..planning.handover import Handovers
-from .canvas import colour
+from .canvas import colour, legend_above
 from .summary_page import Plot
 
 _MEASURES = {"interruption_s": "Interrupted (s)", "ping_pongs": "Ping-pongs", "messages_lost": "Messages lost"}
@@ -21,7 +21,7 @@ def _levels(axes: Axes, journey: Journey) -> None:
     axes.axhline(journey.sensitivity_dbm, color="black", linestyle="--", linewidth=1, label="Sensitivity")
     limits = (journey.sensitivity_dbm - 15, max(levels_dbm.max(), journey.sensitivity_dbm) + 5)
     axes.set(xlabel="Along the line (m)", ylabel="Median level (dBm)", ylim=limits)
-    axes.legend(loc="lower right")
+    legend_above(axes)
 
 
 def _bars(axes: Axes, found: Handovers, measure: str) -> None:
@@ -39,7 +39,7 @@ def _bars(axes: Axes, found: Handovers, measure: str) -> None:
     axes.set_xticks(range(len(schemes)), [scheme.replace("-", "\n") for scheme in schemes])
     axes.set_ylim(bottom=0)
     axes.grid(axis="x", visible=False)
-    axes.legend()
+    legend_above(axes)
 
 
 def handover_plots(journey: Journey, found: Handovers) -> list[Plot]:

@@ -33,7 +33,7 @@ def _overview(results: Results, figures: Figures) -> dict[str, str]:
     if any(point.measured.bits and plotted_ebn0_db(point) is not None for point in points):
         images["ber"] = image(partial(ber_plots.ber_against_ebn0, points=points, curves=figures.curves), 6.2, 4.3)
     if not results.route and (key := ber_plots.swept_axis(points)):
-        images["sweep"] = image(partial(ber_plots.ber_against_setting, points=points, key=key), 10.6, 3.6)
+        images["sweep"] = image(partial(ber_plots.ber_against_setting, points=points, key=key), 10.6, 4.0)
     if ber_plots.snr_pairs(points):
         draw = partial(ber_plots.snr_against_prediction, points=points, tolerance_db=_tolerance_db(results))
         images["snr"] = image(draw, 4.3, 4.3)

@@ -10,7 +10,7 @@ from ...arrays import Reals
 from ...models.propagation.budget import PATH_LOSS
 from ..results.records import PointResult
 from ..results.route_records import Coverage
-from .canvas import colour, log_ber_axis
+from .canvas import colour, legend_above, log_ber_axis
 from .maps import frame_map, name_places, near
 from .summary_page import Plot
 
@@ -37,7 +37,7 @@ def _map(axes: Axes, coverage: Coverage) -> None:
     )
     name_places(axes, places)
     frame_map(axes, trace.lat[0])
-    axes.legend()
+    legend_above(axes)
 
 
 def _histogram(axes: Axes, coverage: Coverage) -> None:
@@ -54,11 +54,7 @@ def _along(axes: Axes, coverage: Coverage, lines: dict[str, Sequence[float | Non
     axes.set(xlabel="Milepost", ylabel=quantity)
     axes.margins(x=0.005)
     if len(lines) > 1:
-        _legend(axes)
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
+        legend_above(axes)
 
 
 def _ber(axes: Axes, coverage: Coverage, measured: Sequence[PointResult]) -> None:
@@ -72,7 +68,7 @@ def _ber(axes: Axes, coverage: Coverage, measured: Sequence[PointResult]) -> Non
             mileposts = [point.settings["route.milepost"] for point in chosen]
             axes.plot(mileposts, bers, marker, color=colour(1), markersize=4, label=name)
     log_ber_axis(axes, lowest, 1)
-    _legend(axes)
+    legend_above(axes)
 
 
 def route_plots(coverage: Coverage, measured: Sequence[PointResult]) -> list[Plot]:

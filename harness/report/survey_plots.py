@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..planning.validation import Residuals, Validation
-from .canvas import COLOURS, colour
+from .canvas import COLOURS, colour, legend_above
 from .summary_page import HALF, Plot, label
 
 _MOST_DOTS = 20_000
@@ -58,7 +58,7 @@ def _losses(axes: Axes, found: Residuals) -> None:
                 label=None if link else name,
             )
     axes.set_ylabel("Path loss (dB)")
-    axes.legend(loc="upper left")
+    legend_above(axes, 3)
 
 
 def _residuals(axes: Axes, found: Residuals, predicted_db: np.ndarray) -> None:

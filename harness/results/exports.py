@@ -6,7 +6,10 @@ from dataclasses import asdict
 from typing import Any
 from xml.etree import ElementTree
 
+from . import wording
 from .records import PointResult, Results
+
+_ANSWERS = ("agreement", "target", "require", "target_ber", "target_fer")
 
 
 def _row(point: PointResult) -> dict[str, Any]:
@@ -19,6 +22,7 @@ def _row(point: PointResult) -> dict[str, Any]:
         **{f"radio.{name}": value for name, value in (asdict(point.radio) if point.radio else {}).items()},
         "verdict": point.verdict,
         "reason": point.reason,
+        **{name: getattr(point, name) for name in _ANSWERS},
     }
 
 
@@ -51,8 +55,13 @@ def to_junit(results: Results) -> str:
     for number, point in enumerate(results.points, 1):
         name = f"{number}: {point.label}" if point.label else results.name
         case = ElementTree.SubElement(suite, "testcase", classname=results.name, name=name)
+        properties = ElementTree.SubElement(case, "properties")
+        for answer in _ANSWERS:
+            if (value := getattr(point, answer)) is not None:
+                ElementTree.SubElement(properties, "property", name=answer, value=str(value))
         if point.verdict != "pass":
             ElementTree.SubElement(case, "failure" if point.verdict == "fail" else "skipped", message=point.reason)
-        ElementTree.SubElement(case, "system-out").text = "\n".join([point.reason, *point.predicted.warnings])
+        lines = [point.reason, wording.answers(point), *point.predicted.warnings]
+        ElementTree.SubElement(case, "system-out").text = "\n".join(lines)
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode", xml_declaration=True) + "\n"

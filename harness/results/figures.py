@@ -47,7 +47,7 @@ def plotted_ebn0_db(point: PointResult) -> float | None:
 def build_figures(points: Sequence[Point], finished: Sequence[Finished]) -> Figures:
     groups: dict[tuple[BerCurve, float], dict[int, float]] = {}
     for point, each in zip(points, finished, strict=True):
-        if (ebn0_db := plotted_ebn0_db(each.result)) is not None:
+        if point.curve and (ebn0_db := plotted_ebn0_db(each.result)) is not None:
             groups.setdefault((point.curve, point.config.verdict.tolerance_db), {})[each.index] = ebn0_db
     curves = []
     for (curve, tolerance_db), levels in groups.items() if len(groups) <= MOST_CURVES else []:

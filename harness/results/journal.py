@@ -7,7 +7,9 @@ from typing import Any, BinaryIO
 
 from pydantic import TypeAdapter
 
+from ... import __version__
 from ...flowgraphs.snapshot import Snapshot
+from .migration import upgrade_point
 from .records import Finished, to_json
 
 
@@ -21,23 +23,40 @@ class Checkpoint:
     snapshot: Snapshot | None
 
 
+def same_run(first_line: bytes, header: bytes) -> bool:
+    """Whether a journal is this run's. One from the first release is: its trials are the same, and are judged anew."""
+    return first_line.replace(b'"railber": "0.1.0"', f'"railber": "{__version__}"'.encode()) == header
+
+
+def _upgraded(entry: dict[str, Any], plan: dict[str, Any]) -> dict[str, Any]:
+    if "result" not in entry or "target" in entry["result"]:
+        return entry
+    result = upgrade_point(entry["result"], plan)
+    if result["agreement"] != result["verdict"]:
+        result |= {
+            "verdict": result["agreement"],
+            "reason": f"An earlier release passed this untested: {result['reason']}",
+        }
+    return entry | {"result": result}
+
+
 class Journal:
     """`finished` and `checkpoints` are what an earlier attempt at the same run left."""
 
-    def __init__(self, file: BinaryIO, header: bytes) -> None:
+    def __init__(self, file: BinaryIO, header: bytes, plan: dict[str, Any]) -> None:
         self.finished: list[Finished] = []
         self.checkpoints: dict[int, Checkpoint] = {}
         self._file, self._pictured = file, set[int]()
         file.seek(0)
-        if file.readline() != header:
+        if not same_run(file.readline(), header):
             file.truncate(0)
             self._append(header)
         intact = file.tell()
         adapter: TypeAdapter[Finished | Checkpoint] = TypeAdapter(Finished | Checkpoint)
         for line in file:
             try:
-                self._replay(adapter.validate_python(json.loads(line[:-1])))
-            except ValueError:
+                self._replay(adapter.validate_python(_upgraded(json.loads(line[:-1]), plan)))
+            except (ValueError, KeyError, TypeError):
                 break  # A kill or a full disk may leave half a line.
             intact += len(line)
         file.truncate(intact)

@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 from ...flowgraphs.snapshot import Snapshot
 from ...models.propagation.budget import BudgetLine
+from .answers import DEFAULT_TARGET_BER, Requirement, Target, Verdict
 from .media import Medium
 from .radio_records import RadioReport
 from .route_records import Coverage
 
 RESULTS_FORMAT = 1
 
-Verdict = Literal["pass", "fail", "inconclusive"]
 BoundSide = Literal["lower", "upper"]
-BerKind = Literal["exact", "approximate", "bound"]
+BerKind = Literal["exact", "approximate", "bound", "none"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Predicted:
     sinr_db: float | None = None
     """Over noise and mean interference together. This is what the measured SNR is held against."""
     message_error_rate: float | None = None
+    ber_best: float | None = None
+    ber_worst: float | None = None
+    """The ends of what theory can vouch for. None where it has no such end."""
+    implementation_loss_db: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,11 @@ class Measured:
     """Theory's median for the longest outage in this many messages."""
     header_errors: int | None = None
     hop_channels: list[HopChannel] = field(default_factory=list)
+    fer: float | None = None
+    fer_low: float | None = None
+    fer_high: float | None = None
+    noise_like: bool | None = None
+    """Whether what disturbs the symbols looks like noise. None where the plan has echoes or interferers."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,18 @@ class PointResult(PointPrediction):
     verdict: Verdict
     reason: str
     radio: RadioReport | None = None
+    agreement: Verdict | None = None
+    """None with no theory."""
+    target: Target = "unknown"
+    require: Requirement = "agreement"
+    """What `verdict` follows."""
+    target_ber: float = DEFAULT_TARGET_BER
+    target_fer: float | None = None
+
+    @property
+    def is_good(self) -> bool:
+        """Whether it meets its target, and agrees with any theory that it has. Only this is shown in green."""
+        return self.verdict == "pass" and self.target == "met" and self.agreement in {"pass", None}
 
 
 @dataclass(frozen=True)
@@ -114,6 +135,17 @@ class Results:
     @property
     def verdict(self) -> Verdict:
         return "fail" if self.count("fail") else "inconclusive" if self.count("inconclusive") else "pass"
+
+    @property
+    def agreement(self) -> Verdict | None:
+        """The worst of the points'."""
+        answers: list[Verdict] = ["fail", "inconclusive", "pass"]
+        return next((answer for answer in answers if any(point.agreement == answer for point in self.points)), None)
+
+    @property
+    def target(self) -> Target:
+        answers = {point.target for point in self.points}
+        return "missed" if "missed" in answers else "unknown" if "unknown" in answers else "met"
 
 
 @dataclass(frozen=True)

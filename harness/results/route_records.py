@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-GapCause = Literal["weak signal", "interference", "weak signal and interference", "error floor"]
+GapCause = Literal["weak signal", "interference", "weak signal and interference", "error floor", "best case only"]
 
 
 @dataclass(frozen=True)

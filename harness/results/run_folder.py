@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from .journal import Journal
+from .journal import Journal, same_run
 from .storage import FIGURES, JUNIT, REPORT, RESULTS, TABLE, load_run
 
 _JOURNAL = "journal.jsonl"
@@ -59,7 +59,7 @@ def default_folder(source: str, plan: dict[str, Any], recording: str | None, ver
             break
         if (path / _JOURNAL).is_file():
             with (path / _JOURNAL).open("rb") as journal:
-                if journal.readline() == header:
+                if same_run(journal.readline(), header):
                     break
     return path
 
@@ -87,10 +87,10 @@ def open_run_folder(
         except (BlockingIOError, PermissionError):
             raise InputError(f"{path}: another run is writing there") from None
         journal.seek(0)
-        if journal.readline() != header and journal.readline() and not replace:
+        if not same_run(journal.readline(), header) and journal.readline() and not replace:
             raise InputError(f"{path}: holds an unfinished run of another plan or release; {mend}")
         try:
-            yield RunFolder(path, Journal(journal, header))
+            yield RunFolder(path, Journal(journal, header, plan))
         except InputError:
             if journal.tell() <= len(header):
                 (path / _JOURNAL).unlink()

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ...errors import InputError
 from .figures import FIGURES_FORMAT, Figures
+from .migration import upgrade_point
 from .records import RESULTS_FORMAT, Results
 
 RESULTS, FIGURES, TABLE, JUNIT, REPORT = ("results.json", "figures.json", "results.csv", "junit.xml", "report.html")
@@ -37,7 +38,11 @@ def _load(path: Path, kind: type[Record], newest_format: int) -> Record:
             raise InputError(f"{path}: has no format number, so railber did not write it")
         if version > newest_format:
             raise InputError(f"{path}: is in format {version}, from a later release; upgrade railber")
-        return TypeAdapter(kind).validate_python(document)
+        record = TypeAdapter(kind).validate_python(document)
+        if not isinstance(record, Results) or all("target" in point for point in document["points"]):
+            return record
+        points = [upgrade_point(point, record.plan) for point in document["points"]]
+        return TypeAdapter(kind).validate_python(document | {"points": points})
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     except ValidationError as error:

@@ -1,5 +1,9 @@
 """Figures and summaries as the terminal and the report both word them."""
 
+from collections import Counter
+from collections.abc import Sequence
+
+from .answers import Verdict
 from .records import Measured, PointResult, Predicted, Results
 
 
@@ -69,18 +73,64 @@ def summary(results: Results) -> str:
     return f"{total} point{'s' * (total != 1)}: " + ", ".join(f"{count} {word}" for count, word in counts if count)
 
 
-def margin_note(results: Results) -> str | None:
-    """A pass means agreement, which is easily mistaken for a good link."""
-    short = sum(
-        point.predicted.margin_db < 0 if point.predicted.margin_db is not None else bool(point.predicted.ber)
-        for point in results.points
+def agreement(point: PointResult) -> str:
+    """With what kind of theory it was, where that is a bound."""
+    if point.agreement is None:
+        return "no theory"
+    predicted = point.predicted
+    if predicted.ber is None or None not in {predicted.ber_best, predicted.ber_worst}:
+        return point.agreement
+    kind = (
+        "best case" if predicted.ber_best is not None else "worst case" if predicted.ber_worst is not None else "rough"
     )
-    if not short:
-        return None
-    return (
-        f"A pass means that prediction and measurement agree, not that the link is good enough: {short} of "
-        f"{len(results.points)} points are predicted to miss the target BER."
-    )
+    return f"{point.agreement} ({kind})"
+
+
+def answers(point: PointResult) -> str:
+    return f"Agreement: {agreement(point)}. Target: {point.target}."
+
+
+def tone(points: Sequence[PointResult]) -> Verdict:
+    """The verdict whose colour these points are shown in."""
+    if any(point.verdict == "fail" for point in points):
+        return "fail"
+    return "pass" if all(point.is_good for point in points) else "inconclusive"
+
+
+def headline(results: Results) -> str:
+    """The verdict, with whatever keeps a pass from being good news."""
+    doubts = {
+        "target missed": results.target == "missed",
+        "target not shown to be met": results.target == "unknown",
+        "disagrees with theory": results.agreement == "fail",
+        "agreement not shown": results.agreement == "inconclusive",
+    }
+    shown = [text for text, applies in doubts.items() if applies and results.verdict == "pass"]
+    return ", ".join([results.verdict.upper(), *shown])
+
+
+def answer_counts(results: Results) -> list[str]:
+    """A line for each of the two answers."""
+    lines = []
+    for name, answers in (
+        ("Agreement with the prediction", [agreement(point) for point in results.points]),
+        ("Target", [point.target for point in results.points]),
+    ):
+        lines.append(f"{name}: " + ", ".join(f"{count} {answer}" for answer, count in Counter(answers).items()) + ".")
+    if results.target != "met" and all(point.require == "agreement" for point in results.points):
+        lines[1] += ' The verdict follows agreement alone; set verdict.require = "both" to hold it to the target too.'
+    return lines
+
+
+def frame_error_rate(measured: Measured) -> str:
+    if measured.fer is None:
+        return "-"
+    return f"{measured.fer:.2e}" if measured.fer else "0" if measured.fer_high is None else f"<{measured.fer_high:.1e}"
+
+
+def margin(predicted: Predicted) -> str:
+    """An earlier release stored margins from a best case."""
+    return decibels(None if predicted.bound_side == "lower" else predicted.margin_db, signed=True)
 
 
 def warnings_by_point(warnings: list[list[str]]) -> list[str]:

@@ -10,7 +10,7 @@ from .excess_loss import FOLIAGE_GREATEST_DEPTH_M, FOLIAGE_MODELS, rain_loss_db
 from .noise import MAN_MADE_RANGE_HZ, man_made_temperature_k, noise_power_dbm
 from .path_loss import RadioPath, median_loss_db, path_cautions
 from .power_limit import power_cautions
-from .values import Cautions, Values
+from .values import Cautions, Values, out_of_range
 
 PATH_LOSS, RAIN, FOLIAGE, EXTRA_LOSS = "Path loss", "Rain", "Foliage", "Extra loss"
 
@@ -101,13 +101,12 @@ def limit_cautions(link: Link) -> Cautions:
 
 
 def link_cautions(link: Link) -> Cautions:
-    frequency_hz, (low_hz, high_hz) = link.path.frequency_hz, MAN_MADE_RANGE_HZ
+    frequency_mhz, low_mhz, high_mhz = (hz / 1e6 for hz in (link.path.frequency_hz, *MAN_MADE_RANGE_HZ))
+    man_made = out_of_range("ITU-R P.372 man-made noise", "frequency", frequency_mhz, low_mhz, high_mhz, "MHz")
     cautions = {
         **path_cautions(link.model, link.path),
-        f"{link.foliage_model} describes a local stand of trees; it overstates the loss "
-        f"beyond about {FOLIAGE_GREATEST_DEPTH_M:g} m": link.foliage_depth_m > FOLIAGE_GREATEST_DEPTH_M,
-        f"ITU-R P.372 man-made noise holds for {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, "
-        f"not {frequency_hz / 1e6:g} MHz": bool(link.man_made_noise) and not low_hz <= frequency_hz <= high_hz,
+        **out_of_range(link.foliage_model, "foliage depth", link.foliage_depth_m, 0, FOLIAGE_GREATEST_DEPTH_M, "m"),
+        **(man_made if link.man_made_noise else {}),
         **limit_cautions(link),
     }
     return {text: where for text, where in cautions.items() if np.any(where)}
@@ -117,4 +116,4 @@ def link_budget(link: Link, bandwidth_hz: float) -> Budget:
     """Signal and noise at the receiver's input for one path, with noise taken in `bandwidth_hz`."""
     items = budget_items(link)
     noise_dbm = link_noise_dbm(link, bandwidth_hz)
-    return Budget(budget_lines(link, items), -float(items[PATH_LOSS]), noise_dbm, tuple(link_cautions(link)))
+    return Budget(budget_lines(link, items), -float(items[PATH_LOSS]), noise_dbm, tuple(map(str, link_cautions(link))))

@@ -9,10 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Flags
 from ..physics import wavelength_m
 from . import longley_rice
-from .values import Cautions, Values
+from .values import Cautions, Values, out_of_range
 
 
 @dataclass(frozen=True)
@@ -150,16 +149,11 @@ class Validity:
     low: float
     high: float
 
-    def breached(self, path: RadioPath) -> Flags:
-        value = getattr(path, self.attribute)
-        return np.logical_or(value < self.low, value > self.high)
-
-    def describe(self, path: RadioPath) -> str:
-        value = getattr(path, self.attribute)
+    def cautions(self, model: str, path: RadioPath) -> Cautions:
         name, _, suffix = self.attribute.rpartition("_")
-        unit, scale = ("MHz", 1e6) if suffix == "hz" else ("m", 1)
-        found = "" if np.ndim(value) else f", not {value / scale:g} {unit}"
-        return f"a {name.replace('_', ' ')} of {self.low / scale:.10g} to {self.high / scale:.10g} {unit}{found}"
+        unit, scale = ("MHz", 1e6) if suffix == "hz" else ("km", 1e3) if self.high > 5e3 else ("m", 1)
+        values = getattr(path, self.attribute) / scale
+        return out_of_range(model, name.replace("_", " "), values, self.low / scale, self.high / scale, unit)
 
 
 @dataclass(frozen=True)
@@ -233,9 +227,11 @@ def median_loss_db(name: str, path: RadioPath) -> Values:
 
 
 def path_cautions(name: str, path: RadioPath) -> Cautions:
-    """Each way in which the named model is being stretched."""
+    """Each way in which the named model is used out of its range."""
     model = PATH_LOSS_MODELS[name]
-    cautions: Cautions = {f"{name} holds for {limit.describe(path)}": limit.breached(path) for limit in model.validity}
+    cautions: Cautions = {}
+    for limit in model.validity:
+        cautions |= limit.cautions(name, path)
     for parameter, value in model.assumed.items():
         text = f"{name} assumes link.{parameter.removesuffix('_db')} = {value:g}; set it from a measurement"
         cautions[text] = getattr(path, parameter) is None
@@ -243,15 +239,14 @@ def path_cautions(name: str, path: RadioPath) -> Cautions:
         text = f"{name} gives less than free space, so free space is used"
         cautions[text] = model.formula(_completed(model, path)) < free_space_db(path)
     if model.formula is log_distance_db:
-        text = f"{name} holds beyond its reference distance of {path.reference_distance_m:g} m"
-        cautions[text] = path.distance_m < path.reference_distance_m
+        cautions |= out_of_range(name, "distance", path.distance_m, path.reference_distance_m, math.inf, "m")
     if model.formula is longley_rice_db:
         cautions |= longley_rice.cautions(
             path.terrain, path.frequency_hz, path.distance_m, path.tx_height_m, path.rx_height_m
         )
     if model.formula is not leaky_waveguide_db:
-        text = f"the antennas are within two wavelengths, where {name} does not hold"
-        cautions[text] = path.distance_m < 2 * wavelength_m(path.frequency_hz)
+        far_field_m = 2 * wavelength_m(path.frequency_hz)
+        cautions |= out_of_range(f"{name} (two wavelengths)", "distance", path.distance_m, far_field_m, math.inf, "m")
     return {text: where for text, where in cautions.items() if np.any(where)}
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ..physics import to_db
 from .frame import Frame
 from .hopping import Hopping
 from .messages import ACSES_SLOTS
@@ -46,6 +47,10 @@ class Waveform:
     def frame_symbol_rate_hz(self) -> float:
         """The rate of the frame's own symbols. It is the symbol rate, except that a CCK frame counts in chips."""
         return self.symbol_rate_hz * self.frame.symbols_per_word
+
+    @property
+    def snr_less_ebn0_db(self) -> float:
+        return to_db(self.frame.bits_per_symbol * self.frame.code_rate)
 
     @property
     def chip_rate_hz(self) -> float:

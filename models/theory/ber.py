@@ -81,6 +81,8 @@ class BerCurve:
     detection: Detection
     data_bits_per_symbol: float
     disturbances: tuple[Disturbance, ...] = UNDISTURBED
+    loss_db: float = 0.0
+    """The signal is taken to be this much weaker. `disturbances` are relative to what is left."""
 
     @classmethod
     def plain(cls, modulation: Modulation, fading: Fading, symbol_rate_hz: float) -> "BerCurve":
@@ -103,17 +105,20 @@ class BerCurve:
         chances, _, bers = self.under_shadowing(ebn0_db)
         return float(np.clip(chances @ bers, 0, 1))
 
-    def ber_with_signal(self, ebn0_db: float, change_db: float) -> float:
-        """The BER if the wanted signal were stronger by this much, against noise and interference alike."""
-        scale = from_db(-change_db)
+    def with_loss(self, loss_db: float) -> "BerCurve":
+        """The curve of a signal that is weaker by this much, against noise and interference alike."""
+        scale = from_db(loss_db)
         states = tuple(
             Disturbance(each.chance, each.gaussian * scale, each.steady * scale) for each in self.disturbances
         )
-        return replace(self, disturbances=states).ber(ebn0_db + change_db)
+        return replace(self, disturbances=states, loss_db=self.loss_db + loss_db)
+
+    def ber_with_signal(self, ebn0_db: float, change_db: float) -> float:
+        return self.with_loss(-change_db).ber(ebn0_db)
 
     def signal_change_db_for(self, ber: float, ebn0_db: float) -> float | None:
         """The change of signal that gives `ber`, or None where none does."""
-        return _solve_falling(lambda change_db: self.ber_with_signal(ebn0_db, change_db), ber, -60, 60)
+        return solve_falling(lambda change_db: self.ber_with_signal(ebn0_db, change_db), ber, -60, 60)
 
     def ebn0_db_for(self, ber: float) -> float | None:
         """The Eb/N0 that gives `ber`, or None where none does."""
@@ -151,7 +156,7 @@ class BerCurve:
         sigma_db = self.detection.fading.shadowing_db
         deviations = np.linspace(-8, 8, 33 + 2 * math.ceil(8 * sigma_db)) if sigma_db else np.zeros(1)
         chances = np.exp(-(deviations**2) / 2)
-        levels_db = np.clip(ebn0_db + sigma_db * deviations, _LOWEST_DB, _HIGHEST_DB)
+        levels_db = np.clip(ebn0_db - self.loss_db + sigma_db * deviations, _LOWEST_DB, _HIGHEST_DB)
         snr = 10 ** ((levels_db + self.snr_less_ebn0_db) / 10)
 
         shares, gaussian, steady = np.array([(each.chance, each.gaussian, each.steady) for each in self.disturbances]).T
@@ -165,10 +170,12 @@ class BerCurve:
 
 @lru_cache(maxsize=1024)
 def _invert(curve: BerCurve, ber: float) -> float | None:
-    return _solve_falling(curve.ber, ber, _LOWEST_DB, _HIGHEST_DB)
+    return solve_falling(curve.ber, ber)
 
 
-def _solve_falling(ber_at: Callable[[float], float], ber: float, low_db: float, high_db: float) -> float | None:
+def solve_falling(
+    ber_at: Callable[[float], float], ber: float, low_db: float = _LOWEST_DB, high_db: float = _HIGHEST_DB
+) -> float | None:
     if not ber_at(high_db) < ber < ber_at(low_db):
         return None
     # Plain bisection: importing scipy.optimize would cost `predict` more time than this takes.

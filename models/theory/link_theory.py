@@ -9,6 +9,7 @@ from ..propagation.interference import Disturbance, Interferer, disturbances
 from ..signal.waveform import LONGEST_EQUALISED_ECHO, Waveform
 from ..signal.wifi import BarkerFrame, CckFrame
 from .ber import BerCurve, Detection, delay_spread_ceiling_db
+from .differential import has_differential_theory
 from .diversity import flat_branch, resolved_branches
 from .union_bounds import CckBound, ViterbiBound
 
@@ -34,8 +35,12 @@ def equalises(waveform: Waveform, fading: Fading) -> bool:
 
 
 @lru_cache(maxsize=256)
-def link_curve(waveform: Waveform, fading: Fading, interferers: tuple[Interferer, ...]) -> BerCurve:
+def link_curve(
+    waveform: Waveform, fading: Fading, interferers: tuple[Interferer, ...], loss_db: float = 0.0
+) -> BerCurve | None:
     frame = waveform.frame
+    if frame.modulation.differential and not has_differential_theory(frame.modulation):
+        return None
     resolved = rakes(waveform, fading) or equalises(waveform, fading)
     branches = resolved_branches(fading, waveform.chip_rate_hz, waveform.rolloff) if resolved else flat_branch(fading)
     bound: ViterbiBound | CckBound | None = None
@@ -54,7 +59,7 @@ def link_curve(waveform: Waveform, fading: Fading, interferers: tuple[Interferer
         bound,
         isinstance(frame, BarkerFrame),
     )
-    return BerCurve(detection, frame.bits_per_symbol * frame.code_rate, states)
+    return BerCurve(detection, frame.bits_per_symbol * frame.code_rate, states).with_loss(loss_db)
 
 
 def message_error_rate(waveform: Waveform, curve: BerCurve, ebn0_db: float) -> float | None:

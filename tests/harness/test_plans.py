@@ -159,9 +159,9 @@ def test_delay_spread_makes_flat_theory_approximate_and_then_a_bound():
 @pytest.mark.parametrize(
     ("keys", "warning"),
     [
-        (BUDGET | {"link__distance": "40 km"}, "holds for a distance"),
+        (BUDGET | {"link__distance": "40 km"}, "a distance of 40 km is outside the range"),
         (BUDGET | {"link__exponent": 3}, "used only by log-distance"),
-        ({"channel__frequency_offset": "5 kHz"}, "beyond the receiver's range"),
+        ({"channel__frequency_offset": "5 kHz"}, "outside the receiver's range"),
         (rayleigh(500), "pilots are too far apart"),
         (rayleigh(131) | {"modem__modulation": "dqpsk"}, "floor"),
     ],

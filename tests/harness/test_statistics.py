@@ -6,6 +6,7 @@ from railber.flowgraphs.loopback import Loopback
 from railber.harness.measuring.ber_interval import ErrorCounts
 from railber.harness.measuring.emulated_channel import simulated_channel
 from railber.harness.measuring.measurement import Measurement
+from railber.harness.prediction import predict_point
 from support.plans import make_point, measure, rayleigh
 
 
@@ -25,6 +26,70 @@ def test_independent_errors_give_nearly_the_binomial_interval():
     exact = stats.binomtest(int(errors.sum()), 4_000_000).proportion_ci()
     low, high = interval(errors, 10_000)
     assert 1 <= (high - low) / (exact.high - exact.low) < 1.2
+
+
+def test_few_trials_widen_the_interval_by_students_t():
+    errors = np.array([9000, 10_000, 11_000, 10_000])
+    expected = stats.t.interval(0.95, 3, errors.mean(), stats.sem(errors))
+    low, high = interval(errors, 10**6)
+    assert (high - low) * 10**6 == pytest.approx(expected[1] - expected[0], rel=0.15)
+
+
+def test_each_safeguard_of_the_interval():
+    even = interval([10] * 100, 10_000)
+    # Equal counts are never taken as steadier than independent errors would be.
+    assert even == pytest.approx(tuple(stats.binomtest(1000, 10**6).proportion_ci()), rel=0.005)
+    # Two trials are no worse than one burst: an exponential law, whose 2.5% point is 0.0253 of its mean.
+    assert interval([100, 0], 10_000)[0] == pytest.approx(0.0253 * 100 / 20_000, rel=0.01)
+    # One more burst is allowed for: of the size that the channel may bring, or of the worst seen.
+    assert interval([0] * 10, 1000, burst_bits=50)[1] == pytest.approx(50 * interval([0] * 10, 1000)[1])
+    assert interval([1000] + [0] * 99, 10_000)[1] == pytest.approx(stats.gamma.ppf(0.975, 2) * 1e-3, rel=0.01)
+    assert interval([900], 1000, burst_bits=500)[1] == 1
+    lone = ErrorCounts()
+    lone.add(1000, 10**6)
+    assert lone.interval(1, channel_varies=True)[0] < 0.03e-3 < 0.9e-3 < lone.interval(1, channel_varies=False)[0]
+
+
+def test_totals_alone_are_taken_at_their_widest_spread():
+    for trials in ([8, 8, 0, 0, 0], [3]):
+        counts, guessed = ErrorCounts(), ErrorCounts.clustered(sum(trials), 8 * len(trials), len(trials))
+        for errors in trials:
+            counts.add(errors, 8)
+        assert guessed.share_interval(1, False) == pytest.approx(counts.share_interval(1, False))
+
+
+def test_rare_frame_errors_have_the_interval_of_rare_events():
+    counts = ErrorCounts()
+    for errors in [0] * 99 + [1]:
+        counts.add(errors, 8)
+    assert counts.share_interval(1, False)[1] == pytest.approx(stats.binomtest(1, 800).proportion_ci().high, rel=0.02)
+
+
+def test_a_frame_error_rate_of_one_is_not_certain():
+    counts = ErrorCounts()
+    for _ in range(16):
+        counts.add(8, 8)
+    assert counts.share_interval(1, False) == (
+        pytest.approx(stats.binomtest(128, 128).proportion_ci().low, abs=1e-3),
+        1,
+    )
+
+
+@pytest.mark.parametrize("channel", [{"link__ebn0": 8}, {"channel__fading": "rayleigh", "link__ebn0": 22}])
+def test_the_frame_error_interval_holds_the_truth_for_400_seeds(channel):
+    point = make_point(**channel)
+    link, truth = (
+        Loopback(point.waveform, simulated_channel(point), ideal=True),
+        predict_point(point).message_error_rate,
+    )
+    tallies, held = link.run(point.seeds(range(2400)))[0], 0
+    for run in range(400):
+        measurement = Measurement(point)
+        for tally in tallies[6 * run : 6 * run + 6]:
+            measurement.add(tally)
+        measured = measurement.evidence().measured
+        held += measured.fer_low <= truth <= measured.fer_high
+    assert held >= 0.93 * 400
 
 
 def test_the_same_errors_in_one_burst_give_a_far_wider_interval():

@@ -1,48 +1,174 @@
+"""Verdicts on links that are really run."""
+
+import cmath
+import csv
+import json
+import math
 import re
-from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from scipy import stats
 
-from railber.harness.measuring.verdict import judge
-from railber.harness.prediction import predict_point
-from railber.harness.results.records import Measured
-from support.plans import make_point, measure, rayleigh
+import railber as api
+from railber.models.signal.modulation import MODULATIONS, Modulation
+from support.plans import make_point, measure, rayleigh, read_point, write_plan
 
-# QPSK at 6 dB: theory is 2.39e-3, and 1 dB either way gives 7.7e-4 and 5.95e-3.
-AGREEING = Measured(9.0, 8.9, 9.1, 6.0, 9.0, 10**6, 2400, 2.4e-3, 2.3e-3, 2.5e-3, 100, 800, 0, 700, 0.0, "bits")
+HILLS = {
+    "link__frequency": "400 MHz",
+    "link__ebn0": 35,
+    "modem__bit_rate": "256 kbps",
+    "channel__fading": "cost207-ht",
+    "channel__speed": "400 km/h",
+}
 
 
-def verdict_on(keys=None, **changes):
-    point = make_point(**(keys or {}))
-    return judge(point, predict_point(point), replace(AGREEING, **changes), point.ebn0_db, foreign_payload=False)
+def qpsk_ber(ebn0_db):
+    return math.erfc(math.sqrt(10 ** (ebn0_db / 10))) / 2
+
+
+def test_a_best_case_that_promises_the_target_fails_when_it_is_missed(railber):
+    assert railber("run", write_plan(**HILLS, stop__bits=400_000), "-j", 1, "-o", "run").code == 1
+    point = read_point("run")
+    assert (point["agreement"], point["target"]) == ("fail", "missed")
+    assert (point["predicted"]["margin_db"], point["predicted"]["ber_worst"]) == (None, None)
+    assert point["predicted"]["ber_best"] == point["predicted"]["ber"] < 1e-8
+
+
+def test_no_margin_rests_on_a_perfect_equaliser_even_where_the_point_itself_is_in_noise(tmp_path):
+    predicted = api.predict(write_plan(tmp_path / "p.toml", **HILLS | {"link__ebn0": -10})).points[0].predicted
+    assert (predicted.ber_kind, predicted.margin_db) == ("approximate", None)
+    assert any("only a best case" in warning for warning in predicted.warnings)
+
+
+def test_a_lax_target_does_not_excuse_a_receiver():
+    keys = {"link__ebn0": 25, "frame__pilot_spacing": 100, "verdict__target_ber": 0.4, **rayleigh(131)}
+    result = measure(**keys)
+    assert result.measured.ber > 10 * result.predicted.ber
+    assert (result.verdict, result.agreement, result.target) == ("fail", "fail", "met")
+
+
+@pytest.mark.parametrize(("require", "code"), [(None, 0), ("target", 1), ("both", 1)])
+def test_a_link_that_agrees_and_is_not_good_enough_is_never_green(railber, require, code):
+    outcome = railber("run", write_plan(verdict__require=require), "-j", 1, "-o", "run")
+    assert outcome.code == code
+    assert "Agreement with the prediction: 1 pass." in outcome.out
+    assert "Target: 1 missed." in outcome.out
+    assert f'<header class="{"fail" if code else "inconclusive"}">' in Path("run/report.html").read_text()
+    (row,) = csv.DictReader(Path("run/results.csv").read_text().splitlines())
+    junit = {each.get("name"): each.get("value") for each in ElementTree.parse("run/junit.xml").iter("property")}
+    results = api.load_results("run")
+    for shown in (row, junit, {"agreement": results.agreement, "target": results.target}):
+        assert (shown["agreement"], shown["target"]) == ("pass", "missed")
+
+
+def test_a_link_that_agrees_and_meets_its_target_is_green(railber):
+    assert railber("run", write_plan(verdict__target_ber=0.01, verdict__require="both"), "-j", 1, "-o", "run").code == 0
+    assert '<header class="pass">' in Path("run/report.html").read_text()
+
+
+def test_dsss_against_fhss_is_not_green(railber):
+    railber("run", "dsss-against-fhss", "--set", "interferer.ratio=-35", "-j", 1, "-o", "run")
+    assert [(point.agreement, point.target) for point in api.load_results("run").points] == [("pass", "missed")] * 2
+    assert '<header class="inconclusive">' in Path("run/report.html").read_text()
+
+
+def test_a_worst_case_is_named_beside_the_verdict(railber):
+    outcome = railber("run", write_plan(modem__fec="conv-k7", link__ebn0=2, stop__bits=200_000), "-j", 1, "-o", "run")
+    assert "pass (worst case)" in outcome.out
+    assert "pass (worst case)" in Path("run/report.html").read_text()
+
+
+@pytest.mark.parametrize("turns", [[0, 1, 3, 2, 7, 6, 4, 5], [0, 2, 4, 6]], ids=["d8psk", "dqpsk-not-gray"])
+def test_a_modulation_with_no_theory_gets_none(railber, monkeypatch, turns):
+    steps = tuple(cmath.rect(1, turn * math.pi / 4) for turn in turns)
+    monkeypatch.setitem(MODULATIONS, name := f"steps-{len(turns)}", Modulation(steps, differential=True))
+    plan = write_plan(modem__modulation=name, link__ebn0=12, verdict__target_ber=0.02)
+    assert railber("run", plan, "-j", 1, "-o", "run", "--set", "stop.bits=200000").code == 0
+    point = read_point("run")
+    assert (point["agreement"], point["target"], point["require"]) == (None, "met", "target")
+    assert [point["predicted"][field] for field in ("ber", "ber_best", "ber_worst", "margin_db")] == [None] * 4
+    assert railber("run", plan, "-j", 1, "--set", "verdict.target_ber=1e-7", "--set", "link.ebn0=6").code == 1
+    assert "no theory" in railber("run", plan, "--set", "verdict.require=both").err
+
+
+def test_implementation_loss_moves_the_prediction_and_not_the_signal():
+    plain, allowed = (measure(stop__bits=300_000, modem__implementation_loss=loss) for loss in (None, "2 dB"))
+    assert allowed.predicted.ber == pytest.approx(qpsk_ber(4), rel=1e-6)
+    assert allowed.predicted.margin_db == pytest.approx(plain.predicted.margin_db - 2, abs=1e-3)
+    assert (allowed.measured.errors, allowed.predicted.snr_db) == (plain.measured.errors, plain.predicted.snr_db)
+    assert allowed.measured.loss_db == pytest.approx(plain.measured.loss_db, abs=1e-3)
+    assert "less than its implementation loss" in allowed.reason
+
+
+def test_implementation_loss_also_counts_against_interference():
+    keys = {"interferer__kind": "noise", "channel__noise": False}
+    lossy, weaker = (
+        make_point(**keys, interferer__ratio=9, modem__implementation_loss=2),
+        make_point(**keys, interferer__ratio=7),
+    )
+    assert lossy.curve.ber(math.inf) == pytest.approx(weaker.curve.ber(math.inf))
+
+
+@pytest.mark.parametrize(("share", "answer"), [(1.03, "met"), (0.97, "missed")])
+def test_the_run_goes_on_until_a_required_target_is_settled(share, answer):
+    keys = {"verdict__target_ber": share * qpsk_ber(6), "modem__receiver": "ideal"}
+    brief, settled = measure(**keys), measure(**keys, verdict__require="both")
+    assert (settled.target, settled.measured.stop_reason) == (answer, "precision")
+    assert settled.measured.bits > brief.measured.bits
+
+
+def test_a_frame_error_target_is_judged_in_place_of_the_ber():
+    fer = 1 - (1 - qpsk_ber(9)) ** 1216
+    met, missed = (
+        measure(link__ebn0=9, verdict__require="target", verdict__target_fer=share * fer) for share in (2, 0.5)
+    )
+    assert (met.verdict, missed.verdict) == ("pass", "fail")
+    assert abs(met.measured.fer - fer) < 2 * (met.measured.fer_high - met.measured.fer)
+    needed_db = 10 * math.log10(stats.norm.isf(1 - (1 - 2 * fer) ** (1 / 1216)) ** 2 / 2)
+    assert met.predicted.margin_db == pytest.approx(9 - needed_db, abs=0.02)
+
+
+def spoiled(railber, spoil, ebn0_db, **keys):
+    """The reason given for a recording at the planned level, once `spoil` has changed its samples."""
+    plan = write_plan(link__ebn0=ebn0_db, channel__frequency_offset="300 Hz", **keys)
+    railber("transmit", plan, "--frames", 120, "-o", "sent")
+    railber("emulate", plan, "sent", "-o", "heard")
+    spoil(np.fromfile("heard.sigmf-data", np.complex64)).astype(np.complex64).tofile("raw.cf32")
+    rate_hz = json.loads(Path("heard.sigmf-meta").read_text())["global"]["core:sample_rate"]
+    railber("receive", plan, "raw.cf32", "--format", "cf32", "--sample-rate", f"{rate_hz} Hz", "-o", "run")
+    point = read_point("run")
+    assert point["verdict"] == "fail"
+    return point["reason"]
+
+
+def with_impulses(samples):
+    samples[::1000] += 20
+    return samples
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "verdict"),
+    ("spoil", "ebn0_db", "modulation", "seen"),
     [
-        (7.8e-4, 5.9e-3, "pass"),
-        (7.6e-4, 5.9e-3, "inconclusive"),
-        (5.9e-3, 9e-3, "inconclusive"),
-        (6.0e-3, 9e-3, "fail"),
-        (1e-4, 7.6e-4, "fail"),
+        (lambda x: x + 10 ** (-10 / 20), 6, "qpsk", "DC offset"),
+        (lambda x: x + 10 ** (-10 / 20), 8, "dqpsk", "DC offset"),
+        (np.conj, 8, "qpsk", "inverted spectrum"),
+        (np.conj, 12, "16qam", "inverted spectrum"),
+        (np.conj, 12, "8qam", "inverted spectrum"),
+        (with_impulses, 10, "qpsk", "in bursts"),
+        (lambda x: x / np.maximum(np.abs(x), 0.8), 25, "16qam", "distortion"),
     ],
 )
-def test_the_interval_is_held_against_the_band(low, high, verdict):
-    assert verdict_on(ber=(low + high) / 2, ber_low=low, ber_high=high)[0] == verdict
+def test_the_budget_is_not_blamed_for_what_is_not_noise(railber, spoil, ebn0_db, modulation, seen):
+    reason = spoiled(railber, spoil, ebn0_db, modem__modulation=modulation)
+    assert seen in reason
+    assert "budget" not in reason
 
 
-def test_snr_fails_only_beyond_its_own_uncertainty():
-    assert verdict_on(snr_db=7.5, snr_low_db=7.1, snr_high_db=7.9)[0] == "fail"
-    assert verdict_on(snr_db=10.5, snr_low_db=10.1, snr_high_db=10.9)[0] == "fail"
-    assert verdict_on(snr_db=7.5, snr_low_db=6.9, snr_high_db=8.1)[0] == "pass"
-
-
-def test_a_bound_is_judged_on_one_side():
-    hills = {"channel__fading": "cost207-ht", "modem__bit_rate": "256 kbps"}
-    verdict, reason = verdict_on(hills, ber=0.2, ber_low=0.19, ber_high=0.21)
-    assert verdict == "pass"
-    assert "only a lower bound" in reason
-    assert verdict_on(hills)[0] == "fail"
+def test_the_budget_is_blamed_for_noise(railber):
+    assert "the link budget is what misses" in spoiled(railber, lambda x: x, 9, channel__unmodelled_loss=4)
 
 
 @pytest.mark.parametrize("channel", [{}, rayleigh(131) | {"link__ebn0": 15}, {"link__ebn0": 40}])

@@ -81,7 +81,7 @@ def test_every_model_is_reciprocal_and_rises_without_jumps(name):
 def test_a_model_warns_only_outside_its_range():
     assert path_loss_db("hata-suburban", PTC)[1] == []
     assert path_loss_db("hata-suburban", ROOFS)[1] == [
-        "hata-suburban holds for a base height of 30 to 200 m, not 4.8 m"
+        "a base height of 4.8 m is outside the range of hata-suburban, below its 30 to 200 m"
     ]
     assert "2400 MHz" in path_loss_db("hata-urban", replace(PTC, frequency_hz=2.4e9))[1][0]
 

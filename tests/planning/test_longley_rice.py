@@ -108,7 +108,7 @@ def test_bad_profiles(tmp_path, rows, message):
         ({}, "assumes terrain.roughness"),
         ({"terrain__location": 90, "terrain__variability": 12}, "terrain.location has no effect"),
         ({"terrain__time": 0.9}, "in per cent"),
-        ({"link__distance": "500 m"}, "holds for a distance"),
+        ({"link__distance": "500 m"}, "a distance of 0.5 km is outside the range"),
         ({"link__path_loss": "egli", "terrain__climate": "desert"}, "used only by longley-rice"),
     ],
 )

@@ -290,3 +290,29 @@ def test_the_orange_county_line(outside_data, route, answer):
     ]
     found = answer(*route(*keys, "route.shape=OCout", "route.worst=10", "channel.fading=rayleigh"))
     assert (found["route"]["length_m"], len(found["points"])) == (pytest.approx(139.7e3, abs=50), 10)
+
+
+def test_each_gap_gives_its_worst_point():
+    plan = load_plan("route-valley")
+    gaps, points = plan.coverage.gaps, list(plan.points)
+    assert len(points) == len(gaps) == 3
+    for gap, point in zip(gaps, points, strict=True):
+        assert gap.from_milepost <= point.settings["route.milepost"] <= gap.to_milepost
+        assert predict_point(point).ber == pytest.approx(gap.worst_ber, rel=0.02)
+    worst_two = load_plan("route-valley", ["route.worst=2"]).points
+    assert [point.label for point in worst_two] == [point.label for point in points[1:]]
+    assert len(load_plan("route-valley", ["verdict.target_ber=0.1"]).points) == 1
+
+
+def test_a_range_warning_on_a_route_quotes_the_distances():
+    warnings = [text for text in load_plan("route-valley").coverage.warnings if "range of hata-urban" in text]
+    assert len(warnings) == 1
+    assert re.match(
+        r"a distance of 0\.\d+ to 0\.\d+ km is outside the range of hata-urban, below its 1 to 20", warnings[0]
+    )
+
+
+def test_a_best_case_covers_no_track():
+    hills = ["modem.modulation=qpsk", "modem.bit_rate=256 kbps", "channel.fading=cost207-ht", "route.step=5 km"]
+    coverage = load_plan("route-valley", hills).coverage
+    assert (coverage.covered_share, {gap.cause for gap in coverage.gaps}) == (0, {"best case only"})

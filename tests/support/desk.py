@@ -1,9 +1,9 @@
+"""A user's desk, for Companion and the scripts that it generates."""
+
 import re
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
 
 
 class Desk:
@@ -31,15 +31,3 @@ class Desk:
         found = re.search(r"^BER \S+ \((\S+) to (\S+)\).*\n(\S+) errors in (\S+) bits", done.stdout, re.MULTILINE)
         low, high, errors, bits = (float(figure.replace(",", "")) for figure in found.groups())
         return errors, bits, low, high
-
-
-@pytest.fixture(scope="session")
-def desk(tmp_path_factory):
-    """With the blocks installed and every example compiled."""
-    desk = Desk(tmp_path_factory.mktemp("desk") / "zoë's home #1")
-    desk.home.mkdir()
-    done = desk.run(sys.executable, "-m", "railber", "companion", "-o", desk.flowgraphs, folder=desk.home)
-    assert done.returncode == 0, done.stderr
-    done = desk.run("grcc", *sorted(desk.flowgraphs.glob("*.grc")))
-    assert done.returncode == 0, done.stdout + done.stderr
-    return desk

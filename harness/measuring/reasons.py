@@ -1,0 +1,162 @@
+"""Why a point got its answers. A reason blames only what the evidence shows; where two causes fit, it names both."""
+
+import math
+
+from ..results.answers import Requirement, Target
+from .verdict import RARE_BER, Evidence, Finding
+
+_ERRORS_TO_PLACE_A_BER = 30
+"""Fewer leave a loss in dB too vague to blame anything by."""
+_ERRORS_TO_FIT_THE_BAND = 50
+_ON_THE_EDGE = 100
+"""A rate that needs this many times the bits so far is within a tenth of its own interval of the edge."""
+_MOST_BITS_ADVISED = 1e10
+"""About twenty minutes of simulation."""
+
+_FIXED = {
+    Finding.NO_FRAME: "No frame was found: the signal is absent, too weak, off frequency, or not the plan's waveform.",
+    Finding.NO_LEVEL: "No signal could be told from the noise, so there is no SNR to take theory at.",
+    Finding.FOREIGN_PAYLOAD: (
+        "Preambles were found, but the payload is far worse than they are. It is not what modem.modulation "
+        "and [frame] describe, it has an inverted spectrum, or interference is coming in bursts."
+    ),
+}
+
+
+def explain(evidence: Evidence, finding: Finding, target: Target, require: Requirement) -> str:
+    """What is required comes first."""
+    about_agreement = _FIXED.get(finding) or _about_agreement(evidence, finding)
+    if finding.agreement != "pass" and evidence.unlike_noise:
+        about_agreement += f" {evidence.unlike_noise}"
+    if finding in _FIXED or finding is Finding.PROMISE_BROKEN:
+        return about_agreement
+    about_target = _about_target(evidence, target, advise=require != "agreement")
+    leads = require == "target" or (require == "both" and finding.agreement == "pass" and target != "met")
+    return f"{about_target} {about_agreement}" if leads else f"{about_agreement} {about_target}"
+
+
+def _rate(name: str, rate: float | None, low: float | None, high: float | None) -> str:
+    return f"{name} {rate:.2e} ({low:.1e} to {high:.1e})" if rate else f"{name} under {high:.1e}"
+
+
+def _about_target(evidence: Evidence, target: Target, advise: bool) -> str:
+    measured, (low, high, limit) = evidence.measured, evidence.held_to_target
+    name, rate = ("BER", measured.ber) if evidence.target_fer is None else ("FER", measured.fer)
+    subject = _rate(name, rate, low, high) if advise or name == "FER" else "The BER"
+    if target != "unknown":
+        return f"{subject} {'meets' if target == 'met' else 'misses'} the target of {limit:g}."
+    text = f"{subject} is not yet shown to meet or miss the target of {limit:g}."
+    if not advise or rate is None or low is None or high is None:
+        return text
+    factor = _growth(rate, low, high, limit) if rate else high / limit
+    return f"{text} {_advice(evidence, factor, 'the target')}"
+
+
+def _about_agreement(evidence: Evidence, finding: Finding) -> str:
+    predicted, measured, tolerance_db = evidence.predicted, evidence.measured, evidence.tolerance_db
+    if finding is Finding.NO_THEORY:
+        return "There is no theory to hold it against."
+    if finding is Finding.SNR_MISSES:
+        return f"{_snr_gap(evidence)}. {_beside_snr(evidence)}"
+    seen = _rate("BER", measured.ber, measured.ber_low, measured.ber_high)
+    theory = f"theory's {predicted.ber:.2e}" + " at the measured SNR" * evidence.level_is_measured
+    worse = f"{seen} is more than {tolerance_db:g} dB worse than {theory}"
+    match finding:
+        case Finding.WITHIN_BAND if predicted.ber_best is None:
+            return f"{seen} is in keeping with {theory}, which is only an upper bound, so only that side is judged."
+        case Finding.WITHIN_BAND:
+            return f"{seen} is within {tolerance_db:g} dB of {theory}."
+        case Finding.LEVEL_IN_DOUBT:
+            return f"{seen} is near {theory}, but that SNR is not set by noise."
+        case Finding.NEGLIGIBLE:
+            return f"{seen} is a hundred times under the target, and {theory} is under it too."
+        case Finding.TOO_FEW_ERRORS:
+            return f"{seen} does not contradict {theory}, and both are below the target."
+        case Finding.BETTER:
+            return f"{seen} is more than {tolerance_db:g} dB better than {theory}. {_blame(evidence, better=True)}"
+        case Finding.WORSE:
+            return f"{worse}. {_blame(evidence, better=False)}"
+        case Finding.PROMISE_BROKEN:
+            limit = evidence.held_to_target[2]
+            return f"{worse}. That is only a best case, but it promised the target of {limit:g}, which is missed."
+        case Finding.WORSE_THAN_BEST_CASE:
+            return f"{worse}. That is only a best case, so the gap may be the channel's or the modem's."
+    return _unsettled(evidence, seen)
+
+
+def _snr_gap(evidence: Evidence) -> str:
+    expected_db, measured_db = evidence.predicted.sinr_db, evidence.measured.snr_db
+    assert expected_db is not None and measured_db is not None
+    side = "below" if measured_db < expected_db else "above"
+    return f"Measured SNR is {abs(measured_db - expected_db):.1f} dB {side} the predicted {expected_db:.1f} dB"
+
+
+def _beside_snr(evidence: Evidence) -> str:
+    """Whether the errors are explained once the SNR's miss is allowed for."""
+    predicted, measured = evidence.predicted, evidence.measured
+    if evidence.unlike_noise:
+        return "What lowers it is not noise."
+    if not measured.noise_like:
+        return "The link budget may have a loss or noise wrong, or something else may disturb the signal."
+    if measured.loss_db is None or measured.errors < _ERRORS_TO_PLACE_A_BER or predicted.ber_kind == "bound":
+        return "Look for a loss or noise that the link budget has wrong."
+    excess_db = measured.loss_db - predicted.implementation_loss_db
+    if abs(excess_db) > evidence.tolerance_db:
+        return (
+            f"The BER is also {abs(excess_db):.1f} dB {'worse' if excess_db > 0 else 'better'} than theory at that SNR."
+        )
+    return f"The BER is within {abs(excess_db):.1f} dB of theory at that SNR, so the link budget is what misses."
+
+
+def _blame(evidence: Evidence, better: bool) -> str:
+    """Put a BER miss down to the SNR or to the modem, whichever explains more of it."""
+    predicted, measured, allowed_db = evidence.predicted, evidence.measured, evidence.predicted.implementation_loss_db
+    lost = f" {measured.frames_lost:,} of {measured.frames:,} frames were lost." if measured.frames_lost else ""
+    gap_db = 0.0 if predicted.sinr_db is None or measured.snr_db is None else measured.snr_db - predicted.sinr_db
+    if measured.loss_db is not None and abs(gap_db) > abs(measured.loss_db - allowed_db) and (gap_db > 0) == better:
+        return f"{_snr_gap(evidence)}, which explains most of it.{lost}"
+    if better:
+        other = f"The modem loses less than its implementation loss of {allowed_db:g} dB, or the" if allowed_db else ""
+        other = other or ("The theory is only approximate here, or the" if predicted.ber_kind != "exact" else "The")
+        return f"{other} channel is milder than the plan says."
+    amount = "" if measured.loss_db is None else f" by {measured.loss_db:.1f} dB"
+    return f"The modem falls short of theory{amount}, or the channel is harsher than the plan says.{lost}"
+
+
+def _unsettled(evidence: Evidence, seen: str) -> str:
+    predicted, measured, band = evidence.predicted, evidence.measured, evidence.band
+    ber, low, high = measured.ber, measured.ber_low, measured.ber_high
+    assert band and predicted.ber is not None and ber is not None and low is not None and high is not None
+    expected_to_meet = predicted.ber < evidence.target_ber
+    if not ber and expected_to_meet:
+        advice = _advice(evidence, high / evidence.target_ber, "the target")
+        return f"{seen}, which is not yet under the target of {evidence.target_ber:g}. {advice}"
+    if ber:
+        factor = max(_growth(ber, low, high, edge) for edge in (band.low, band.high) if low <= edge <= high)
+        if expected_to_meet and ber < (rare := min(evidence.target_ber, RARE_BER)):
+            factor = min(factor, _growth(ber, low, high, rare))
+    else:
+        middle = max(math.sqrt(band.low * band.high), band.high / 100, 1e-30)
+        factor = max(high, _ERRORS_TO_FIT_THE_BAND / measured.bits) / middle
+    advice = _advice(evidence, factor, "the band's edge")
+    if band.high < 1.02 * band.low:
+        advice += " Theory has an error floor here, which leaves the band very narrow."
+    return f"{seen} is not wholly inside or outside the band from {band.low:.1e} to {band.high:.1e}. {advice}"
+
+
+def _growth(rate: float, low: float, high: float, edge: float) -> float:
+    """How many times the bits would draw the interval clear of `edge`: its width falls as their square root."""
+    return ((high - rate if edge > rate else rate - low) / max(abs(edge - rate), 1e-9 * rate)) ** 2
+
+
+def _advice(evidence: Evidence, factor: float, edge: str) -> str:
+    """Supposes that the rate stays where it is."""
+    measured = evidence.measured
+    more = measured.bits * max(1.2 * factor - 1, 0.2)
+    if measured.trials == 1 and evidence.channel_varies:
+        return "This is one draw of the channel, and theory is a mean over many; only new draws would settle it."
+    if measured.errors >= _ERRORS_TO_PLACE_A_BER and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
+        return f"The point sits on {edge}, so no practical number of bits would settle it."
+    if more > _MOST_BITS_ADVISED:
+        return "Errors are too rare for any practical number of bits to settle it."
+    return f"About {int(float(f'{more + 1:.2g}')):,} more bits would settle it."

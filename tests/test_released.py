@@ -1,0 +1,132 @@
+"""What users stored with the first release opens whole."""
+
+import csv
+import json
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+import railber as api
+from railber.harness.bench.calibration_file import load_calibration
+from railber.harness.prediction import library_versions
+from support.plans import read_point
+
+RELEASED = Path(__file__).parent / "released"
+PLANS, RUNS = RELEASED / "plans", RELEASED / "run-folders"
+
+
+def assert_holds(new, old):
+    """Every stored field is there, with its value."""
+    if isinstance(old, dict):
+        for name, value in old.items():
+            assert_holds(new[name], value)
+    elif isinstance(old, list):
+        for each, value in zip(new, old, strict=True):
+            assert_holds(each, value)
+    else:
+        assert new == old
+
+
+def stored(name):
+    return json.loads((RUNS / name / "results.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["link", "hills", "route", "bench", "finished"])
+def test_a_run_opens_whole_and_its_report_is_rebuilt(railber, name):
+    assert_holds(asdict(api.load_results(RUNS / name)), stored(name))
+    assert railber("report", RUNS / name, "-o", "page.html").code == 0
+    assert "Constellation" in Path("page.html").read_text()
+
+
+def test_an_old_pass_gains_both_answers_and_a_false_one_is_not_green(railber):
+    assert [(point.agreement, point.target) for point in api.load_results(RUNS / "finished").points] == [
+        ("pass", "missed")
+    ] * 2
+    (hills,) = api.load_results(RUNS / "hills").points
+    assert (hills.verdict, hills.agreement, hills.target) == ("pass", "inconclusive", "missed")
+    railber("report", RUNS / "hills", "-o", "page.html")
+    assert '<header class="inconclusive">' in Path("page.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["link", "route"])
+def test_a_plan_predicts_as_it_did_and_its_run_keeps_every_field(railber, name):
+    railber("run", PLANS / f"{name}.toml", "-j", 1, "-o", "run")
+    again = json.loads(Path("run/results.json").read_text())
+    for new, old in zip(again["points"], stored(name)["points"], strict=True):
+        assert (new["label"], new["verdict"]) == (old["label"], old["verdict"])
+        assert new["predicted"]["ber"] == pytest.approx(old["predicted"]["ber"], rel=1e-6)
+        assert new["measured"]["bits"] == old["measured"]["bits"]
+        assert old["measured"]["ber_low"] < new["measured"]["ber"] < old["measured"]["ber_high"]
+        assert all(set(old[part]) <= set(new[part]) for part in ("predicted", "measured", "settings"))
+    columns = [
+        next(csv.reader((folder / "results.csv").read_text().splitlines())) for folder in (Path("run"), RUNS / name)
+    ]
+    assert set(columns[1]) <= set(columns[0])
+
+
+def test_an_unfinished_run_is_resumed(railber):
+    header, *entries = (RUNS / "unfinished/journal.jsonl").read_text().splitlines(keepends=True)
+    # A journal is resumed only under the libraries that wrote it, so those are made to be this machine's.
+    railber("run", PLANS / "hills.toml", "--set", "stop.bits=1", "-j", 1, "-o", "probe")
+    versions = json.loads(Path("probe/results.json").read_text())["versions"] | {"railber": "0.1.0"}
+    assert library_versions()["railber"] != "0.1.0"
+    Path("run").mkdir()
+    header = json.dumps(json.loads(header) | {"versions": versions}, sort_keys=True) + "\n"
+    Path("run/journal.jsonl").write_text(header + "".join(entries))
+    outcome = railber("run", PLANS / "unfinished.toml", "-j", 1, "-o", "run")
+    assert (outcome.code, "1 of 2 points are done" in outcome.err) == (0, True)
+    first, second = api.load_results("run").points
+    old_first, old_second = (point["measured"] for point in stored("finished")["points"])
+    assert_holds(asdict(first.measured), old_first)
+    assert (second.measured.bits, second.agreement, second.target) == (old_second["bits"], "pass", "missed")
+    assert old_second["ber_low"] < second.measured.ber < old_second["ber_high"]
+    assert second.measured.fer_low < old_second["message_error_rate"] < second.measured.fer_high
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "settings"),
+    [
+        ("coded", 3, ["modem.fec=conv-k7"]),
+        ("dsss", 2, ["dsss.code=mseq-7"]),
+        ("fhss", 3, ["fhss.channels=2"]),
+        ("cck", 1, ["modem.modulation=802.11b", "modem.bit_rate=11 Mbps"]),
+    ],
+)
+def test_a_recording_is_received_without_error(railber, name, frames, settings):
+    overrides = [f"--set={each}" for each in settings]
+    railber("receive", PLANS / "modems.toml", RELEASED / "recordings" / name, *overrides, "-o", "run")
+    measured = read_point("run")["measured"]
+    assert (measured["frames"], measured["frames_lost"], measured["errors"]) == (frames, 0, 0)
+
+
+def test_a_calibration_opens_whole():
+    path = PLANS / "calibration.json"
+    assert_holds(asdict(load_calibration(path)), json.loads(path.read_text()))
+    assert api.load_plan(PLANS / "bench.toml").tables == stored("bench")["plan"]
+
+
+def test_planning_json_keeps_its_fields(railber):
+    old, new = (
+        json.loads((RELEASED / "reproduce.json").read_text()),
+        json.loads(railber("reproduce", "meyers", "--json").out),
+    )
+    assert (set(old), set(old["counts"])) == (set(new), set(new["counts"]))
+    assert set(old["papers"]["meyers"]["claims"][0]) <= set(new["papers"]["meyers"]["claims"][0])
+
+
+def test_flowgraphs_compile_and_generated_scripts_run(desk, tmp_path):
+    for path in (RELEASED / "companion").glob("*.grc"):
+        shutil.copy(path, tmp_path)
+    assert desk.run("grcc", "qam_400.grc", "live_220.grc", folder=tmp_path).returncode == 0
+    fresh = desk.ber(tmp_path / "qam_400.py", "--frames", 200)
+
+    installed = str(next(desk.home.rglob("railber_blocks.py")).parent)
+    for path in (RELEASED / "companion").glob("*.py.txt"):
+        text = path.read_text().replace("'/home/user/.grc_gnuradio/railber'", repr(installed))
+        (tmp_path / path.stem).write_text(text)
+    assert desk.ber(tmp_path / "qam_400.py", "--frames", 200) == fresh
+    live = "from PyQt5 import Qt; import live_220 as m; a = Qt.QApplication([]); f = m.live_220(); f.set_speed_km_h(9)"
+    done = desk.run(desk.python, "-c", live, folder=tmp_path, QT_QPA_PLATFORM="offscreen")
+    assert done.returncode == 0, done.stderr
