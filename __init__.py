@@ -35,7 +35,7 @@ __all__ = [
 if TYPE_CHECKING:
     from .harness.api import Results, load_plan, load_results, predict, run
     from .harness.api_plots import plot_ber, plot_budget, plot_constellation, plot_snr, plot_spectrum, plot_sweep
-    from .harness.plan.loading import Plan
+    from .harness.plan.reading import Plan
     from .harness.results.records import Measured, PointPrediction, PointResult, Predicted, Predictions
 else:
 

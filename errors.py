@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A plan, recording or option that cannot be used. The message names the cause and the mend."""
+    """A plan, recording or option that cannot be used. The message names the cause and the fix."""
 
 
 class FaultError(RuntimeError):

@@ -8,7 +8,7 @@ import pytest
 
 from .errors import InputError
 from .harness.api import Location, as_plan, run
-from .harness.plan.loading import Plan
+from .harness.plan.reading import Plan
 from .harness.results import wording
 
 __all__ = ["plan_tests"]

@@ -18,8 +18,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import peers
 from gnuradio import blocks
 
-from railber.flowgraphs.channel.draw import Channel
-from railber.flowgraphs.channel.emulator import ChannelEmulator
+from railber.flowgraphs.channel.draw import ChannelSettings
+from railber.flowgraphs.channel.emulator import Emulator
 from railber.flowgraphs.streams import enlarge_output, run_chain
 from railber.models.propagation.fading import COST_207, Fading, flat_tap
 
@@ -60,7 +60,7 @@ def our_emulator(taps, rate_hz):
         source = peers.tone_source(samples)
         for block in source:
             enlarge_output(block)
-        emulator = ChannelEmulator(Channel(rate_hz, Fading(taps, 131), noise_power=0.4), [1], samples)
+        emulator = Emulator(ChannelSettings(rate_hz, Fading(taps, 131), noise_power=0.4), [1], samples)
         run_chain(*source, emulator, blocks.null_sink(8))
 
     return work

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Complexes
-from ..models.signal.waveform import Burst, Waveform
-from .channel.draw import Channel
-from .channel.emulator import ChannelEmulator
+from ..models.modems.modem import Burst, Waveform
+from .channel.draw import ChannelSettings
+from .channel.emulator import Emulator
 from .counting.burst_counter import BurstCounter
+from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
+from .counting.snapshot import Snapshot
 from .counting.tally import Tally
-from .probes import ConstellationProbe, SpectrumProbe, snapshot
-from .receiver.block import Demodulator, Receiver
-from .receiver.demodulators import tracking_demodulator
-from .receiver.ideal import IdealDemodulator
-from .snapshot import Snapshot
+from .modems.framer import Transmitter
+from .modems.receiver import Demodulator, Receiver
+from .modems.single_carrier.ideal import IdealDemodulator
+from .modems.transceiver import tracking_demodulator
 from .streams import Sink, Source, run_chain
-from .transmitter import Transmitter
 
 _SILENCE = 128
 _ARRIVAL_SPREAD = 16
@@ -37,7 +37,7 @@ class Loopback:
     """There is one trial for each seed, which alone decides its data, channel and noise."""
 
     waveform: Waveform
-    channel: Channel
+    channel: ChannelSettings
     ideal: bool = False
     stretch: int = 1
     """Makes each trial this many times the usual length."""
@@ -86,7 +86,7 @@ class Loopback:
         return [
             Source((payload.frames(payload.state_from(seed), self.burst.frames) for seed in seeds), np.uint8),
             Transmitter(self.waveform, self.burst, self._pattern_starts(seeds)),
-            ChannelEmulator(channel, seeds, self.trial_samples, self.waveform.antennas),
+            Emulator(channel, seeds, self.trial_samples, self.waveform.antennas),
         ]
 
     def _pattern_starts(self, seeds: Sequence[int]) -> list[int]:

@@ -8,18 +8,18 @@ from gnuradio import filter as gr_filter
 
 from ..arrays import Bits, Complexes
 from ..errors import InputError
+from ..models.modems.modem import Burst, Waveform
 from ..models.propagation.fading import Fading
 from ..models.signal.payload import Payload
-from ..models.signal.waveform import Burst, Waveform
-from .channel.draw import Channel
-from .channel.emulator import ChannelEmulator
+from .channel.draw import ChannelSettings
+from .channel.emulator import Emulator
+from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.recording_counter import RecordingCounter
-from .probes import ConstellationProbe, SpectrumProbe, snapshot
-from .receiver.block import Receiver, silence_symbols
-from .receiver.demodulators import tracking_demodulator
-from .snapshot import Snapshot
+from .counting.snapshot import Snapshot
+from .modems.framer import Transmitter
+from .modems.receiver import Receiver, silence_symbols
+from .modems.transceiver import tracking_demodulator
 from .streams import BUFFER_ITEMS, Sink, Source, run_chain
-from .transmitter import Transmitter
 
 _OVERSAMPLING_KEPT = 6
 _COHERENCE_CYCLES = 2
@@ -52,9 +52,9 @@ def transmit(waveform: Waveform, burst: Burst, write: Callable[[Complexes], None
 
 
 def emulate(
-    channel: Channel, seed: int, chunks: Iterable[Complexes], length: int, write: Callable[[Complexes], None]
+    channel: ChannelSettings, seed: int, chunks: Iterable[Complexes], length: int, write: Callable[[Complexes], None]
 ) -> None:
-    run_chain(Source(chunks, np.complex64), ChannelEmulator(channel, [seed], length), Sink(write))
+    run_chain(Source(chunks, np.complex64), Emulator(channel, [seed], length), Sink(write))
 
 
 def receive(

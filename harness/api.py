@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 from ..errors import InputError
-from . import prediction
-from .overrides import Overrides, override_texts
-from .plan import loading
-from .plan.loading import Plan
+from .plan import reading as loading
+from .plan.overrides import Overrides, override_texts
+from .plan.reading import Plan
+from .prediction import predicting as prediction
 from .results import records, storage
 from .results.figures import Figures
 

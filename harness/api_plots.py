@@ -4,7 +4,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 from ..errors import InputError
-from ..flowgraphs.snapshot import Snapshot
+from ..flowgraphs.counting.snapshot import Snapshot
 from .api import Results
 from .report import ber_plots, link_plots
 from .results.figures import plotted_ebn0_db

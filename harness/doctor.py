@@ -32,7 +32,7 @@ _USRP_TWIN_PROBE = f"from {__name__.rsplit('.', 2)[0]}.hardware.twins.usrp_modul
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     subject: str
     healthy: bool
     detail: str
@@ -63,14 +63,14 @@ def diagnose_libiio(library: str, binding: str) -> str | None:
     if library == "none":
         return f"libiio is not installed. {KINDS['pluto'].install_advice}"
     if binding != "none" and binding[0] != library[0]:
-        mend = "run `pip install 'pylibiio<1'`" if library == "0.x" else "install libiio 0.x"
-        return f"libiio/pylibiio mismatch: pylibiio {binding} does not load against libiio {library}; {mend}"
+        fix = "run `pip install 'pylibiio<1'`" if library == "0.x" else "install libiio 0.x"
+        return f"libiio/pylibiio mismatch: pylibiio {binding} does not load against libiio {library}; {fix}"
     if library == "1.x":
         return "libiio 1.x sends wrong samples through pyadi-iio; install libiio 0.x and pylibiio<1"
     return None
 
 
-def _radio_findings() -> Iterator[Finding]:
+def _radio_findings() -> Iterator[Diagnosis]:
     """Simulation needs none of this, so nothing here is unhealthy. No radio is opened or searched for."""
     known, output = _probe(_LIBIIO_PROBE)
     trouble = diagnose_libiio(*output.split()) if known else None
@@ -78,26 +78,28 @@ def _radio_findings() -> Iterator[Finding]:
         if not trouble:
             loads, output = _probe(code)
             trouble = None if loads else f"{output.splitlines()[-1]}. {kind.install_advice}"
-        yield Finding(f"{kind.name} (optional)", True, f"NOT USABLE: {trouble}" if trouble else output.splitlines()[-1])
+        yield Diagnosis(
+            f"{kind.name} (optional)", True, f"NOT USABLE: {trouble}" if trouble else output.splitlines()[-1]
+        )
         trouble = None
     builds, output = _probe(_USRP_TWIN_PROBE)
     detail = "a compiler and UHD's headers are here" if builds else f"NOT USABLE: {output.rpartition('Error: ')[2]}"
-    yield Finding("USRP twin (optional)", True, detail)
+    yield Diagnosis("USRP twin (optional)", True, detail)
 
 
-def examine() -> Iterator[Finding]:
-    yield Finding("Python", True, f"{platform.python_version()} at {sys.executable}")
+def examine() -> Iterator[Diagnosis]:
+    yield Diagnosis("Python", True, f"{platform.python_version()} at {sys.executable}")
     all_load = True
     for name in _LIBRARIES:
         loads, output = _probe(f"import {name}, importlib.metadata as m; print(m.version('{name}'))")
-        yield Finding(name, loads, output if loads else f"{output.splitlines()[-1]}; reinstall railber with pip")
+        yield Diagnosis(name, loads, output if loads else f"{output.splitlines()[-1]}; reinstall railber with pip")
         all_load &= loads
     yield from _radio_findings()
     loads, output = _probe(_GNU_RADIO_PROBE)
     if loads and not output.lstrip("v").startswith("3.10"):
-        yield Finding("GNU Radio", False, f"is {output}, and railber needs 3.10. {INSTALL_ADVICE}")
+        yield Diagnosis("GNU Radio", False, f"is {output}, and railber needs 3.10. {INSTALL_ADVICE}")
         return
-    yield Finding("GNU Radio", loads, output if loads else diagnose_gnu_radio(output))
+    yield Diagnosis("GNU Radio", loads, output if loads else diagnose_gnu_radio(output))
     if loads and all_load:
-        works, output = _probe(f"from {__package__}.measuring.self_test import self_test; print(self_test())")
-        yield Finding("Self-test", works, output.splitlines()[-1])
+        works, output = _probe(f"from {__package__}.self_test import self_test; print(self_test())")
+        yield Diagnosis("Self-test", works, output.splitlines()[-1])

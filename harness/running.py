@@ -11,13 +11,13 @@ from ..hardware.recordings.recording import Recording
 from .bench.calibration_file import calibration_versions
 from .bench.safety import check_plan, is_real_path, needs_bench
 from .gnu_radio import require_gnu_radio
-from .plan.loading import Plan
 from .plan.point import Point
-from .prediction import library_versions, require_level
+from .plan.reading import Plan
+from .prediction.predicting import library_versions, require_level
 from .results import storage
 from .results.exports import to_csv, to_junit
 from .results.figures import build_figures, probed_points
-from .results.media import Medium
+from .results.media import MediumName
 from .results.records import Finished, Results, to_json
 from .results.run_folder import RunFolder, default_folder, open_run_folder
 
@@ -60,7 +60,7 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
             yield from measure_points(plan, benched, probed, folder.path, progress(total - len(benched)))
 
     radios = [point for point in plan.points if point.config.radio.is_real]
-    medium: Medium = "path" if any(map(is_real_path, radios)) else "bench" if radios else "simulation"
+    medium: MediumName = "path" if any(map(is_real_path, radios)) else "bench" if radios else "simulation"
     return _complete(plan, medium, None, measure, options)
 
 
@@ -77,7 +77,7 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
 
 def _complete(
     plan: Plan,
-    medium: Medium,
+    medium: MediumName,
     recording: str | None,
     measure: Callable[[dict[int, Point], RunFolder], Generator[Finished, None, None]],
     options: Options,

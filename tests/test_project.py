@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from railber.harness.plan.loading import load_plan
+from railber.harness.plan.reading import load_plan
 from railber.harness.plan.schema import KEYS
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,7 @@ import pytest
 
 import railber as api
 from railber.harness.bench.calibration_file import load_calibration
-from railber.harness.prediction import library_versions
+from railber.harness.prediction.predicting import library_versions
 from support.plans import read_point
 
 RELEASED = Path(__file__).parent / "released"

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..kernels import exact_kernel, interleaved
+from ..dsp.kernels import exact_kernel, interleaved
 
 f32 = np.float32
 

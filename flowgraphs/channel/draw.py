@@ -10,7 +10,7 @@ from ...arrays import Complexes
 from ...models.physics import from_db
 from ...models.propagation.fading import Fading
 from ...models.propagation.interference import Interferer
-from ..mixing import mixed
+from ..dsp.mixing import mixed
 from .delay import REACH, delayed
 from .fading_gain import FadingGain
 from .gaussian import add_noise
@@ -18,7 +18,7 @@ from .interference import InterfererDraw
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelSettings:
     sample_rate_hz: float
     fading: Fading
     gain_db: float = 0.0
@@ -39,7 +39,7 @@ class Channel:
 class ChannelDraw:
     """Antennas share the delay and shadowing of a seed, and have fading and noise of their own."""
 
-    def __init__(self, channel: Channel, seed: int, antenna: int = 0) -> None:
+    def __init__(self, channel: ChannelSettings, seed: int, antenna: int = 0) -> None:
         common = np.random.default_rng(seed)
         random = np.random.default_rng([seed, antenna]) if antenna else common
         fading = channel.fading

@@ -6,17 +6,17 @@ import numpy as np
 
 from ...arrays import Complexes
 from ..streams import Backlog, Stage, sample_type
-from .draw import Channel, ChannelDraw
+from .draw import ChannelDraw, ChannelSettings
 
 
-class ChannelEmulator(Stage):
+class Emulator(Stage):
     """Applies loss, shadowing, fading, delay, frequency and clock offset, and then interference and noise.
 
     Each stretch of `draw_length` samples meets a channel of its own, drawn from the next of `seeds`, and
     leaves with the same length. The output does not depend on how the input is cut into chunks.
     """
 
-    def __init__(self, channel: Channel, seeds: Sequence[int], draw_length: int, antennas: int = 1) -> None:
+    def __init__(self, channel: ChannelSettings, seeds: Sequence[int], draw_length: int, antennas: int = 1) -> None:
         super().__init__("railber channel emulator", np.complex64, sample_type(antennas))
         self.draws = [[ChannelDraw(channel, seed, antenna) for antenna in range(antennas)] for seed in seeds]
         """The truth about each stretch, for the ideal receiver."""

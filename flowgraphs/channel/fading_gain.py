@@ -15,8 +15,8 @@ from scipy import fft
 from ...arrays import Complexes, Reals
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import Tap
-from ..kernels import exact_kernel, interleaved
-from ..mixing import mixed
+from ..dsp.kernels import exact_kernel, interleaved
+from ..dsp.mixing import mixed
 from .gaussian import add_noise
 
 f32 = np.float32

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Complexes
-from ..kernels import fast_kernel
+from ..dsp.kernels import fast_kernel
 
 
 @fast_kernel

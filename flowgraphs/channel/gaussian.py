@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..kernels import exact_kernel, interleaved
+from ..dsp.kernels import exact_kernel, interleaved
 
 f32, i32, u64 = np.float32, np.int32, np.uint64
 

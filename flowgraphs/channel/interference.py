@@ -13,8 +13,8 @@ from ...models.physics import from_db
 from ...models.propagation.fading import Fading, Tap
 from ...models.propagation.interference import MAINS_HZ, PACKET_S, Interferer, oven_click, power_density
 from ...models.signal.pulse import half_span
-from ..mixing import mixed
-from ..pulse_filter import PulseFilter
+from ..dsp.mixing import mixed
+from ..dsp.pulse_filter import PulseFilter
 from .fading_gain import FadingGain
 from .fir import filtered
 from .gaussian import add_noise

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...models.signal.waveform import Burst, Waveform
-from ..receiver.reception import Reception
+from ...models.modems.modem import Burst, Waveform
+from .reception import Reception
 from .tally import Tally, lost_frames, score
 
 

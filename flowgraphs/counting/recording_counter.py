@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 
 from ...arrays import Bits
-from ...models.signal.frame import Frame
-from ..receiver.reception import Reception
+from ...models.modems.single_carrier.frame import Frame
 from .pattern_lock import deviations_from_chance, recognises, states_from_bits
+from .reception import Reception
 from .tally import Tally, lost_frames, score
 
 _MOST_TRIALS = 64

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...arrays import Bits, Complexes, Integers, Reals
+from ...models.modems.single_carrier.frame import Frame
 from ...models.physics import to_db
-from ...models.signal.frame import Frame
-from ..kernels import fast_kernel
-from ..mapping import air_bits, frame_symbols
-from ..receiver.decisions import nearest_labels
-from ..receiver.reception import Reception
+from ..dsp.decisions import nearest_labels
+from ..dsp.kernels import fast_kernel
+from ..modems.single_carrier.mapping import air_bits, frame_symbols
+from .reception import Reception
 from .series import ByChannel, Outages
 
 f32 = np.float32

@@ -37,7 +37,7 @@ def modulated(samples: Complexes) -> Complexes:
 
 
 @dataclass
-class Chain:
+class SignalChain:
     frequency_hz: float
     sample_rate_hz: float
     gain_db: float
@@ -48,8 +48,8 @@ class FrontEnd:
     serial: str
     most_output_dbm: float
     highest_tx_gain_db: float
-    tx: Chain
-    rx: Chain
+    tx: SignalChain
+    rx: SignalChain
     crystal_error: float = 0.0
     powered: bool = True
     transmission: Transmission | None = None

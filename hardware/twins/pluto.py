@@ -7,7 +7,7 @@ import numpy as np
 
 from .cable import Cable
 from .faults import LOST_SAMPLES, Faults
-from .front_end import Chain, FrontEnd, modulated
+from .front_end import FrontEnd, SignalChain, modulated
 from .pluto_attributes import ADC, DAC, OVERFLOW, TONES, UNDERFLOW, Key, PlutoAttributes
 from .server import Connection, TwinServer
 from .transmission import Transmission
@@ -18,7 +18,7 @@ _TONE_SAMPLES = 4096
 
 
 def pluto_front_end(serial: str) -> FrontEnd:
-    return FrontEnd(serial, 5.5, 0.0, Chain(0, 0, 0), Chain(0, 0, 0))
+    return FrontEnd(serial, 5.5, 0.0, SignalChain(0, 0, 0), SignalChain(0, 0, 0))
 
 
 class PlutoTwin(TwinServer):

@@ -11,7 +11,7 @@ from ..radios.interface import Span
 from ..radios.kinds import TWIN_TYPE
 from .cable import Cable
 from .faults import LOST_SAMPLES, Faults
-from .front_end import Chain, FrontEnd, modulated
+from .front_end import FrontEnd, SignalChain, modulated
 from .server import Connection, TwinServer
 from .transmission import Transmission
 
@@ -34,7 +34,7 @@ _FIELDS = {"rate": "sample_rate_hz", "frequency": "frequency_hz", "gain": "gain_
 
 
 def usrp_front_end(serial: str) -> FrontEnd:
-    return FrontEnd(serial, 17.0, _RANGES["tx_gain"].high, Chain(1e9, 1e6, 0), Chain(1e9, 1e6, 0))
+    return FrontEnd(serial, 17.0, _RANGES["tx_gain"].high, SignalChain(1e9, 1e6, 0), SignalChain(1e9, 1e6, 0))
 
 
 def _range(name: str) -> Span:

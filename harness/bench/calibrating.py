@@ -8,21 +8,21 @@ import numpy as np
 
 from ...arrays import Complexes
 from ...errors import FaultError, InputError
-from ...flowgraphs.radio_burst import PEAK
-from ...flowgraphs.radio_monitor import noise_per_hz
 from ...hardware.calibration import REFERENCE_BACK_OFF_DB, REFERENCE_DRIVE_DB, Calibration, ReceiveStep, TransmitStep
 from ...hardware.radios.interface import BurstFault, Span
 from ...models.physics import from_db, to_db
-from ..plan.loading import Plan
 from ..plan.point import Point, build_point
+from ..plan.reading import Plan
 from ..plan.schema import ChannelTable, StopTable
+from .burst_layout import PEAK
 from .levels import PEAK_DB, GainLaw, comfortable_gain_db, range_receiver
-from .passage import Passage, Setting
-from .placement import carrier_hz
-from .radio_medium import open_passage
+from .medium import measure_point
+from .monitor import noise_per_hz
+from .radio_path import open_transport
 from .safety import blamed_on, check_cabling, check_modem
 from .session import Bench, open_bench
-from .trials import measure_point
+from .transport import BurstTransport, Setting
+from .tuning import carrier_hz
 
 _TX_STEP_DB, _RX_STEP_DB = 5.0, 10.0
 _TONE_BEATS, _SILENCE_BEATS, _SILENCES = 1024, 3072, 3
@@ -43,17 +43,19 @@ def calibrate(plan: Plan, reference_dbm: float | None) -> Calibration:
         with open_bench() as bench:
             law = _law(bench, point)
             _check_reference(law, reference_dbm)
-            passage, rig = law.passage, law.passage.rig
+            transport, rig = law.transport, law.transport.rig
             readings, offset_hz = _survey(law)
             transmit, through_db = _separate(readings, _reference_gain_db(law))
-            receive = [ReceiveStep(gain, level, _noise(passage, readings, gain)) for gain, level in through_db.items()]
+            receive = [
+                ReceiveStep(gain, level, _noise(transport, readings, gain)) for gain, level in through_db.items()
+            ]
             try:
                 calibration = Calibration(
                     transmitter=rig.transmitter.identity,
                     receiver=rig.receiver.identity,
                     made=datetime.now(UTC).isoformat(timespec="seconds"),
                     frequency_hz=carrier_hz(point),
-                    sample_rate_hz=passage.rx.sample_rate_hz,
+                    sample_rate_hz=transport.rx.sample_rate_hz,
                     attenuation_db=law.attenuation_db,
                     transmit=transmit,
                     receive=receive,
@@ -75,12 +77,12 @@ def send_reference_tone(plan: Plan, duration_s: float) -> None:
         point = _back_to_back(_bench_point(plan))
         with open_bench() as bench:
             law = _law(bench, point)
-            passage, count = law.passage, 1 << 16
-            cycles = round(passage.layout(0).tx_centre_hz / passage.tx.sample_rate_hz * count)
+            transport, count = law.transport, 1 << 16
+            cycles = round(transport.layout(0).tx_centre_hz / transport.tx.sample_rate_hz * count)
             tone = np.exp(2j * np.pi * cycles * np.arange(count) / count) * from_db(REFERENCE_DRIVE_DB / 2)
-            passage.rig.transmitter.start(tone, _reference_gain_db(law))
+            transport.rig.transmitter.start(tone, _reference_gain_db(law))
             time.sleep(duration_s)
-            passage.rig.transmitter.stop()
+            transport.rig.transmitter.stop()
 
 
 def _bench_point(plan: Plan) -> Point:
@@ -116,11 +118,11 @@ def _back_to_back(point: Point, ebn0_db: float = 0.0) -> Point:
 
 def _law(bench: Bench, point: Point) -> GainLaw:
     assert point.config.radio.attenuation_db is not None
-    return GainLaw(open_passage(point, bench.rig_for(point)), point.config.radio.attenuation_db, None)
+    return GainLaw(open_transport(point, bench.rig_for(point)), point.config.radio.attenuation_db, None)
 
 
 def _reference_gain_db(law: GainLaw) -> float:
-    return law.safe_gains_db.floor(law.passage.tx.gains_db.high - REFERENCE_BACK_OFF_DB)
+    return law.safe_gains_db.floor(law.transport.tx.gains_db.high - REFERENCE_BACK_OFF_DB)
 
 
 def _check_reference(law: GainLaw, reference_dbm: float | None) -> None:
@@ -132,9 +134,9 @@ def _check_reference(law: GainLaw, reference_dbm: float | None) -> None:
         )
 
 
-def _constant(passage: Passage, beats: int, value: float) -> Complexes:
+def _constant(transport: BurstTransport, beats: int, value: float) -> Complexes:
     return np.full(
-        round(beats * passage.layout(0).sounding().beat_s * passage.band.sample_rate_hz), value, np.complex64
+        round(beats * transport.layout(0).sync_burst().beat_s * transport.band.sample_rate_hz), value, np.complex64
     )
 
 
@@ -145,21 +147,21 @@ def _steps(gains: Span, step_db: float) -> list[float]:
 
 def _survey(law: GainLaw) -> tuple[Readings, float]:
     """Measure each transmit gain at the two highest receive gains that suit it, so that neighbours overlap."""
-    passage, first_db = law.passage, comfortable_gain_db(law)
-    tone, readings, offsets_hz = _constant(passage, _TONE_BEATS, PEAK), Readings(), []
+    transport, first_db = law.transport, comfortable_gain_db(law)
+    tone, readings, offsets_hz = _constant(transport, _TONE_BEATS, PEAK), Readings(), []
     rx_gain_db = range_receiver(law, first_db, must_hear=True)
-    arrival = passage.carry(tone, lambda _: Setting(first_db, rx_gain_db))
-    fixed_db = to_db(arrival.sounding_gain) + PEAK_DB - first_db - rx_gain_db
+    arrival = transport.carry(tone, lambda _: Setting(first_db, rx_gain_db))
+    fixed_db = to_db(arrival.sync_gain) + PEAK_DB - first_db - rx_gain_db
     for tx_db in _steps(law.safe_gains_db, _TX_STEP_DB):
         suitable = [
-            gain for gain in _steps(passage.rx.gains_db, _RX_STEP_DB) if fixed_db + tx_db + gain < _HIGHEST_DBFS
+            gain for gain in _steps(transport.rx.gains_db, _RX_STEP_DB) if fixed_db + tx_db + gain < _HIGHEST_DBFS
         ]
         for rx_db in suitable[:2]:
             try:
-                arrival = passage.probe(tone, Setting(tx_db, rx_db))
+                arrival = transport.probe(tone, Setting(tx_db, rx_db))
             except BurstFault:
                 continue
-            gain, noise = arrival.trial_gain or 0.0, arrival.noise_per_hz * passage.band.bandwidth_hz
+            gain, noise = arrival.trial_gain or 0.0, arrival.noise_per_hz * transport.band.bandwidth_hz
             if gain * PEAK**2 > from_db(_LEAST_SNR_DB) * noise:
                 readings[tx_db, rx_db] = to_db(gain)
                 offsets_hz.append(arrival.offset_hz)
@@ -185,22 +187,22 @@ def _separate(readings: Readings, reference_gain_db: float) -> tuple[list[Transm
     )
 
 
-def _noise(passage: Passage, readings: Readings, rx_gain_db: float) -> float:
+def _noise(transport: BurstTransport, readings: Readings, rx_gain_db: float) -> float:
     setting = Setting(min(tx for tx, rx in readings if rx == rx_gain_db), rx_gain_db)
-    silence = _constant(passage, _SILENCE_BEATS, 0)
-    heard = (passage.carry(silence, lambda _: setting).trial for _ in range(_SILENCES))
-    return max(to_db(sum(noise_per_hz(trial, passage.band) for trial in heard) / _SILENCES), -300.0)
+    silence = _constant(transport, _SILENCE_BEATS, 0)
+    heard = (transport.carry(silence, lambda _: setting).trial for _ in range(_SILENCES))
+    return max(to_db(sum(noise_per_hz(trial, transport.band) for trial in heard) / _SILENCES), -300.0)
 
 
 def _linear_limit(law: GainLaw, rx_gain_db: float) -> float:
     """Raise the level until the receiver compresses or clips, or the transmitter has no more to give."""
     assert law.calibration
-    tone, linear_to_dbfs = _constant(law.passage, _TONE_BEATS, PEAK), -np.inf
+    tone, linear_to_dbfs = _constant(law.transport, _TONE_BEATS, PEAK), -np.inf
     for aim_dbfs in (-12, -9, -6, -4, -3, -2, -1, 0):
         gain_db = law.safe_gains_db.floor(law.calibration.tx_gain_db(aim_dbfs - PEAK_DB - law.rx_db(rx_gain_db)))
         expected_db = law.tx_db(gain_db) + law.rx_db(rx_gain_db)
         try:
-            gain = law.passage.probe(tone, Setting(gain_db, rx_gain_db)).trial_gain or 0.0
+            gain = law.transport.probe(tone, Setting(gain_db, rx_gain_db)).trial_gain or 0.0
         except BurstFault:
             break
         if to_db(gain) < expected_db - _COMPRESSION_DB or expected_db + PEAK_DB <= linear_to_dbfs:

@@ -8,7 +8,7 @@ from ...flowgraphs.counting.tally import Tally
 from ...hardware.recordings.burst_writer import BurstWriter
 from ..plan.point import Point
 from ..results.records import Finished
-from .placement import carrier_hz
+from .tuning import carrier_hz
 
 _MOST_FAILED_BURSTS = 64
 

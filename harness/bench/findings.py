@@ -8,7 +8,7 @@ from ..plan.point import Point
 from ..results.answers import Target
 from ..results.radio_records import RadioReport
 from ..results.records import PointResult
-from .radio_medium import RadioMedium
+from .radio_path import RadioPath
 
 _NOTICEABLE_DB = 0.2
 _NOISE_CAUSES = (
@@ -16,7 +16,7 @@ _NOISE_CAUSES = (
 )
 
 
-def with_radio(result: PointResult, point: Point, medium: RadioMedium) -> PointResult:
+def with_radio(result: PointResult, point: Point, medium: RadioPath) -> PointResult:
     report = medium.report()
     added_db = _noise_added_db(result, point, medium)
     warnings = [*result.predicted.warnings, *medium.mismatches, *_warnings(point, medium, report, added_db)]
@@ -29,7 +29,7 @@ def _planned_db(result: PointResult) -> float | None:
     return result.predicted.snr_db if result.predicted.sinr_db is None else result.predicted.sinr_db
 
 
-def _noise_added_db(result: PointResult, point: Point, medium: RadioMedium) -> float:
+def _noise_added_db(result: PointResult, point: Point, medium: RadioPath) -> float:
     """How much the radios add to the emulator's noise and interference."""
     if point.config.radio.noise != "digital" or (planned_db := _planned_db(result)) is None:
         return 0.0
@@ -46,7 +46,7 @@ def _cable_gap(point: Point, report: RadioReport) -> str | None:
     )
 
 
-def _warnings(point: Point, medium: RadioMedium, report: RadioReport, added_db: float) -> list[str]:
+def _warnings(point: Point, medium: RadioPath, report: RadioReport, added_db: float) -> list[str]:
     radio, link, channel = point.config.radio, point.config.link, point.config.channel
     is_path, cable_gap = radio.noise == "none", _cable_gap(point, report)
     emulated = channel.unmodelled_loss_db or channel.frequency_offset_hz or channel.clock_offset_ppm
@@ -55,7 +55,7 @@ def _warnings(point: Point, medium: RadioMedium, report: RadioReport, added_db: 
         f"the radios' noise and distortion lower the SNR by {added_db:.1f} dB": added_db > _NOTICEABLE_DB,
         f"the {cable_gap}": cable_gap and radio.noise != "thermal",
         "the signal is too wide to sit beside DC, so oscillator leakage falls in its band": (
-            medium.passage.placement.covers_dc
+            medium.transport.tuning.covers_dc
         ),
         "the calibration has no power reference, so levels are in dBFS: the budget's SNR was set against the "
         "radio's own noise, and its dBm and noise figure were not tested": (
@@ -75,7 +75,7 @@ def _warnings(point: Point, medium: RadioMedium, report: RadioReport, added_db: 
 
 
 def _reviewed(
-    result: PointResult, point: Point, medium: RadioMedium, report: RadioReport, added_db: float
+    result: PointResult, point: Point, medium: RadioPath, report: RadioReport, added_db: float
 ) -> PointResult:
     tolerance_db, predicted = point.config.verdict.tolerance_db, result.predicted
     if report.noise == "thermal" and (cable_gap := _cable_gap(point, report)):

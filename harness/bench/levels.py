@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import FaultError, InputError
-from ...flowgraphs.radio_burst import PEAK
 from ...hardware.calibration import Calibration
 from ...hardware.radios.interface import BurstFault, Span
 from ...models.physics import from_db, to_db
 from ..plan.point import Point
-from .passage import Passage, Setting
+from .burst_layout import PEAK
 from .safety import DAMAGE_MARGIN_DB
+from .transport import BurstTransport, Setting
 
 PEAK_DB = to_db(PEAK**2)
 
@@ -25,14 +25,14 @@ _NO_TRIAL = np.zeros(0, np.complex64)
 _CREST_DB = 9.0
 _LOWEST_DRIVE_DB = -48.0
 """A 12-bit DAC's own noise is then still far below the signal in it."""
-_SOUNDING_SNR_DB = 20.0
+_SYNC_SNR_DB = 20.0
 
 
 @dataclass(frozen=True)
 class GainLaw:
     """How level follows gain: as calibrated, or else as the dials and the maker say."""
 
-    passage: Passage
+    transport: BurstTransport
     attenuation_db: float
     calibration: Calibration | None
 
@@ -43,7 +43,7 @@ class GainLaw:
         return self.calibration.through_db(gain_db) if self.calibration else gain_db
 
     def nominal_dbm(self, gain_db: float) -> float:
-        return self.passage.rig.ends[0].kind.most_output_dbm + gain_db - self.passage.tx.gains_db.high
+        return self.transport.rig.ends[0].kind.most_output_dbm + gain_db - self.transport.tx.gains_db.high
 
     def output_dbm(self, gain_db: float) -> float:
         measured_dbm = self.calibration.output_dbm(gain_db) if self.calibration else None
@@ -52,7 +52,7 @@ class GainLaw:
     @property
     def safe_gains_db(self) -> Span:
         """The transmit gains that cannot harm the receiver. A calibration may narrow them, but never widens them."""
-        gains, receiver = self.passage.tx.gains_db, self.passage.rig.ends[1].kind
+        gains, receiver = self.transport.tx.gains_db, self.transport.rig.ends[1].kind
         most_dbm = receiver.damage_dbm - DAMAGE_MARGIN_DB + self.attenuation_db
         gain_db = gains.high
         while (excess_db := max(self.nominal_dbm(gain_db), self.output_dbm(gain_db)) - most_dbm) > 0:
@@ -84,12 +84,12 @@ class Levels:
         return Setting(gain_db, self.rx_gain_db, math.sqrt(from_db(drive_db)))
 
     def back_off(self) -> None:
-        self.rx_gain_db = self.law.passage.rx.gains_db.floor(self.rx_gain_db - 6)
+        self.rx_gain_db = self.law.transport.rx.gains_db.floor(self.rx_gain_db - 6)
 
 
 def comfortable_gain_db(law: GainLaw) -> float:
     """Far above the receiver's noise, and out of the amplifier's top few decibels unless the loss demands them."""
-    safe, top_db = law.safe_gains_db, law.passage.tx.gains_db.high
+    safe, top_db = law.safe_gains_db, law.transport.tx.gains_db.high
     at_top_dbm = law.nominal_dbm(top_db) - law.attenuation_db
     linear_db = min(_COMFORTABLE_DBM - at_top_dbm, -_LINEAR_BACK_OFF_DB)
     return safe.floor(top_db + max(linear_db, _FAINT_DBM - at_top_dbm))
@@ -97,12 +97,12 @@ def comfortable_gain_db(law: GainLaw) -> float:
 
 def _check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
     """Sound far below the level first. If the level itself would overload any receive gain, a pad is missing."""
-    passage, gains = law.passage, law.passage.rx.gains_db
-    soft_db = passage.tx.gains_db.floor(tx_gain_db - _SOFT_START_DB)
+    transport, gains = law.transport, law.transport.rx.gains_db
+    soft_db = transport.tx.gains_db.floor(tx_gain_db - _SOFT_START_DB)
     expected_db = gain_db = _expected_rx_gain_db(law, soft_db)
     while True:
         try:
-            arrival = passage.probe(_NO_TRIAL, Setting(soft_db, gain_db))
+            arrival = transport.probe(_NO_TRIAL, Setting(soft_db, gain_db))
         except BurstFault as fault:
             if fault.kind == "silence":
                 return
@@ -110,7 +110,7 @@ def _check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
                 break
             gain_db = gains.floor(gain_db - _CLIPPING_STEP_DB)
             continue
-        at_least_gain_dbfs = to_db(arrival.sounding_gain) + PEAK_DB + tx_gain_db - soft_db + gains.low - gain_db
+        at_least_gain_dbfs = to_db(arrival.sync_gain) + PEAK_DB + tx_gain_db - soft_db + gains.low - gain_db
         if gain_db == expected_db or at_least_gain_dbfs < PEAK_DB:
             return
         break
@@ -122,21 +122,21 @@ def _check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
 
 def _expected_rx_gain_db(law: GainLaw, tx_gain_db: float) -> float:
     """Roughly, 0 dBm fills these receivers at no gain."""
-    return law.passage.rx.gains_db.floor(_AIM_DBFS - (law.output_dbm(tx_gain_db) + PEAK_DB - law.attenuation_db))
+    return law.transport.rx.gains_db.floor(_AIM_DBFS - (law.output_dbm(tx_gain_db) + PEAK_DB - law.attenuation_db))
 
 
 def range_receiver(law: GainLaw, tx_gain_db: float, must_hear: bool) -> float:
-    """Find the receive gain by sending soundings. The transmit gain is never raised: the cable may be open."""
-    passage, gains = law.passage, law.passage.rx.gains_db
+    """Find the receive gain by sending sync bursts. The transmit gain is never raised: the cable may be open."""
+    transport, gains = law.transport, law.transport.rx.gains_db
     _check_attenuators(law, tx_gain_db)
     gain_db, trouble = _expected_rx_gain_db(law, tx_gain_db), None
     for _ in range(_RANGING_STEPS):
         try:
-            arrival = passage.probe(_NO_TRIAL, Setting(tx_gain_db, gain_db))
+            arrival = transport.probe(_NO_TRIAL, Setting(tx_gain_db, gain_db))
         except BurstFault as fault:
             trouble, gain_db = fault, gains.floor(gain_db + (20 if fault.kind == "silence" else -_CLIPPING_STEP_DB))
             continue
-        level_dbfs = to_db(arrival.sounding_gain) + PEAK_DB
+        level_dbfs = to_db(arrival.sync_gain) + PEAK_DB
         better_db = gains.floor(gain_db + _AIM_DBFS - level_dbfs)
         if level_dbfs in _GOOD_DBFS or better_db == gain_db:
             return gain_db
@@ -171,8 +171,8 @@ def thermal_levels(point: Point, law: GainLaw) -> Levels:
     assert calibration and point.snr_db is not None
     crest_db = _CREST_DB + 6 * bool(fading.scattered_power) + 2 * fading.shadowing_db
     crest_db += to_db(1 + sum(from_db(-each.ratio_db) for each in point.interferers))
-    # A weak signal is made by driving the DAC less, which keeps the sounding loud enough to find.
-    wanted_drive_db = max(PEAK_DB - max(crest_db + 3, _SOUNDING_SNR_DB - point.snr_db), _LOWEST_DRIVE_DB + 1)
+    # A weak signal is made by driving the DAC less, which keeps the sync burst loud enough to find.
+    wanted_drive_db = max(PEAK_DB - max(crest_db + 3, _SYNC_SNR_DB - point.snr_db), _LOWEST_DRIVE_DB + 1)
     highest_dbfs = min(calibration.linear_to_dbfs + 0.1, _GOOD_DBFS.high)
     for step in reversed(calibration.receive):
         full_scale_dbm = calibration.full_scale_dbm(step.gain_db)
@@ -193,7 +193,7 @@ def thermal_levels(point: Point, law: GainLaw) -> Levels:
                 f"radio.attenuation: through {law.attenuation_db:g} dB the transmitter falls {math.ceil(short_db)} dB "
                 'short of this level; use less attenuation and calibrate again, or use radio.noise = "digital"'
             )
-        sounding_dbfs = level_dbfs - drive_db + PEAK_DB
-        if step.gain_db in law.passage.rx.gains_db and sounding_dbfs < highest_dbfs:
+        sync_dbfs = level_dbfs - drive_db + PEAK_DB
+        if step.gain_db in law.transport.rx.gains_db and sync_dbfs < highest_dbfs:
             return Levels(law, gain_db, step.gain_db, drive_db)
     raise InputError('link: its level is above the calibrated linear range; lower it, or use radio.noise = "digital"')

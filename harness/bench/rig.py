@@ -5,15 +5,15 @@ from contextlib import suppress
 from ...errors import FaultError
 from ...hardware.radios.interface import BurstFault, Radio, Side
 from .interrupts import Interrupts
-from .placement import Placement
 from .safety import End
+from .tuning import TuningPlan
 
 
 class Rig:
     def __init__(self, transmitter: End, receiver: End, interrupts: Interrupts) -> None:
         self.ends, self.interrupts = (transmitter, receiver), interrupts
         self._radios: dict[End, Radio] = {}
-        self._tuned: tuple[Placement, Side, Side] | None = None
+        self._tuned: tuple[TuningPlan, Side, Side] | None = None
         self._was_opened = False
 
     @property
@@ -24,14 +24,14 @@ class Rig:
     def receiver(self) -> Radio:
         return self._radio(self.ends[1])
 
-    def tune(self, placement: Placement) -> tuple[Side, Side]:
-        if self._tuned is None or self._tuned[0] != placement:
+    def tune(self, tuning: TuningPlan) -> tuple[Side, Side]:
+        if self._tuned is None or self._tuned[0] != tuning:
             self._tuned = None
             sides = {
-                end: self._radio(end).tune(placement.oscillator_hz, placement.least_rate_hz)
+                end: self._radio(end).tune(tuning.oscillator_hz, tuning.least_rate_hz)
                 for end in dict.fromkeys(self.ends)
             }
-            self._tuned = placement, sides[self.ends[0]][0], sides[self.ends[1]][1]
+            self._tuned = tuning, sides[self.ends[0]][0], sides[self.ends[1]][1]
         return self._tuned[1:]
 
     def reset(self) -> None:

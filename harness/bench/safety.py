@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from ...errors import InputError
 from ...hardware.radios.kinds import KINDS, Kind
-from ..plan.loading import Plan
 from ..plan.point import Point
 from ..plan.radio_table import RadioTable
-from ..prediction import predict_point
+from ..plan.reading import Plan
+from ..prediction.predicting import predict_point
 
 DAMAGE_MARGIN_DB = 3.0
 """How far below its damage limit a receiver's input is kept, with the DAC at full scale."""

@@ -6,16 +6,16 @@ from functools import cache
 from pathlib import Path
 
 from ...errors import FaultError
-from ..plan.loading import Plan
 from ..plan.point import Point
+from ..plan.reading import Plan
 from ..results.records import Finished
 from .calibration_file import calibration_path, load_calibration
 from .captures import Captures
 from .interrupts import Interrupts
-from .radio_medium import RadioMedium, Ranges
+from .medium import measure_point
+from .radio_path import RadioPath, Ranges
 from .rig import Rig
 from .safety import blamed_on, ends
-from .trials import measure_point
 
 
 class Bench:
@@ -34,13 +34,13 @@ class Bench:
             self._rig = Rig(*wanted, self._interrupts)
         return self._rig
 
-    def medium_for(self, point: Point) -> RadioMedium | None:
+    def medium_for(self, point: Point) -> RadioPath | None:
         radio = point.config.radio
         if not radio.is_real:
             return None
         path = calibration_path(point)
         calibration = self._load_calibration(path) if path else None
-        return RadioMedium(point, self.rig_for(point), calibration, self._ranges)
+        return RadioPath(point, self.rig_for(point), calibration, self._ranges)
 
     def close(self) -> None:
         rig, self._rig = self._rig, None

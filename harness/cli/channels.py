@@ -44,10 +44,10 @@ def channels(
 
     The defaults are the source papers' figures for PTC at 220 MHz.
     """
+    from ...models.keys.fields import OneOf
     from ...models.propagation.noise import noise_figure_temperature_k
     from ...models.signal.modulation import MODULATIONS
-    from ..plan.fields import OneOf
-    from ..planning.channels import ChannelQuestion, plan_channels, summarise_channels
+    from ..studies.channels.channels import ChannelQuestion, plan_channels, summarise_channels
     from .summary_view import show
 
     if noise_figure_db is not None:

@@ -12,7 +12,7 @@ from .options import PATH
 @click.option("--blocks", type=PATH, metavar="DIR", help="Put the blocks here, for use with GRC_BLOCKS_PATH.")
 def companion(output: Path | None, blocks: Path | None) -> None:
     """Put railber's blocks in GNU Radio Companion's palette."""
-    from ..companion.installing import companion_folder, copy_flowgraphs, install_blocks
+    from ..companion import companion_folder, copy_flowgraphs, install_blocks
 
     click.echo(f"Blocks: {install_blocks(blocks or companion_folder())}")
     for path, is_example in copy_flowgraphs(output).items() if output else ():

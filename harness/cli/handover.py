@@ -47,10 +47,10 @@ def handover(
 
     PLAN gives the link, speed and fading. By default it is the scenario cbtc-leaky-waveguide.
     """
-    from ...models.planning.access_line import SENSITIVITY_DBM
-    from ..plan.loading import load_draft
-    from ..planning.handover import HandoverQuestion, build_journey, compare_schemes
-    from ..planning.handover_summary import summarise_handovers
+    from ...models.network.access_line import SENSITIVITY_DBM
+    from ..plan.reading import load_draft
+    from ..studies.handover.handover import HandoverQuestion, build_journey, compare_schemes
+    from ..studies.handover.summary import summarise_handovers
     from .summary_view import check_page, show
 
     check_page(page)

@@ -47,7 +47,7 @@ def run(
 ) -> int:
     """Predict, measure and judge every point."""
     from .. import running
-    from ..plan.loading import load_plan
+    from ..plan.reading import load_plan
     from . import terminal
 
     loaded = load_plan(plan, overrides)
@@ -66,7 +66,7 @@ def run(
 def transmit(plan: str, overrides: tuple[str, ...], frames: int, output: Path) -> None:
     """Write the plan's waveform as a SigMF recording."""
     from ..gnu_radio import require_gnu_radio
-    from ..plan.loading import load_plan
+    from ..plan.reading import load_plan
 
     loaded = load_plan(plan, overrides)
     require_gnu_radio()
@@ -90,7 +90,7 @@ def emulate(
 ) -> None:
     """Pass a recording through the plan's channel."""
     from ..gnu_radio import require_gnu_radio
-    from ..plan.loading import load_plan
+    from ..plan.reading import load_plan
 
     loaded, opened = load_plan(plan, overrides), opened_recording(recording, raw_format, sample_rate)
     require_gnu_radio()
@@ -118,7 +118,7 @@ def receive(
 ) -> int:
     """Measure the BER in a recording."""
     from .. import running
-    from ..plan.loading import load_plan
+    from ..plan.reading import load_plan
     from . import terminal
 
     loaded, opened = load_plan(plan, overrides), opened_recording(recording, raw_format, sample_rate)
@@ -172,7 +172,7 @@ def examples(name: str | None) -> None:
 
 @cli.command()
 def doctor() -> int:
-    """Check the installation, and say how to mend it."""
+    """Check the installation, and say how to fix it."""
     from ..doctor import examine
 
     healthy = True

@@ -50,8 +50,8 @@ writes_recording = click.option(
 
 def opened_recording(path: Path, raw_format: str | None, sample_rate: str | None) -> "Recording":
     from ...hardware.recordings.opening import open_recording
-    from ..plan.fields import Ranged
-    from ..plan.units import SAMPLE_RATE
+    from ...models.keys.fields import Ranged
+    from ...models.keys.units import SAMPLE_RATE
 
     try:
         rate_hz = None if sample_rate is None else Ranged(SAMPLE_RATE, 1, 1e11)(sample_rate)

@@ -19,8 +19,8 @@ from .validate import validate
 @writes_page
 def predict(plan: str, overrides: tuple[str, ...], as_json: bool, page: Path | None) -> None:
     """Show the link budget and the predicted BER, or a route's coverage."""
-    from .. import prediction
-    from ..plan.loading import load_plan
+    from ..plan.reading import load_plan
+    from ..prediction import predicting as prediction
     from .prediction_view import show_predictions
 
     loaded = load_plan(plan, overrides)
@@ -42,7 +42,7 @@ def reproduce(paper: str | None, as_json: bool) -> int:
 
     PAPER is fra, bandara, meyers, rico-garcia or khan. Exits with 1 if a number that should match does not.
     """
-    from ..planning.papers import reproduction
+    from ..studies.papers import reproduction
     from .summary_view import show
 
     found = reproduction.reproduce(paper)

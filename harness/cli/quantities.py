@@ -16,8 +16,8 @@ class Measure(click.ParamType):
         self.name, self._range = quantity, (low, high)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        from ..plan import units
-        from ..plan.fields import Ranged
+        from ...models.keys import units
+        from ...models.keys.fields import Ranged
 
         try:
             return Ranged(getattr(units, self.name), *self._range)(value)

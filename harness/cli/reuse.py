@@ -42,11 +42,11 @@ def reuse(
 
     Exits with 1 if the channels run out.
     """
-    from ...models.planning.reuse import INTERFERENCE_DBM, SERVICE_DBM
-    from ..plan.loading import load_draft
-    from ..planning.reuse import plan_reuse
-    from ..planning.reuse_summary import summarise_reuse
-    from ..planning.site_reuse import Rule
+    from ...models.network.reuse import INTERFERENCE_DBM, SERVICE_DBM
+    from ..plan.reading import load_draft
+    from ..studies.reuse.reuse import plan_reuse
+    from ..studies.reuse.site_reuse import Rule
+    from ..studies.reuse.summary import summarise_reuse
     from .summary_view import check_page, show
 
     check_page(page)

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..plan.loading import Plan
-from ..planning.route import RoutePoints
-from ..planning.route_summary import summarise_coverage
-from ..planning.summary import Listing, Summary
-from ..prediction import library_versions, predict_point
+from ..plan.reading import Plan
+from ..prediction.predicting import library_versions, predict_point
 from ..results import wording
 from ..results.records import PointPrediction, Predictions, to_json
+from ..studies.route.route import RoutePoints
+from ..studies.route.summary import summarise_coverage
+from ..studies.summary import Listing, Summary
 from .summary_view import check_page, print_summary, write_page
 
 _MOST_EXACT_POINTS = 200

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from rich.text import Text
 
 from ...errors import InputError
-from ..plan.fields import text
-from ..planning.summary import Summary
+from ...models.keys.fields import text
 from ..results.records import to_json
 from ..results.storage import write_whole
+from ..studies.summary import Summary
 from .terminal import note, open_console, table_of
 
 if TYPE_CHECKING:

@@ -38,12 +38,12 @@ def validate(
     page: Path | None,
 ) -> None:
     """Hold path-loss models against a drive test, and fit one to it."""
-    from ..plan.loading import load_draft
-    from ..planning import validation
-    from ..planning.fitted_plan import write_fitted_plan
-    from ..planning.sites import plan_sites
-    from ..planning.survey import parse_floor, read_survey
-    from ..planning.validation_summary import summarise_validation
+    from ..plan.reading import load_draft
+    from ..studies.sites import plan_sites
+    from ..studies.survey import validation
+    from ..studies.survey.fitted_plan import write_fitted_plan
+    from ..studies.survey.readings import parse_floor, read_survey
+    from ..studies.survey.summary import summarise_validation
     from .summary_view import check_page, show
 
     check_page(page)

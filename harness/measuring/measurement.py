@@ -7,19 +7,19 @@ from typing import Any
 
 from ...flowgraphs.counting.series import ByChannel, Outages
 from ...flowgraphs.counting.tally import Tally
+from ...models.modems.wifi.frames import BarkerFrame
 from ...models.physics import from_db
 from ...models.propagation.interference import PACKET_S
-from ...models.signal.wifi import BarkerFrame
 from ...models.theory.ber import combined_snr_db
 from ...models.theory.outage import median_longest_run
 from ..plan.point import Point
-from ..prediction import finite, predict_point
+from ..prediction.predicting import finite, predict_point
 from ..results.records import HopChannel, Measured, PointResult, Predicted
 from . import residual
 from .ber_interval import ErrorCounts
 from .reasons import explain
 from .snr_estimate import PowerSums, Snr, SnrEstimator
-from .verdict import Band, Evidence, Finding, judge_agreement, judge_target, verdict_of
+from .verdict import AgreementBand, Evidence, Finding, judge_agreement, judge_target, verdict_of
 
 _VAGUEST_LOSS_DB = 4.0
 """Where interference makes the BER nearly independent of the signal, a loss in dB means nothing."""
@@ -142,7 +142,7 @@ class Measurement:
             unlike_noise=unlike_noise,
         )
 
-    def _band(self, predicted: Predicted, ebn0_db: float | None) -> Band | None:
+    def _band(self, predicted: Predicted, ebn0_db: float | None) -> AgreementBand | None:
         curve, tolerance_db = self.point.curve, self.point.config.verdict.tolerance_db
         if curve is None or ebn0_db is None or predicted.ber is None:
             return None
@@ -151,7 +151,7 @@ class Measurement:
             # A hit may ruin a bit however strong the signal is. The band would then close, so it keeps this width.
             factor = from_db(tolerance_db)
             low, high = min(low, predicted.ber / factor), max(high, predicted.ber * factor)
-        return Band(0.0 if predicted.ber_best is None else low, high)
+        return AgreementBand(0.0 if predicted.ber_best is None else low, high)
 
     def _measured(self, snr: Snr | None, expected_db: float | None, predicted: Predicted) -> Measured:
         point, total, counts = self.point, self._total, self.counts

@@ -14,9 +14,9 @@ from ...hardware.recordings.level import active_power
 from ...hardware.recordings.recording import Recording, Sent
 from ...hardware.recordings.sigmf_reader import DATA, split_name
 from ...hardware.recordings.sigmf_writer import Description, writing
-from ..plan.loading import Plan
 from ..plan.point import Point
-from ..prediction import require_level
+from ..plan.reading import Plan
+from ..prediction.predicting import require_level
 from ..results.records import Finished
 from .emulated_channel import emulated_channel
 from .measurement import Measurement

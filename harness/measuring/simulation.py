@@ -11,9 +11,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
+from ...flowgraphs.counting.snapshot import Snapshot
 from ...flowgraphs.counting.tally import Tally
 from ...flowgraphs.loopback import Loopback
-from ...flowgraphs.snapshot import Snapshot
 from ..plan.point import Point
 from ..results.journal import Checkpoint, Journal
 from ..results.records import Finished

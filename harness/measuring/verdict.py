@@ -11,7 +11,7 @@ RARE_BER = 1e-5
 
 
 @dataclass(frozen=True)
-class Band:
+class AgreementBand:
     """The BERs that agree with theory: those of a signal `verdict.tolerance` stronger, and that much weaker."""
 
     low: float
@@ -24,7 +24,7 @@ class Evidence:
 
     predicted: Predicted
     measured: Measured
-    band: Band | None
+    band: AgreementBand | None
     """None with no theory, or no level to take it at."""
     tolerance_db: float
     target_ber: float
@@ -104,7 +104,7 @@ def _snr_misses(evidence: Evidence) -> bool:
     return too_low or measured.snr_low_db > expected_db + evidence.tolerance_db
 
 
-def _judge_ber(evidence: Evidence, band: Band) -> Finding:
+def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
     predicted, low, high = evidence.predicted, evidence.measured.ber_low, evidence.measured.ber_high
     assert predicted.ber is not None and low is not None and high is not None
     if band.low <= low and high <= band.high:

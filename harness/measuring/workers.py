@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from ...errors import FaultError
-from ...flowgraphs.kernels import load_compiler
+from ...flowgraphs.dsp.kernels import load_compiler
 
 Result = TypeVar("Result")
 

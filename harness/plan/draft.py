@@ -8,9 +8,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ...errors import InputError
-from ...models.planning.shadowing import spread_from_frequency_db, spread_from_terrain_db
+from ...models.keys.fields import OneOf
+from ...models.network.shadowing import spread_from_frequency_db, spread_from_terrain_db
 from ...models.scenarios import SCENARIOS
-from .fields import OneOf
 from .keys import Flat, flatten, nest
 from .schema import TABLES, Config
 

@@ -7,11 +7,11 @@ from pydantic import BeforeValidator as Check
 from pydantic import Field
 
 from ...errors import InputError
+from ...models.keys import units
+from ...models.keys.fields import OneOf, Ranged, Table
+from ...models.modems.modem import Waveform
 from ...models.propagation.interference import KINDS, Interferer
 from ...models.signal.modulation import MODULATIONS
-from ...models.signal.waveform import Waveform
-from . import units
-from .fields import OneOf, Ranged, Table
 
 MOST_INTERFERERS = 16
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...errors import InputError
-from .fields import nearest
+from ...models.keys.fields import nearest
 from .interferers import MOST_INTERFERERS
 from .schema import KEYS, LISTED, TABLES, general_key
 

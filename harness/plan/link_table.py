@@ -5,12 +5,12 @@ from typing import Annotated
 from pydantic import BeforeValidator as Check
 from pydantic import Field
 
+from ...models.keys import units
+from ...models.keys.fields import OneOf, Ranged, Table, Whole
+from ...models.keys.kinds import Decibels, Distance, Gain, Height, Loss
 from ...models.propagation.excess_loss import FOLIAGE_MODELS
 from ...models.propagation.noise import MAN_MADE_NOISE
 from ...models.propagation.path_loss import PATH_LOSS_MODELS
-from . import units
-from .fields import OneOf, Ranged, Table, Whole
-from .kinds import Decibels, Distance, Gain, Height, Loss
 
 
 class LinkTable(Table):

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...models.modems.modem import Waveform
+from ...models.modems.single_carrier.keys import build_waveform
+from ...models.modems.single_carrier.theory import link_curve
 from ...models.physics import doppler_hz, from_db, to_db
 from ...models.propagation.budget import Budget
 from ...models.propagation.fading import COST_207, STEADY_TAP, Fading, flat_tap
 from ...models.propagation.interference import Interferer, disturbances, signal_to_interference_db
-from ...models.signal.waveform import Waveform
 from ...models.theory.ber import BerCurve
-from ...models.theory.link_theory import link_curve
 from ..results.answers import Requirement
 from .interferers import build_interferers
 from .link import build_budget
-from .modem import build_waveform
 from .schema import Config
 
 _NOT_SHAPING = {"format", "name", "scenario", "radio", "route", "stop", "verdict"}

@@ -6,9 +6,9 @@ from pydantic import BeforeValidator as Check
 from pydantic import Field
 
 from ...hardware.radios.kinds import KINDS
-from . import units
-from .fields import OneOf, Ranged, Table, flag, text
-from .kinds import Loss
+from ...models.keys import units
+from ...models.keys.fields import OneOf, Ranged, Table, flag, text
+from ...models.keys.kinds import Loss
 
 
 class RadioTable(Table):

@@ -6,10 +6,10 @@ from pydantic import BeforeValidator as Check
 from pydantic import Field
 
 from ...errors import InputError
+from ...models.keys import units
+from ...models.keys.fields import Numbered, OneOf, Ranged, Table, Whole, text
+from ...models.keys.kinds import FileName
 from ...models.propagation.longley_rice import CLIMATES, POLARIZATIONS, SITINGS, VARIABILITY_MODES
-from . import units
-from .fields import Numbered, OneOf, Ranged, Table, Whole, text
-from .kinds import FileName
 
 MOST_ROUTE_POINTS = 2_000_000
 

@@ -6,16 +6,16 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator as Check
 from pydantic import Field
 
+from ...models.keys import units
+from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, text
+from ...models.keys.kinds import BitCount, Decibels
+from ...models.modems.registry import DsssTable, FhssTable, FrameTable, ModemTable
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import COST_207
 from ...models.scenarios import SCENARIOS
 from ..results.answers import DEFAULT_TARGET_BER, Requirement
-from . import units
-from .fields import OneOf, Ranged, Table, Whole, flag, text
 from .interferers import InterfererTable
-from .kinds import BitCount, Decibels
 from .link_table import LinkTable
-from .modem_tables import DsssTable, FhssTable, FrameTable, ModemTable
 from .radio_table import RadioTable
 from .route_tables import RouteTable, TerrainTable
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .fields import OneOf, Whole
+from ...models.keys.fields import OneOf, Whole
+from ...models.keys.units import split_quantity
 from .schema import quantity_of
-from .units import split_quantity
 
 MOST_POINTS = 100_000
 

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...models.keys.units import LENGTH
 from ...models.propagation.longley_rice import Terrain
 from ...models.propagation.profile import Profile
 from ..examples import input_file
 from ..tables.headers import Column
-from ..tables.reading import Layout, read_table
+from ..tables.reading import TableLayout, read_table
 from .route_tables import TerrainTable
-from .units import LENGTH
 
-_LAYOUT = Layout(
+_LAYOUT = TableLayout(
     "terrain",
     [
         Column("distance", "dist range chainage position d x", LENGTH),

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...models.planning.handover import Journey
-from ..planning.handover import Handovers
+from ...models.network.handover import Journey
+from ..studies.handover.handover import Handovers
 from .canvas import colour, legend_above
 from .summary_page import Plot
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...flowgraphs.snapshot import Snapshot
+from ...flowgraphs.counting.snapshot import Snapshot
 from ..results.records import Predicted
 from .canvas import colour, frequency_unit
 

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...arrays import Reals
-from ..planning.reuse import Reuse
-from ..planning.reuse_summary import clock
-from ..planning.site_reuse import Assignment
-from ..planning.train_reuse import Timeline
+from ..studies.reuse.reuse import Reuse
+from ..studies.reuse.site_reuse import Assignment
+from ..studies.reuse.summary import clock
+from ..studies.reuse.train_reuse import Timeline
 from .canvas import COLOURS, colour
 from .maps import frame_map, name_places, near
 from .summary_page import Plot, label

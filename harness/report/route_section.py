@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from ..planning.route_summary import summarise_coverage
-from ..planning.summary import Summary
 from ..results.records import PointResult, Results
 from ..results.route_records import Coverage
+from ..studies.route.summary import summarise_coverage
+from ..studies.summary import Summary
 from .route_plots import route_plots
 from .summary_page import summary_markup
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
-from ..planning.summary import Summary
+from ..studies.summary import Summary
 from .canvas import image
 from .templates import render
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..planning.validation import Residuals, Validation
+from ..studies.survey.validation import Residuals, Validation
 from .canvas import COLOURS, colour, legend_above
 from .summary_page import HALF, Plot, label
 

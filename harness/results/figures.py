@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...flowgraphs.snapshot import Snapshot
+from ...flowgraphs.counting.snapshot import Snapshot
 from ...models.theory.ber import BerCurve
 from ..plan.point import Point
 from .records import Finished, PointResult

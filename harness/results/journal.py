@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 from pydantic import TypeAdapter
 
 from ... import __version__
-from ...flowgraphs.snapshot import Snapshot
+from ...flowgraphs.counting.snapshot import Snapshot
 from .migration import upgrade_point
 from .records import Finished, to_json
 

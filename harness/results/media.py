@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-Medium = Literal["simulation", "recording", "bench", "path"]
+MediumName = Literal["simulation", "recording", "bench", "path"]
 
 WHAT_IT_PROVES = {
     "simulation": (

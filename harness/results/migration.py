@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..plan.units import NUMBER
+from ...models.keys.units import NUMBER
 from .answers import DEFAULT_TARGET_BER, NEGLIGIBLE_SHARE, against_target
 
 

@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from ...flowgraphs.snapshot import Snapshot
+from ...flowgraphs.counting.snapshot import Snapshot
 from ...models.propagation.budget import BudgetLine
 from .answers import DEFAULT_TARGET_BER, Requirement, Target, Verdict
-from .media import Medium
+from .media import MediumName
 from .radio_records import RadioReport
 from .route_records import Coverage
 
@@ -121,7 +121,7 @@ class Finished:
 @dataclass(frozen=True)
 class Results:
     name: str
-    medium: Medium
+    medium: MediumName
     plan: dict[str, Any]
     versions: dict[str, str]
     points: list[PointResult]

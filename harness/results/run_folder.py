@@ -70,9 +70,9 @@ def open_run_folder(
 ) -> Iterator[RunFolder]:
     """Refuses a folder that holds another run, unless `replace`. The journal goes once the run has ended well."""
     identity = _identity(plan, recording)
-    mend = "choose another folder with -o, or add --replace, which keeps finished results in a subfolder"
+    fix = "choose another folder with -o, or add --replace, which keeps finished results in a subfolder"
     if not replace and (path / RESULTS).exists() and not _holds(path, identity):
-        raise InputError(f"{path}: already holds the results of another plan or recording; {mend}")
+        raise InputError(f"{path}: already holds the results of another plan or recording; {fix}")
     existed = path.exists()
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -88,7 +88,7 @@ def open_run_folder(
             raise InputError(f"{path}: another run is writing there") from None
         journal.seek(0)
         if not same_run(journal.readline(), header) and journal.readline() and not replace:
-            raise InputError(f"{path}: holds an unfinished run of another plan or release; {mend}")
+            raise InputError(f"{path}: holds an unfinished run of another plan or release; {fix}")
         try:
             yield RunFolder(path, Journal(journal, header, plan))
         except InputError:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Reals
 from ...errors import InputError
-from ..plan.units import plain_text
+from ...models.keys.units import plain_text
 from .headers import Column
-from .table import Table
+from .table import DataTable
 
 _PART = r"(\d+(?:[.,]\d*)?)"
 _ANGLE = re.compile(
@@ -60,7 +60,7 @@ def misplaced(lat: Reals, lon: Reals) -> tuple[int, str] | None:
     return row, f"latitude {lat[row]:g}, longitude {lon[row]:g} is not on the earth; {cause}"
 
 
-def read_coordinates(table: Table, name: str = "", blanks: bool = False) -> tuple[Reals, Reals]:
+def read_coordinates(table: DataTable, name: str = "", blanks: bool = False) -> tuple[Reals, Reals]:
     lat, lon = (
         np.array(table.parsed(name + part, partial(parse_degrees, hemispheres=sides), math.nan if blanks else None))
         for part, sides in (("lat", "NS"), ("lon", "EW"))

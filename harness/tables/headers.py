@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..plan.units import Quantity, plain_text
+from ...models.keys.units import Quantity, plain_text
 
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
 _LONGEST_HEADING = 200

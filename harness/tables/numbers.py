@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from ...errors import InputError
-from ..plan.units import plain_text
+from ...models.keys.units import plain_text
 
 BLANKS = {"", "-", "--", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf", "+inf", "-infinity"}
 """What people and programs write for a value that they do not have."""

@@ -6,11 +6,11 @@ from itertools import islice
 from pathlib import Path
 
 from ...errors import InputError
-from ..plan.fields import nearest
+from ...models.keys.fields import nearest
 from .headers import Column, Found, find_columns, squash
 from .numbers import split_cell
 from .sheets import MOST_COLUMNS, Row, Sheet, open_sheets
-from .table import Table
+from .table import DataTable
 
 MOST_ROWS = 2_000_000
 MOST_TITLE_ROWS = 100
@@ -19,7 +19,7 @@ _FOOTERS = {"total", "totals", "sum", "average", "mean"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """One kind of table."""
 
     name: str
@@ -51,11 +51,11 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:60]) for name in names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
 
 
-def choose(wanted: str | None, names: Sequence[str], kind: str, mend: str) -> str:
+def choose(wanted: str | None, names: Sequence[str], kind: str, fix: str) -> str:
     """The one of `names` that is wanted, or the only one."""
     if wanted is None:
         if len(names) > 1:
-            raise InputError(f"holds {len(names)} {kind}s: {listed(names)}; {mend}")
+            raise InputError(f"holds {len(names)} {kind}s: {listed(names)}; {fix}")
         return names[0]
     alike = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.strip().casefold()]
     if len(alike) != 1:
@@ -64,7 +64,7 @@ def choose(wanted: str | None, names: Sequence[str], kind: str, mend: str) -> st
     return alike[0]
 
 
-def read_table(path: Path, layout: Layout, choose_sheet: Callable[[list[str]], str] | None = None) -> Table:
+def read_table(path: Path, layout: TableLayout, choose_sheet: Callable[[list[str]], str] | None = None) -> DataTable:
     """`choose_sheet` picks among the sheets of a workbook that hold such a table."""
     try:
         sheets = open_sheets(path, layout.member)
@@ -92,7 +92,7 @@ def _filled(rows: Iterator[Row]) -> Iterator[Row]:
             yield line, cells
 
 
-def _header(sheet: Sheet, layout: Layout) -> _Header | None:
+def _header(sheet: Sheet, layout: TableLayout) -> _Header | None:
     """The first row that names the needed columns, or failing that the row that comes nearest."""
     candidates, failure = [], None
     for delimiter, reading in sheet.readings.items():
@@ -110,7 +110,7 @@ def _header(sheet: Sheet, layout: Layout) -> _Header | None:
     return max(candidates, key=lambda header: len(header.found), default=None)
 
 
-def _what_is_missing(headers: list[_Header], layout: Layout) -> str:
+def _what_is_missing(headers: list[_Header], layout: TableLayout) -> str:
     if not headers:
         return "is empty"
     best = max(headers, key=lambda header: len(header.found))
@@ -131,7 +131,7 @@ def _units_row(cells: list[str], found: dict[str, Found]) -> dict[str, Found]:
     return {name: replace(found[name], unit=unit) for name, unit in units.items() if unit}
 
 
-def _table(source: str, header: _Header) -> Table:
+def _table(source: str, header: _Header) -> DataTable:
     width, found = len(header.headings), header.found
     lines: list[int] = []
     rows: list[list[str]] = []
@@ -156,4 +156,4 @@ def _table(source: str, header: _Header) -> Table:
         del lines[-1], rows[-1]
     if not rows:
         raise InputError(f"has no rows under its header on line {header.line}")
-    return Table(source, header.headings, found, lines, rows, header.delimiter)
+    return DataTable(source, header.headings, found, lines, rows, header.delimiter)

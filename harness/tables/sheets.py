@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ..plan.text import decode_text, read_bytes
 from .geojson import is_json, parse_features
+from .text import decode_text, read_bytes
 
 LARGEST_FILE_BYTES = 128 << 20
 LARGEST_UNPACKED_BYTES = 512 << 20

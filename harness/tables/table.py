@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Reals
 from ...errors import InputError
-from ..plan.fields import text
-from ..plan.units import NUMBER, plain_text
+from ...models.keys.fields import text
+from ...models.keys.units import NUMBER, plain_text
 from .headers import Found
 from .numbers import BLANKS, decimal_marks, split_cell, to_number
 
@@ -22,7 +22,7 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     source: str
     """The file, and the sheet if it has several, for messages."""
     headings: list[str]
@@ -42,7 +42,7 @@ class Table:
         used = {found.index for found in self.found.values()}
         return [text(heading) for index, heading in enumerate(self.headings) if heading and index not in used]
 
-    def only(self, rows: list[int]) -> "Table":
+    def only(self, rows: list[int]) -> "DataTable":
         return replace(self, lines=[self.lines[row] for row in rows], rows=[self.rows[row] for row in rows])
 
     def error(self, row: int, name: str, cause: object) -> InputError:

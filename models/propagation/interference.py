@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Complexes, Reals
+from ..modems.modem import Waveform
 from ..physics import from_db, to_db
 from ..signal.modulation import Modulation
 from ..signal.pulse import raised_cosine, transmit_taps
-from ..signal.waveform import Waveform
 from .fading import Fading, block_fading_levels
 
 KINDS = ("tone", "noise", "modem", "wifi", "microwave")

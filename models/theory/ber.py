@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Reals
+from ..modems.wifi.theory import CckBound, ViterbiBound
 from ..physics import from_db, to_db
 from ..propagation.fading import Fading, block_fading_levels, mean_fade_duration_s
 from ..propagation.interference import UNDISTURBED, Disturbance
@@ -16,7 +17,6 @@ from ..signal.pulse import raised_cosine
 from .coherent import coherent_ber, coherent_ber_beside_carrier
 from .differential import differential_ber
 from .diversity import Branches, flat_branch
-from .union_bounds import CckBound, ViterbiBound
 
 _LOWEST_DB, _HIGHEST_DB = -60.0, 120.0
 """The Eb/N0 range worked with. The top stands for no noise at all."""

@@ -1,81 +1,78 @@
-"""Choosing the theory that fits a modem and a channel."""
+"""How far a point's theory can be trusted: exact, approximate, or a bound on one side."""
 
-from functools import lru_cache
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..propagation.fading import Fading, block_fading_levels
-from ..propagation.interference import Disturbance, Interferer, disturbances
-from ..signal.waveform import LONGEST_EQUALISED_ECHO, Waveform
-from ..signal.wifi import BarkerFrame, CckFrame
-from .ber import BerCurve, Detection, delay_spread_ceiling_db
-from .differential import has_differential_theory
-from .diversity import flat_branch, resolved_branches
-from .union_bounds import CckBound, ViterbiBound
+from ...harness.plan.point import Point
+from ...harness.results.records import BerKind, BoundSide
+from ..modems.single_carrier.theory import equalises, rakes
+from ..signal.prbs import Prbs
+from .ber import combined_snr_db, delay_spread_ceiling_db
 
-WORTH_EQUALISING_DB = 35.0
-_STILL_CYCLES = 0.05
-"""Fading that turns through less than this in a frame is taken to hold still for it."""
+_SERIOUS_INTERFERENCE_DB = 0.3
+"""Once delay spread adds this much to the noise, theory without it is only a bound."""
+_RAKE_FLOOR = 1e-5
+"""About where a short code's sidelobes stop the BER from falling."""
 
 
-def rakes(waveform: Waveform, fading: Fading) -> bool:
-    return len(waveform.code) > 1 and len(fading.taps) > 1 and waveform.frame.pilot_spacing > 0
+@dataclass(frozen=True)
+class TheoryKind:
+    kind: BerKind
+    side: BoundSide | None = None
+    warning: str | None = None
+    has_best: bool = True
+    has_worst: bool = True
+    """Whether the true BER is, near enough, no better and no worse than the predicted one."""
 
 
-def equalises(waveform: Waveform, fading: Fading) -> bool:
-    """Whether the receiver has an equaliser that suits this channel, and echoes that call for one."""
-    frame, rate_hz = waveform.frame, waveform.symbol_rate_hz
-    able = waveform.equaliser and len(waveform.code) == 1 and not waveform.hopping and frame.pilot_spacing > 0
-    return (
-        able
-        and not frame.modulation.differential
-        and fading.longest_delay_s * rate_hz <= LONGEST_EQUALISED_ECHO
-        and delay_spread_ceiling_db(fading, rate_hz, waveform.rolloff) < WORTH_EQUALISING_DB
+def echo_ceiling_db(point: Point) -> float:
+    """The signal over intersymbol interference, if nothing removed it."""
+    waveform = point.waveform
+    if rakes(waveform, point.fading):
+        return math.inf
+    return delay_spread_ceiling_db(point.fading, waveform.chip_rate_hz, waveform.rolloff)
+
+
+def theory_kind(point: Point, snr_db: float | None) -> TheoryKind:
+    waveform, fading, curve = point.waveform, point.fading, point.curve
+    if curve is None:
+        return TheoryKind("none", None, "this modem has no theory, so only its target is judged", False, False)
+    detection = curve.detection
+    above = below = None
+    if detection.bound:
+        above = "the predicted BER is a union bound, so the true one is lower"
+        if fading.scattered_power and waveform.frame.coded:
+            above += "; it takes each frame to fade as a whole, and so leaves out what interleaving gains"
+    elif any(state.steady for state in curve.disturbances) and not (
+        fading.scattered_power or detection.tells_steady_from_gaussian
+    ):
+        above = "a steady interferer is taken as noise of the same power, so the predicted BER is an upper bound"
+
+    ceiling_db = echo_ceiling_db(point)
+    if snr_db is not None and (effective_db := combined_snr_db(snr_db, ceiling_db)) < snr_db - _SERIOUS_INTERFERENCE_DB:
+        below = f"delay spread adds intersymbol interference {ceiling_db:.1f} dB below the signal"
+        if equalises(waveform, fading):
+            below += "; the BER is that of a perfect equaliser, which no real one reaches"
+        else:
+            likely = curve.ber(effective_db - curve.snr_less_ebn0_db)
+            below += f", which the predicted BER leaves out; expect about {likely:.1e}"
+    if rakes(waveform, fading) and snr_db is not None and curve.ber(snr_db - curve.snr_less_ebn0_db) < _RAKE_FLOOR:
+        below = "a rake's theory leaves out interference between paths, so a BER this low is only a best case"
+    if above and below:
+        return TheoryKind("approximate", None, below, has_best=False, has_worst=False)
+    if above or below:
+        return TheoryKind("bound", "upper" if above else "lower", above or below, not above, not below)
+    gaussian = all(each.kind in {"noise", "wifi"} for each in point.interferers) and not (
+        point.interferers and waveform.frame.modulation.differential
     )
+    exact = len(fading.taps) == 1 and gaussian and not detection.descrambled and _points_equally_likely(point)
+    return TheoryKind("exact" if exact else "approximate")
 
 
-@lru_cache(maxsize=256)
-def link_curve(
-    waveform: Waveform, fading: Fading, interferers: tuple[Interferer, ...], loss_db: float = 0.0
-) -> BerCurve | None:
-    frame = waveform.frame
-    if frame.modulation.differential and not has_differential_theory(frame.modulation):
-        return None
-    resolved = rakes(waveform, fading) or equalises(waveform, fading)
-    branches = resolved_branches(fading, waveform.chip_rate_hz, waveform.rolloff) if resolved else flat_branch(fading)
-    bound: ViterbiBound | CckBound | None = None
-    if frame.coded or isinstance(frame, CckFrame):
-        bound = ViterbiBound(frame.modulation) if frame.coded else CckBound(frame.bits_per_symbol)
-    states = disturbances(interferers, waveform, fading)
-    if frame.coded and not fading.shadowing_db:
-        # A decoder mixes hit bits with clean ones, so only the worst interference, taken throughout, bounds it.
-        states = (Disturbance(1.0, max(state.gaussian + state.steady for state in states)),)
-    detection = Detection(
-        frame.modulation,
-        fading,
-        waveform.symbol_rate_hz,
-        branches,
-        waveform.antennas,
-        bound,
-        isinstance(frame, BarkerFrame),
-    )
-    return BerCurve(detection, frame.bits_per_symbol * frame.code_rate, states).with_loss(loss_db)
-
-
-def message_error_rate(waveform: Waveform, curve: BerCurve, ebn0_db: float) -> float | None:
-    """The chance that a frame has an error, where its bits fail independently in a channel that holds still.
-
-    Elsewhere errors cluster in ways that have no closed form, and this is None.
-    """
-    detection, frame = curve.detection, waveform.frame
-    fading = detection.fading
-    moving = fading.scattered_power > 0 and fading.doppler_hz * waveform.frame_duration_s > _STILL_CYCLES
-    clustered = detection.bound or detection.descrambled or len(fading.taps) > 1
-    if moving or clustered or len(curve.disturbances) > 1 or curve.disturbances[0].steady:
-        return None
-    chances, snr, _ = curve.under_shadowing(ebn0_db)
-    gains, gain_chances = block_fading_levels(fading.direct_power, fading.scattered_power, detection.antennas)
-    steady = BerCurve.plain(frame.modulation, Fading(), waveform.symbol_rate_hz).detection
-    sinr = snr / (1 + curve.disturbances[0].gaussian * snr[len(snr) // 2])
-    bers = np.clip(steady.ber((sinr[:, None] * gains).ravel()), 0, 0.5).reshape(len(snr), -1)
-    return float(chances @ -np.expm1(frame.payload.size * np.log1p(-bers)) @ gain_chances)
+def _points_equally_likely(point: Point) -> bool:
+    """Theory averages over all points and all their bits, which matters only if they differ in power."""
+    modulation, payload = point.waveform.frame.modulation, point.waveform.frame.payload
+    padded = payload.size % modulation.bits_per_symbol != 0 and payload.size < 100 * modulation.bits_per_symbol
+    return bool(np.ptp(np.abs(modulation.points)) < 1e-6) or (isinstance(payload.pattern, Prbs) and not padded)

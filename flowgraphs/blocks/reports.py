@@ -1,0 +1,64 @@
+"""What the receiver tells the counter, as a stream of bytes.
+
+Unlike messages, a stream cannot pile up without limit, and its end stops the flowgraph. Each report is a
+mark, a length, and NumPy's archive of named arrays.
+"""
+
+import io
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ..counting.reception import Reception
+from ..streams import Items
+
+_MARK = b"railber1"
+_HEADER = struct.Struct("<8sQ")
+
+
+@dataclass(frozen=True)
+class Silence:
+    energy: float
+    symbols: int
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Every frame that was found and ends before sample `searched_to` has been reported."""
+
+    searched_to: float
+    frame_samples: float
+    stream_ended: bool
+
+
+Report = Reception | Silence | Progress
+_KINDS = (Reception, Silence, Progress)
+
+
+def packed(report: Report) -> Items:
+    archive = io.BytesIO()
+    arrays = {name: value for name, value in vars(report).items() if value is not None}
+    np.savez(archive, kind=_KINDS.index(type(report)), **arrays)
+    return np.frombuffer(_HEADER.pack(_MARK, archive.tell()) + archive.getvalue(), np.uint8)
+
+
+class ReportReader:
+    def __init__(self) -> None:
+        self._held = bytearray()
+
+    def read(self, chunk: Items) -> Iterator[Report]:
+        """The reports that `chunk` completes."""
+        self._held += chunk.tobytes()
+        while len(self._held) >= _HEADER.size:
+            mark, length = _HEADER.unpack_from(self._held)
+            if mark != _MARK:
+                raise InputError("its input must come straight from the `frames` output of a railber receiver")
+            if len(self._held) < (end := _HEADER.size + length):
+                return
+            with np.load(io.BytesIO(self._held[_HEADER.size : end]), allow_pickle=False) as archive:
+                values = {name: array if array.ndim else array.item() for name, array in archive.items()}
+            del self._held[:end]
+            yield _KINDS[values.pop("kind")](**values)

@@ -1,0 +1,1 @@
+"""Each code's decoder, in a module named as it is under `models/codes`."""

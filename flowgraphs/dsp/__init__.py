@@ -1,0 +1,1 @@
+"""Filters, mixers and estimators that know of no modem."""

@@ -1,0 +1,1 @@
+"""Spreading, code tracking and the rake."""

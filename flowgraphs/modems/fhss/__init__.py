@@ -1,0 +1,1 @@
+"""Hopping and dehopping."""

@@ -1,0 +1,42 @@
+"""Finding where a hopping signal stands in its pattern, from energy alone."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ....arrays import Complexes, Reals
+from ....models.modems.fhss.hops import Hopping
+from .hop_mixer import HopSchedule
+
+_SLOT = 2
+"""Symbols from one spectrum to the next. Each spans twice that."""
+
+
+def _channel_energies(hopping: Hopping, samples: Complexes, step: float, rate_hz: float) -> Reals:
+    size = fft.next_fast_len(round(2 * _SLOT * step))
+    starts = (np.arange(0, len(samples) / step, _SLOT) * step).astype(np.int64)
+    windows = sliding_window_view(np.pad(samples, (size // 2, size)), size)
+    distances = np.abs(fft.fftfreq(size, 1 / rate_hz)[:, None] - hopping.offsets_hz) / (rate_hz / step)
+    bands, taper = (distances <= 0.5).astype(np.float32), np.hanning(size).astype(np.float32)
+    parts = np.array_split(starts, 1 + len(starts) * size // 2**18)
+    return np.concatenate([np.abs(fft.fft(windows[part] * taper)) ** 2 @ bands for part in parts]).T
+
+
+def find_hops(hopping: Hopping, samples: Complexes, step: float, rate_hz: float) -> HopSchedule:
+    """The schedule that best follows the energy from channel to channel, good to a symbol or two."""
+    energies = _channel_energies(hopping, samples, step, rate_hz).astype(float)
+    # Measuring each channel against itself, and gently, keeps a jammed one from outvoting the rest.
+    means = energies.mean(axis=1, keepdims=True)
+    levels = np.log1p(energies / (means + np.median(means) + 1e-300))
+    running = np.cumsum(np.pad(levels - levels.mean(axis=1, keepdims=True), ((0, 0), (1, 0))), axis=1)
+
+    period, times = hopping.channels * hopping.dwell, np.arange(-hopping.dwell, _SLOT * energies.shape[1])
+    scores = np.zeros(period)
+    for place, channel in enumerate(hopping.pattern):
+        start, end = (
+            np.interp((times + edge) / _SLOT + 0.5, np.arange(running.shape[1]), running[channel])
+            for edge in (-0.5, hopping.layout.length - 0.5)
+        )
+        scores += np.bincount((times - place * hopping.dwell) % period, end - start, period)
+    hop, symbol = divmod(int(np.argmax(scores)), hopping.dwell)
+    return HopSchedule(hopping, symbol * step, step, -hop)

@@ -1,0 +1,168 @@
+"""The tracking receiver for a hopping signal. No hop's phase or gain is assumed to follow from another's."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Complexes, Flags, Integers, Reals
+from ....models.modems.modem import CLOCK_RANGE, Waveform
+from ...counting.reception import Presence, Reception
+from ...dsp.decisions import feedback
+from ...dsp.gain_smoother import Observations, smooth
+from ..single_carrier.decoding import payload_bits
+from ..single_carrier.detection import preamble_noise, presence
+from ..single_carrier.preamble_search import PreambleSearch
+from ..single_carrier.setup import Setup
+from ..single_carrier.timing import SymbolClock, preamble_correction
+from .hop_mixer import HopSchedule
+from .hop_search import find_hops
+
+_TIMING_DOUBT = 12
+"""Symbols by which energy alone may misplace the hops."""
+_FREQUENCY_DOUBT = 0.012
+_HOPS_APART = 4
+"""Hops are smoothed in one go, set this many cycles of the gain's bandwidth apart so that they do not mingle."""
+_PREAMBLE_MATCH = 4.5
+
+
+class _Stream(NamedTuple):
+    """The symbols that the hops carried, joined up again."""
+
+    received: Complexes
+    gains: Complexes
+    times: Reals
+    scales: Reals
+    channels: Integers
+    heard: Flags
+
+
+class HoppingDemodulator:
+    def __init__(self, waveform: Waveform, setup: Setup) -> None:
+        assert waveform.hopping is not None
+        self._hopping, self._setup = waveform.hopping, setup
+        self._hop_setup = replace(setup, frame=waveform.hopping.layout)
+        self._symbol_rate_hz = waveform.symbol_rate_hz
+
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        hopping, layout = self._hopping, self._hopping.layout
+        schedule, frequency = self._acquire(window)
+        samples = self._dehopped(window, schedule, frequency)
+        clock = SymbolClock(schedule.first_symbol, schedule.step)
+        first = math.ceil((-clock.first / clock.step - 1) / hopping.dwell)
+        last = math.floor(((len(window) - clock.first) / clock.step - layout.length + 2) / hopping.dwell)
+        hops = np.arange(first, last + 1)
+        if not len(hops):
+            return
+        known = self._setup.matched.read(samples, clock.times(hopping.dwell * hops[:, None] + layout.known_positions))
+        heard = np.flatnonzero(presence(layout, known))
+        if not len(heard):
+            return
+        # Sync words that are strong for some other reason, as under a jammer, must not sway the timing.
+        strengths = np.mean(np.abs(known[heard]) ** 2, axis=1)
+        for _ in range(3):
+            starts = hopping.dwell * hops[heard[strengths <= 10 * np.median(strengths)]].astype(float)
+            clock = clock.corrected(preamble_correction(self._hop_setup, samples, clock, starts))
+
+        # A first or last hop may have been jammed.
+        kept = slice(max(heard[0] - 1, 0), heard[-1] + 2)
+        hops, is_heard = hops[kept], np.isin(np.arange(len(hops)), heard)[kept]
+        samples = self._dehopped(window, replace(schedule, first_symbol=clock.first, step=clock.step), frequency)
+        times = clock.times(hopping.dwell * hops[:, None] + np.arange(layout.length))
+        channels = schedule.channels(hops)
+        received = self._retuned(self._setup.matched.read(samples, times), is_heard, channels)
+        gains, scales = self._hop_gains(received, is_heard)
+
+        per_hop = (np.repeat(values, hopping.capacity) for values in (scales, channels, is_heard))
+        per_symbol = (values[:, layout.data_positions].ravel() for values in (received, gains, times))
+        yield from self._frames(_Stream(*per_symbol, *per_hop), origin, begin, end)
+
+    def _dehopped(self, window: Complexes, schedule: HopSchedule, frequency: float) -> Complexes:
+        step = self._setup.step
+        return schedule.shifted(window, 0, -1 / (self._symbol_rate_hz * step), -frequency / step)
+
+    def _acquire(self, window: Complexes) -> tuple[HopSchedule, float]:
+        """The hops' timing to a fraction of a symbol, and the carrier offset, from all the sync words together."""
+        step, dwell = self._setup.step, self._hopping.dwell
+        schedule = find_hops(self._hopping, window, step, self._symbol_rate_hz * step)
+        search = PreambleSearch(self._hop_setup, self._dehopped(window, schedule, 0.0))
+        hops = 2 + int(len(window) / step) // dwell
+        detection = search.best_near(schedule.first_symbol / step - dwell, _TIMING_DOUBT, hops, dwell)
+        return replace(schedule, first_symbol=(detection.time + dwell) * step), detection.frequency
+
+    def _retuned(self, received: Complexes, heard: Flags, channels: Integers) -> Complexes:
+        """Remove what is left of the carrier offset. A clock offset makes it differ from channel to channel."""
+        layout = self._hopping.layout
+        matched = received[heard][:, layout.known_positions] * layout.known_symbols.conj()
+        matched /= np.sqrt(np.sum(np.abs(matched) ** 2, axis=1, keepdims=True)) + 1e-30
+        size = 16 * 2 ** math.ceil(math.log2(layout.length))
+        placed = np.zeros((len(matched), layout.length), np.complex64)
+        placed[:, layout.known_positions] = matched
+        spectra = np.abs(np.fft.fft(placed, size)) ** 2
+
+        offsets = self._hopping.offsets_hz[channels] / self._symbol_rate_hz
+        steps = math.ceil(CLOCK_RANGE * size * np.abs(self._hopping.offsets_hz).max() / self._symbol_rate_hz / 2)
+        drifts = np.linspace(-CLOCK_RANGE, CLOCK_RANGE, 2 * steps + 1)
+        spread = round(self._setup.doppler * size)
+        bins = np.arange(-round(_FREQUENCY_DOUBT * size) - 2 * spread, round(_FREQUENCY_DOUBT * size) + 2 * spread + 1)
+        rows, kernel = np.arange(len(spectra))[:, None], np.hanning(4 * spread + 3)
+        scores = np.empty((len(drifts), len(bins)))
+        for index, tried in enumerate(drifts):
+            shifts = np.round(tried * size * offsets[heard, None]).astype(np.int64)
+            scores[index] = np.convolve(spectra[rows, (bins + shifts) % size].sum(axis=0), kernel, "same")
+            # Where the hops cannot tell drifts apart, the smallest wins.
+            scores[index] *= 1 - 1e-6 * abs(tried / CLOCK_RANGE)
+        drift, peak = np.unravel_index(np.argmax(scores), scores.shape)
+        frequencies = bins[peak] / size + drifts[drift] * offsets
+        return received * np.exp(-2j * np.pi * frequencies[:, None] * np.arange(layout.length)).astype(np.complex64)
+
+    def _hop_gains(self, received: Complexes, heard: Flags) -> tuple[Complexes, Reals]:
+        """Every symbol's gain, and for each hop the scale that brings its noise to a power of 1."""
+        layout, points = self._hopping.layout, self._setup.frame.modulation.table
+        noises = np.array([preamble_noise(layout, row[None, : len(layout.preamble)]) for row in received])
+        usual = 1.1 * float(np.median(noises[heard]))
+        scales = (np.where(noises > 3 * usual, noises, usual) ** -0.5).astype(np.float32)
+        scaled = (received * scales[:, None]).ravel()
+        snr = max(float(np.mean(np.abs(scaled.reshape(received.shape)[heard]) ** 2)) - 1, 0.1)
+
+        width = min(max(1.25 * self._setup.doppler, 0.02 / layout.length), 0.45 / layout.pilot_spacing)
+        apart = layout.length + math.ceil(_HOPS_APART / width)
+        places = (apart * np.arange(len(received))[:, None] + np.arange(layout.length)).ravel()
+        known = (layout.length * np.arange(len(received))[:, None] + layout.known_positions).ravel()
+        symbols = np.tile(layout.known_symbols, len(received))
+        seen = Observations(places[known], scaled[known] * symbols.conj(), np.abs(symbols) ** 2)
+        for _ in range(3):
+            gains = smooth(seen, width, snr).at(places)
+            seen = Observations(places, *feedback(scaled, gains, points, 1.0, known, symbols))
+        return gains.reshape(received.shape) / scales[:, None], scales
+
+    def _frames(self, stream: _Stream, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        """Find the frames in the stream. One whose preamble was jammed keeps its place among the others."""
+        frame, (received, gains, times, scales, channels, heard) = self._setup.frame, stream
+        if len(received) < frame.length:
+            return
+        turned = received * gains.conj()
+        unit = heard * turned / (np.abs(turned) + 1e-30)
+        # In standard deviations of what a payload of plus and minus one would give.
+        template = frame.preamble / np.abs(frame.preamble) / math.sqrt(len(frame.preamble))
+        match = np.correlate(unit, template, "valid").real
+        whole = np.arange(len(received) - frame.length + 1)
+        first = int(np.argmax(np.bincount(whole % frame.length, np.maximum(match[whole] - 2, 0) ** 2)))
+        rows = whole[first :: frame.length, None] + np.arange(frame.length)
+        matched = np.flatnonzero(match[rows[:, 0]] > min(_PREAMBLE_MATCH, 0.8 * math.sqrt(len(frame.preamble))))
+        if not len(matched):
+            return
+        share, numbers = heard[rows].mean(axis=1), np.arange(len(rows))
+        inside = (numbers >= matched[0]) & (numbers <= matched[-1])
+        status = np.where(inside, Presence.CERTAIN * (share > 0), Presence.LIKELY * (share >= 0.5))
+        status[(times[rows[:, 0]] < begin) | (times[rows[:, -1]] > end)] = Presence.ABSENT
+        found = np.flatnonzero(status)
+        for group in np.split(found, np.flatnonzero(np.diff(found) > 1) + 1) if len(found) else []:
+            chosen = rows[group]
+            bits = payload_bits(frame, (received * scales)[chosen], (gains * scales)[chosen])
+            certain = status[group] == Presence.CERTAIN
+            yield Reception(
+                origin + times[chosen[:, 0]], certain, received[chosen], gains[chosen], bits, channels=channels[chosen]
+            )

@@ -1,0 +1,1 @@
+"""The transmitter and receivers of PSK and QAM."""

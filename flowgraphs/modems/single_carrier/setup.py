@@ -1,0 +1,61 @@
+"""All that the tracking receiver is told: the waveform, and the worst channel that it is built for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ....models.modems.dsss.sequences import UNSPREAD, Code
+from ....models.modems.modem import Waveform
+from ....models.modems.single_carrier.frame import Frame
+from ....models.modems.single_carrier.theory import equalises, rakes
+from ....models.propagation.fading import Fading
+from ....models.signal.pulse import half_span
+from ....models.theory.ber import delay_spread_ceiling_db
+from ...dsp.pulse_filter import PulseFilter
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Times are in the frame's symbols, and frequencies in cycles per symbol."""
+
+    frame: Frame
+    rolloff: float
+    step: float
+    """Samples per symbol."""
+    code: Code = UNSPREAD
+    doppler: float = 0.0
+    longest_echo: float = 0.0
+    delay_spread: float = 0.0
+    rake: bool = False
+    echo_interference: float = 0.0
+    """Intersymbol interference over signal power, if there is an equaliser to remove it."""
+    spread_symbols: int | None = None
+    """How many symbols of a frame carry the code, if not all do."""
+
+    @classmethod
+    def of(cls, waveform: Waveform, sample_rate_hz: float, fading: Fading) -> "Setup":
+        rate_hz = waveform.frame_symbol_rate_hz
+        ceiling_db = delay_spread_ceiling_db(fading, rate_hz, waveform.rolloff)
+        return cls(
+            waveform.frame,
+            waveform.rolloff,
+            sample_rate_hz / rate_hz,
+            waveform.code,
+            fading.doppler_hz / rate_hz,
+            fading.longest_delay_s * rate_hz,
+            fading.delay_spread_s * rate_hz,
+            rakes(waveform, fading),
+            10 ** (-ceiling_db / 10) if equalises(waveform, fading) else 0.0,
+        )
+
+    @property
+    def chip(self) -> float:
+        return 1 / len(self.code)
+
+    @cached_property
+    def matched(self) -> PulseFilter:
+        """The matched filter, with despreading."""
+        return PulseFilter(self.rolloff, self.step * self.chip, half_span(self.rolloff), self.code)
+
+    def should_equalise(self, signal_over_disturbance: float) -> bool:
+        """Only where echoes are more than a twentieth of all that disturbs the signal."""
+        return self.echo_interference * signal_over_disturbance > 0.05

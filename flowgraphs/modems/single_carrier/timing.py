@@ -1,0 +1,129 @@
+"""Symbol timing: a straight line from symbol number to sample time, and the measurements that correct it."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....arrays import Complexes, Reals
+from ....models.modems.modem import CLOCK_RANGE
+from ....models.modems.single_carrier.frame import Frame
+from ....models.signal.pulse import raised_cosine
+from ...dsp.kernels import fast_kernel
+from .detection import preamble_noise
+from .setup import Setup
+
+_TYPICAL_DRIFT = CLOCK_RANGE / 3
+GATE = 0.25
+_WORTH_RETIMING = 0.003
+"""Symbols are read again if better timing would remove this share of the noise."""
+_NEIGHBOURS = np.arange(1, 4)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Symbol n is really `offset` + `drift` n symbols later than was thought."""
+
+    offset: float
+    drift: float
+    gain: float = 0.0
+    """The rise in log-likelihood that it brings; about 1 if there was nothing to correct."""
+
+    def is_worthwhile(self, symbols: int) -> bool:
+        return self.gain > max(_WORTH_RETIMING * symbols, 5)
+
+
+@dataclass(frozen=True)
+class SymbolClock:
+    first: float
+    step: float
+
+    def times(self, symbols: ArrayLike) -> Reals:
+        return self.first + self.step * np.asarray(symbols)
+
+    def corrected(self, correction: Correction) -> "SymbolClock":
+        return SymbolClock(self.first + self.step * correction.offset, self.step * (1 + correction.drift))
+
+    def from_symbol(self, symbol: int) -> "SymbolClock":
+        return SymbolClock(self.first + self.step * symbol, self.step)
+
+
+def fit_line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> Correction:
+    """Least squares, where each weight is an inverse variance, leaning towards a small drift."""
+    total = float(np.sum(weights)) + 1.0
+    centre = float(np.sum(weights * symbols)) / max(total - 1.0, 1e-9)
+    mean = float(np.sum(weighted_errors)) / total
+    leverage = float(np.sum(weights * (symbols - centre) ** 2)) + _TYPICAL_DRIFT**-2
+    drift = float(np.sum(weighted_errors * (symbols - centre))) / leverage
+    return Correction(mean - drift * centre, drift, (mean**2 * total + drift**2 * leverage) / 2)
+
+
+def preamble_correction(setup: Setup, samples: Complexes, clock: SymbolClock, starts: Reals) -> Correction:
+    """An early-late gate on the preambles that begin at symbols `starts`. It works at any SNR."""
+    frame, size = setup.frame, len(setup.frame.preamble)
+    gates = np.array([-GATE, 0, GATE])[:, None, None]
+    received = setup.matched.read(samples, clock.times(starts[:, None] + np.arange(size) + gates))
+    scale = preamble_noise(frame, received[1]) * np.sum(np.abs(frame.preamble) ** 2)
+    early, prompt, late = np.abs(np.sum(received * frame.preamble.conj(), axis=2)) ** 2 / scale
+    slope = _gate_slope(frame, setup.rolloff)
+    weights = 2 * slope * np.maximum(prompt - 1, 0.5)
+    # Echoes pull each preamble's timing about, which must not be taken for a drifting clock.
+    trust = 2 / (1 + weights * setup.delay_spread**2)
+    return fit_line(starts + size / 2, trust * (late - early), trust * weights / 2)
+
+
+@lru_cache(maxsize=8)
+def _gate_slope(frame: Frame, rolloff: float) -> float:
+    """Late power less early power for each symbol of timing error, with this preamble."""
+    correlation = np.correlate(frame.preamble, frame.preamble, "full")
+    lags = np.arange(len(correlation)) - len(correlation) // 2
+    near, far = (abs(np.sum(correlation * raised_cosine(lags + GATE + x, rolloff))) for x in (-0.01, 0.01))
+    return float((near**2 - far**2) / abs(correlation[len(correlation) // 2]) ** 2 / 0.01)
+
+
+def envelope_correction(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) -> Correction:
+    """Drift over `count` symbols, from the symbol-rate ripple in their power (Oerder and Meyr).
+
+    A lone long frame needs this: its preamble fixes the time of its start and nothing else.
+    """
+    block = 32
+    phases = np.empty((count // block, 4))
+    for first in range(0, len(phases), 1024):
+        part = phases[first : first + 1024]
+        power = np.abs(setup.matched.read(samples, clock.times(first * block + np.arange(part.size * block) / 4))) ** 2
+        part[:] = power.reshape(-1, block, 4).sum(axis=1)
+    ripples = phases[:, 0] - phases[:, 2] + 1j * (phases[:, 1] - phases[:, 3])
+    spectrum = np.abs(np.fft.fft(ripples, 32 * len(ripples))) ** 2
+    drifts = np.fft.fftfreq(len(spectrum)) / block
+    log_odds = spectrum * math.log(2) / (np.median(spectrum) + 1e-300) - (drifts / _TYPICAL_DRIFT) ** 2 / 2
+    return Correction(0.0, float(drifts[np.argmax(np.where(np.abs(drifts) <= 1.5 * CLOCK_RANGE, log_odds, -np.inf))]))
+
+
+def decision_correction(
+    received: Complexes, gains: Complexes, decided: Complexes, rolloff: float, noise: float
+) -> Correction:
+    """Regress what is left of each symbol on its neighbours' slope (Mueller and Muller). It has no self-noise."""
+    slopes = (raised_cosine(_NEIGHBOURS + 1e-4, rolloff) / 1e-4).astype(np.float32)
+    errors, weights = _regress_on_slope(received, gains, decided, slopes, 64)
+    return fit_line(64 * (np.arange(len(errors)) + 0.5), 2 * errors / noise, 2 * weights / noise)
+
+
+@fast_kernel
+def _regress_on_slope(
+    received: Complexes, gains: Complexes, decided: Complexes, slopes: Reals, block: int
+) -> tuple[Reals, Reals]:
+    blocks = (len(received) + block - 1) // block
+    errors, weights = np.zeros(blocks), np.zeros(blocks)
+    for b in range(blocks):
+        error = weight = np.float32(0)
+        symbols, y, h = (decided[b * block : (b + 1) * block + 6], received[b * block + 3 :], gains[b * block + 3 :])
+        for n in range(len(symbols) - 6):
+            slope = (symbols[n + 4] - symbols[n + 2]) * slopes[0] + (symbols[n + 5] - symbols[n + 1]) * slopes[1]
+            slope = h[n] * (slope + (symbols[n + 6] - symbols[n]) * slopes[2])
+            left = y[n] - h[n] * symbols[n + 3]
+            error += left.real * slope.real + left.imag * slope.imag
+            weight += slope.real**2 + slope.imag**2
+        errors[b], weights[b] = error, weight
+    return errors, weights

@@ -1,0 +1,75 @@
+"""The tracking receiver. It sees samples and a `Setup`, and nothing else."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from ....arrays import Complexes
+from ...counting.reception import Presence, Reception, antennas_of
+from ...dsp.decisions import nearest_labels
+from .channel_tracking import Tracked, stacked, track_gains
+from .decoding import payload_bits
+from .equaliser import equalise
+from .framing import FrameFinder, Run
+from .setup import Setup
+from .timing import SymbolClock, decision_correction
+
+_MOST_RETIMINGS = 3
+_SNR_PER_PREAMBLE = 3
+
+
+class TrackingDemodulator:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        for run in FrameFinder(self._setup, antennas_of(window)).runs(begin, end):
+            # Beside strong frames, doubtful ones are tracked apart, so that a false one cannot bend their gain.
+            first = 0
+            for heard, group in groupby(run.presence if run.strong else np.minimum(run.presence, Presence.LIKELY)):
+                frames = len(list(group))
+                if heard != Presence.ABSENT:
+                    yield self._receive(run, origin, first, frames)
+                first += frames
+
+    def _receive(self, run: Run, origin: int, first: int, frames: int) -> Reception:
+        setup, frame = self._setup, self._setup.frame
+        certain, shape = run.presence[first : first + frames] == Presence.CERTAIN, (frames, frame.length)
+        clock = run.clock.from_symbol(first * frame.length)
+        received = self._read(run, clock, frames)
+        if setup.should_equalise(run.snr):
+            symbols, gains = equalise(setup, received)
+            metered = received[0]
+        else:
+            tracked = track_gains(frame, received, setup.doppler)
+            # A spreading code has its own timing loop, and many preambles time well enough for a modest SNR.
+            settled = len(setup.code) > 1 or (frames >= 8 and run.snr < _SNR_PER_PREAMBLE * frames)
+            for _ in range(_MOST_RETIMINGS if certain.all() and not settled else 0):
+                correction = decision_correction(tracked.symbols, *self._model(tracked), setup.rolloff, tracked.noise)
+                if not correction.is_worthwhile(len(tracked.symbols)):
+                    break
+                clock = clock.corrected(correction)
+                tracked = track_gains(frame, self._read(run, clock, frames), setup.doppler)
+            symbols, gains, metered = tracked.symbols, tracked.gains, tracked.first_combined(len(run.fingers))
+        starts = origin + run.origin + clock.times(frame.length * np.arange(frames))
+        bits = payload_bits(frame, symbols, gains)
+        return Reception(starts, certain, symbols.reshape(shape), gains.reshape(shape), bits, metered.reshape(shape))
+
+    def _read(self, run: Run, clock: SymbolClock, frames: int) -> Complexes:
+        """A row of symbols for each finger of each antenna."""
+        read, count = self._setup.matched.read_evenly, frames * self._setup.frame.length
+        rows = [
+            read(samples, first, clock.step, count) for samples in run.branches for first in clock.times(run.fingers)
+        ]
+        return stacked(rows)
+
+    def _model(self, tracked: Tracked) -> tuple[Complexes, Complexes]:
+        """The channel's gain, and the symbols that the decisions say were sent."""
+        frame, gains = self._setup.frame, tracked.gains
+        labels = nearest_labels(tracked.symbols, gains, frame.modulation.table)
+        decided = frame.assemble(frame.modulation.table.take(frame.payload_part(labels))).ravel()
+        if frame.modulation.differential:
+            own = tracked.symbols * decided.conj()
+            gains = (np.roll(own, 2) + np.roll(own, 1) + np.roll(own, -1) + np.roll(own, -2)) / np.float32(4)
+        return gains, decided

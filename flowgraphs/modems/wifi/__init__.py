@@ -1,0 +1,1 @@
+"""The receivers of IEEE 802.11b."""

@@ -1,1 +1,0 @@
-"""The tracking and ideal receivers."""

@@ -1,0 +1,91 @@
+"""Where in a radio's passband a point's signal goes, and whether the radio can carry it at all."""
+
+from dataclasses import dataclass
+
+from ...errors import InputError
+from ...hardware.radios.interface import Limits
+from ...hardware.radios.kinds import Kind
+from ..plan.point import Point
+from .burst_layout import BurstLayout, SignalBand
+
+CRYSTAL_RANGE = 55e-6
+"""Two crystals of 25 ppm each, and a little more."""
+
+_FLAT_SHARE = 0.6
+"""How much of its sample rate a radio's filters pass evenly."""
+_DC_GUARD_HZ = 15e3
+
+
+@dataclass(frozen=True)
+class TuningPlan:
+    carrier_hz: float
+    oscillator_hz: float
+    least_rate_hz: float
+
+    @property
+    def covers_dc(self) -> bool:
+        return self.carrier_hz == self.oscillator_hz
+
+
+def carrier_hz(point: Point) -> float:
+    return point.config.radio.carrier_hz or point.config.link.frequency_hz
+
+
+def band_of(point: Point) -> SignalBand:
+    waveform = point.waveform
+    shift_hz = abs(point.config.channel.frequency_offset_hz) + point.fading.doppler_hz
+    search_hz = CRYSTAL_RANGE * carrier_hz(point) + point.fading.doppler_hz
+    return SignalBand(waveform.sample_rate_hz, waveform.bandwidth_hz + 2 * shift_hz, waveform.symbol_rate_hz, search_hz)
+
+
+def place(point: Point, radios: list[tuple[Kind, Limits]]) -> TuningPlan:
+    """The signal goes beside DC, clear of it at any crystal error. Only one too wide for that goes across it."""
+    carrier, band = carrier_hz(point), band_of(point)
+    for kind, limits in radios:
+        _check_tunes(point, kind, limits)
+    half_hz = band.bandwidth_hz / 2 + band.search_hz
+    kind, limits = min(radios, key=lambda radio: _widest_hz(radio[1]))
+    if 2 * half_hz > _widest_hz(limits):
+        raise InputError(
+            f"modem.bit_rate: the signal is {band.bandwidth_hz / 1e6:.4g} MHz wide, or {2 * half_hz / 1e6:.4g} MHz "
+            f"with room for crystal error, and this {kind.name} passes {_widest_hz(limits) / 1e6:.4g} MHz; lower "
+            "the rate, the spreading or the span of the hops"
+        )
+    # An interferer on the far side of DC would be mirrored onto the signal, so it too is kept clear if it can be.
+    for reach_hz in (max(half_hz, _interference_reach_hz(point) + band.search_hz), half_hz):
+        centre_hz = reach_hz + max(_DC_GUARD_HZ, 0.05 * band.bandwidth_hz)
+        for oscillator_hz in (carrier - centre_hz, carrier + centre_hz):
+            tunes = all(oscillator_hz in each.frequency_hz for _, each in radios)
+            if tunes and 2 * (centre_hz + reach_hz) <= _widest_hz(limits):
+                return TuningPlan(carrier, oscillator_hz, 2 * (centre_hz + reach_hz) / _FLAT_SHARE)
+    return TuningPlan(carrier, carrier, 2 * half_hz / _FLAT_SHARE)
+
+
+def check_fits(layout: BurstLayout, transmitter: Limits, receiver: Limits) -> None:
+    for needed, limits in ((layout.period_samples, transmitter), (layout.capture_samples, receiver)):
+        if needed > limits.buffer_samples:
+            raise InputError(
+                f"modem.bit_rate: a burst lasts {layout.period_s:.3g} s, which takes a buffer of {needed:,} samples "
+                f"at {layout.rx_rate_hz / 1e6:.3g} MS/s, and the radio holds {limits.buffer_samples:,}; raise the "
+                "rate, or lower frame.payload_size, the spreading or the span of the hops"
+            )
+
+
+def _interference_reach_hz(point: Point) -> float:
+    edges_hz = [abs(each.offset_hz) + each.bandwidth_hz * (1 + each.rolloff) / 2 for each in point.interferers]
+    return min(max(edges_hz, default=0.0), point.waveform.sample_rate_hz / 2)
+
+
+def _widest_hz(limits: Limits) -> float:
+    return min(limits.bandwidth_hz, _FLAT_SHARE * limits.sample_rate_hz.high)
+
+
+def _check_tunes(point: Point, kind: Kind, limits: Limits) -> None:
+    span, carrier = limits.frequency_hz, carrier_hz(point)
+    if carrier not in span:
+        key = "radio.carrier" if point.config.radio.carrier_hz else "link.frequency"
+        raise InputError(
+            f"{key}: this {kind.name} tunes from {span.low / 1e6:g} to {span.high / 1e6:g} MHz, not "
+            f"{carrier / 1e6:g} MHz; {kind.tuning_advice if span.low > 70e6 else ''}set radio.carrier to a "
+            "frequency in its range. The link budget and Doppler stay those of link.frequency"
+        )

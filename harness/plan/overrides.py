@@ -1,0 +1,44 @@
+"""Overrides as Python code gives them, turned into the KEY=VALUE text that `--set` takes."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral, Real
+from os import PathLike, fspath
+from typing import Any, TypeAlias
+
+from ...errors import InputError
+
+Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
+"""Keys and their values, or KEY=VALUE texts."""
+
+
+def override_texts(overrides: Overrides) -> list[str]:
+    if isinstance(overrides, Mapping):
+        return list(_texts(overrides, ""))
+    texts = [overrides] if isinstance(overrides, str) or not isinstance(overrides, Iterable) else list(overrides)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError('overrides: must be a dictionary such as {"link.distance": "20 km"}, or KEY=VALUE texts')
+    return texts
+
+
+def _texts(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    for name, value in table.items():
+        key = f"{prefix}{name}"
+        if key.lower() == "sweep" and isinstance(value, Mapping):
+            yield from _texts(value, "sweep.")
+        else:
+            yield f"{key}={_toml(key, value)}"
+
+
+def _toml(key: str, value: Any) -> str:
+    # NumPy's arrays and scalars become Python's.
+    value = value.tolist() if hasattr(value, "tolist") else fspath(value) if isinstance(value, PathLike) else value
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Real):
+        return str(value) if isinstance(value, Integral) else repr(float(value))
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(key, str(name))} = {_toml(key, each)}" for name, each in value.items()) + "}"
+    if isinstance(value, list | tuple | range):
+        return "[" + ", ".join(_toml(key, each) for each in value) + "]"
+    raise InputError(f"{key}: a plan cannot hold {value!r}; give text, a number, a truth value, a list or a dictionary")

@@ -1,0 +1,1 @@
+"""What the link budget and theory expect of a plan."""

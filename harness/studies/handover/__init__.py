@@ -1,0 +1,1 @@
+"""Handover between access points."""

@@ -1,0 +1,1 @@
+"""Sharing channels among sites and trains."""

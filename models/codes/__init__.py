@@ -1,0 +1,1 @@
+"""Error-correcting codes. A module here is a code."""

@@ -1,0 +1,1 @@
+"""Direct-sequence spreading of a single-carrier modem."""

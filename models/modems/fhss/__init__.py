@@ -1,0 +1,1 @@
+"""Frequency hopping of a single-carrier modem."""

@@ -1,0 +1,1 @@
+"""PSK and QAM, coherent or differential, in frames with a preamble and pilots."""
