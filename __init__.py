@@ -33,13 +33,15 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .harness.api import Results, load_plan, load_results, predict, run
+    from .harness.api import load_plan, load_results, predict, run
     from .harness.api_plots import plot_ber, plot_budget, plot_constellation, plot_snr, plot_spectrum, plot_sweep
-    from .harness.plan.reading import Plan
-    from .harness.results.records import Measured, PointPrediction, PointResult, Predicted, Predictions
+    from .harness.plan.plan import Plan
+    from .harness.results.records import Measured, PointPrediction, PointResult, Predicted, Predictions, Results
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "blocks":
+            return import_module(".blocks", __name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         modules = ["api_plots"] if name.startswith("plot_") else ["api", "results.records"]

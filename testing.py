@@ -7,15 +7,14 @@ from typing import Literal
 import pytest
 
 from .errors import InputError
-from .harness.api import Location, as_plan, run
-from .harness.plan.reading import Plan
+from .harness.api import Plannable, as_plan, run
 from .harness.results import wording
 
 __all__ = ["plan_tests"]
 
 
 def plan_tests(
-    plan: Plan | Location, *, jobs: int | None = None, inconclusive: Literal["fail", "skip"] = "fail"
+    plan: Plannable, *, jobs: int | None = None, inconclusive: Literal["fail", "skip"] = "fail"
 ) -> Callable[..., None]:
     """A parametrised test, which pytest collects once it is bound to a name: `test_link = plan_tests("link.toml")`.
 

@@ -10,8 +10,8 @@ from itertools import product
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from railber.harness.loading import load_plan
 from railber.harness.measuring.simulation import simulate
-from railber.harness.plan.reading import load_plan
 from railber.models.physics import wavelength_m
 from railber.models.signal.modulation import MODULATIONS
 

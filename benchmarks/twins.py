@@ -23,8 +23,8 @@ from railber.hardware.twins.front_end import NOISE_FIGURE_DB
 from railber.harness.bench.calibrating import calibrate
 from railber.harness.bench.calibration_file import save_calibration
 from railber.harness.bench.session import measure_points
+from railber.harness.loading import load_plan
 from railber.harness.measuring.simulation import simulate
-from railber.harness.plan.reading import load_plan
 from railber.models.propagation.noise import noise_figure_temperature_k, noise_power_dbm
 
 KINDS = ("pluto", "usrp")

@@ -14,6 +14,8 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
+from ..errors import FaultError
+
 BUFFER_ITEMS = 1 << 18
 """Each call into Python has a fixed cost, which large buffers spread over many samples."""
 
@@ -37,7 +39,10 @@ class Stage(gr.basic_block):
     def __init__(self, name: str, takes: Any, gives: Any) -> None:
         super().__init__(name, in_sig=[takes] if takes else None, out_sig=[gives] if gives else None)
         self.error: Exception | None = None
+        self.on_stop: list[Callable[[], None]] = []
+        """Called when its stream ends, or its flowgraph is stopped."""
         self._pending: deque[Items] = deque()
+        self._stopped = False
         if gives:
             enlarge_output(self)
 
@@ -45,12 +50,28 @@ class Stage(gr.basic_block):
         """Output for `chunk`, whose memory is valid only during the call."""
         raise NotImplementedError
 
+    def finish(self) -> Iterable[Items]:
+        """Its last output, for when it is told that its input has ended."""
+        return ()
+
+    def stop(self) -> bool:
+        self._stopped = True
+        self._pending.clear()
+        for action in self.on_stop:
+            action()
+        return True
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for no input lets the last output drain after the stream has ended.
         return [0 if self._pending else 1] * ninputs
 
     def general_work(self, input_items: list[Items], output_items: list[Items]) -> int:
         try:
+            if self._stopped:
+                # GNU Radio empties its buffers then, which would look like bit errors.
+                raise FaultError(
+                    "the flowgraph was locked or started again, which drops samples; make new blocks instead"
+                )
             if not self._pending and not self._refill(input_items):
                 return _DONE
         except Exception as error:
@@ -142,7 +163,7 @@ def _keep_freed_memory() -> None:
 
 
 def run_chain(*blocks: Any) -> None:
-    """Connect blocks in a line and run them until the source ends. A hierarchical block lists its `stages`."""
+    """Connect blocks in a line and run them until the source ends."""
     _keep_freed_memory()
     flowgraph = gr.top_block()
     flowgraph.handle_sigint = False  # Otherwise Ctrl-C would look like the end of the stream.
@@ -155,6 +176,5 @@ def run_chain(*blocks: Any) -> None:
         flowgraph.wait()
         flowgraph.disconnect_all()
     for block in blocks:
-        for stage in getattr(block, "stages", [block]):
-            if isinstance(stage, Stage) and stage.error:
-                raise stage.error
+        if isinstance(block, Stage) and block.error:
+            raise block.error

@@ -1,54 +1,46 @@
 """The public functions. They print nothing, and write only where they are told to."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from ..errors import InputError
-from .plan import reading as loading
+from . import loading
 from .plan.overrides import Overrides, override_texts
-from .plan.reading import Plan
+from .plan.plan import Plan
 from .prediction import predicting as prediction
 from .results import records, storage
-from .results.figures import Figures
+from .results.records import Results
 
 Location: TypeAlias = str | PathLike[str]
+Plannable: TypeAlias = Plan | Location | Mapping[str, Any]
 
 _MOST_JOBS = 1024
 
 
-@dataclass(frozen=True)
-class Results(records.Results):
-    """The fields of results.json, with the curves and snapshots that the plots draw."""
-
-    _figures: Figures = field(default_factory=Figures, repr=False, compare=False)
-
-
-def load_plan(source: Location, overrides: Overrides = ()) -> Plan:
-    """Read and check a plan file, or a built-in plan by its name.
+def load_plan(source: Location | Mapping[str, Any], overrides: Overrides = ()) -> Plan:
+    """Read and check a plan file, a built-in plan by its name, or a dictionary of a plan's tables.
 
     `overrides` is a dictionary such as {"link.distance": "20 km"}, or KEY=VALUE texts as `--set` takes them.
     """
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"a plan is named by a path or an example's name, not by a {type(source).__name__}")
-    return loading.load_plan(source if isinstance(source, str) else Path(source), override_texts(overrides))
+    if not isinstance(source, str | PathLike | Mapping):
+        raise InputError(f"a plan is a path, an example's name or a dictionary, not a {type(source).__name__}")
+    return loading.load_plan(source if isinstance(source, str | Mapping) else Path(source), override_texts(overrides))
 
 
-def as_plan(plan: Plan | Location) -> Plan:
+def as_plan(plan: Plannable) -> Plan:
     return plan if isinstance(plan, Plan) else load_plan(plan)
 
 
-def predict(plan: Plan | Location) -> records.Predictions:
+def predict(plan: Plannable) -> records.Predictions:
     """The link budget and BER of every point. This does not need GNU Radio."""
     return prediction.predict(as_plan(plan))
 
 
-def run(
-    plan: Plan | Location, folder: Location | None = None, *, jobs: int | None = None, replace: bool = False
-) -> Results:
+def run(plan: Plannable, folder: Location | None = None, *, jobs: int | None = None, replace: bool = False) -> Results:
     """Predict, measure and judge every point, with `jobs` processes or else one for each core.
 
     `folder` becomes a run folder, and an unfinished run in it is resumed. One that holds another run is refused
@@ -70,5 +62,4 @@ def run(
 
 def load_results(folder: Location) -> Results:
     """The results in a run folder."""
-    results, figures = storage.load_run(Path(folder))
-    return Results(**vars(results), _figures=figures)
+    return storage.load_run(Path(folder))

@@ -5,10 +5,8 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..flowgraphs.counting.snapshot import Snapshot
-from .api import Results
 from .report import ber_plots, link_plots
-from .results.figures import plotted_ebn0_db
-from .results.records import PointPrediction
+from .results.records import PointPrediction, Results, plotted_ebn0_db
 
 _plain_labels = rc_context({"text.parse_math": False})
 
@@ -18,7 +16,7 @@ def plot_ber(axes: Axes, results: Results) -> None:
     """Measured BER against Eb/N0, over theory and its band of agreement."""
     if not any(point.measured.bits and plotted_ebn0_db(point) is not None for point in results.points):
         raise InputError(f"{results.name}: no point has both a BER and an Eb/N0 to plot")
-    ber_plots.ber_against_ebn0(axes, results.points, results._figures.curves)
+    ber_plots.ber_against_ebn0(axes, results.points, results.figures.curves)
 
 
 @_plain_labels
@@ -58,7 +56,7 @@ def plot_spectrum(axes: Axes, results: Results, index: int = 0) -> None:
 
 
 def _snapshot(results: Results, index: int) -> Snapshot:
-    snapshots = results._figures.snapshots
+    snapshots = results.figures.snapshots
     if snapshot := snapshots.get(index + len(results.points) * (index < 0)):
         return snapshot
     raise InputError(f"{results.name}: kept no samples for index {index}; those that have them are {sorted(snapshots)}")

@@ -28,7 +28,7 @@ print(next((each.version for each in importlib.metadata.distributions(name="pyli
 """
 _PLUTO_PROBE = "import adi, iio; print(f'pyadi-iio {adi.__version__}, libiio {iio.version[0]}.{iio.version[1]}')"
 _USRP_PROBE = "import uhd; uhd.usrp.MultiUSRP; print('UHD loads from', uhd.__path__[0])"
-_USRP_TWIN_PROBE = f"from {__name__.rsplit('.', 2)[0]}.hardware.twins.usrp_module import toolchain; toolchain()"
+_USRP_TWIN_PROBE = f"from {__name__.rsplit('.', 2)[0]}.hardware.radios.usrp_twin_module import toolchain; toolchain()"
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,24 @@ from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
 from ..hardware.recordings.recording import Recording
 from .bench.calibration_file import calibration_versions
 from .bench.safety import check_plan, is_real_path, needs_bench
 from .gnu_radio import require_gnu_radio
+from .plan.plan import Plan
 from .plan.point import Point
-from .plan.reading import Plan
+from .prediction.curves import build_figures
 from .prediction.predicting import library_versions, require_level
 from .results import storage
 from .results.exports import to_csv, to_junit
-from .results.figures import build_figures, probed_points
 from .results.media import MediumName
 from .results.records import Finished, Results, to_json
 from .results.run_folder import RunFolder, default_folder, open_run_folder
+
+_MOST_SNAPSHOTS = 6
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,11 @@ class Options:
     on_progress: Callable[[float], None] = field(default=lambda share: None)
     on_note: Callable[[str], None] = field(default=lambda text: None)
     scheduler: str | None = None
+
+
+def probed_points(count: int) -> set[int]:
+    """Which points of a sweep keep a constellation and a spectrum."""
+    return set(np.linspace(0, count - 1, min(count, _MOST_SNAPSHOTS)).round().astype(int).tolist())
 
 
 def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
@@ -100,14 +109,12 @@ def _complete(
         from .report.page import render_report
 
         finished = [done[index] for index in range(len(plan.points))]
-        results = Results(
-            plan.name, medium, plan.tables, versions, [each.result for each in finished], recording, plan.coverage
-        )
-        figures = build_figures(plan.points, finished)
+        points, figures = [each.result for each in finished], build_figures(plan.points, finished)
+        results = Results(plan.name, medium, plan.tables, versions, points, recording, plan.coverage, figures=figures)
         files = {
             storage.TABLE: to_csv(results),
             storage.JUNIT: to_junit(results),
-            storage.REPORT: render_report(results, figures),
+            storage.REPORT: render_report(results),
             storage.FIGURES: to_json(figures, indent=None),
             storage.RESULTS: to_json(results),
         }

@@ -1,8 +1,8 @@
 """A short measurement that exercises, and so compiles, every kernel."""
 
 from ..errors import FaultError
+from .loading import load_plan
 from .measuring.simulation import simulate
-from .plan.reading import load_plan
 
 _COMMON = ("link.ebn0=4 dB", "stop.bits=300000", "channel.clock_offset=20 ppm")
 _CASES = (

@@ -1,12 +1,14 @@
 import json
 import os
 import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
 from support.desk import Desk
+from support.twins import serve
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -100,3 +102,23 @@ def refusal(railber):
         return outcome.err
 
     return ask
+
+
+@pytest.fixture
+def new_twin(tmp_path_factory):
+    with ExitStack() as stack:
+        yield lambda *options, **more: stack.enter_context(serve(tmp_path_factory.mktemp("twin"), *options, **more))
+
+
+@pytest.fixture(scope="session")
+def twin_of(tmp_path_factory):
+    """One sound twin of each kind, for tests to share."""
+    twins = {}
+    with ExitStack() as stack:
+
+        def shared(kind):
+            if kind not in twins:
+                twins[kind] = stack.enter_context(serve(tmp_path_factory.mktemp("twin"), kind))
+            return twins[kind]
+
+        yield shared

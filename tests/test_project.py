@@ -5,10 +5,11 @@ import re
 import tomllib
 from pathlib import Path
 
+import networkx
 import pytest
 
-from railber.harness.plan.reading import load_plan
-from railber.harness.plan.schema import KEYS
+from railber.harness.loading import load_plan
+from railber.harness.plan.schema import schema
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -38,6 +39,53 @@ def test_imports_run_one_way(folder):
     assert [pair for pair in found if pair[1].split(".")[0] in forbidden] == []
 
 
+def modules():
+    """Each source module's name, and the names of those that it imports."""
+    paths = [*ROOT.glob("*.py"), *(path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.py"))]
+    names = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths if path.stem != "__init__"}
+    return {
+        name: {each for full in imports(path) for each in (full, full.rpartition(".")[0]) if each in names}
+        for name, path in names.items()
+    }
+
+
+@pytest.mark.parametrize("depth", [2, 3, 4])
+def test_imports_make_no_circle_among_folders_or_modules(depth):
+    def within(name):
+        return ".".join(name.split(".")[:depth])
+
+    edges = {(within(name), within(other)) for name, others in modules().items() for other in others}
+    graph = networkx.DiGraph([(first, second) for first, second in edges if first != second])
+    assert graph.has_edge("harness.prediction", "harness.plan") == (depth == 2)
+    assert next(networkx.simple_cycles(graph), None) is None
+
+
+def test_the_folders_of_the_harness_import_downward():
+    order = ["examples", "tables", "results", "plan", "prediction", "measuring", "bench", "studies", "report", "cli"]
+    for name, others in modules().items():
+        folders = [each.split(".")[1] for each in (name, *others) if each.startswith("harness.")]
+        if name.startswith("harness.") and folders[0] in order:
+            assert [each for each in folders if each in order[order.index(folders[0]) + 1 :]] == [], name
+
+
+def test_nothing_outside_a_modems_folder_knows_which_modem_it_has():
+    own = re.compile(r"(models|flowgraphs)\.(modems\.\w+\.|codes\.(?!code$|decoders$))")
+    # `railber channels` asks about a modulation, with no plan and no modem.
+    outside = {
+        name: others for name, others in modules().items() if not own.match(name) and "studies.channels" not in name
+    }
+    assert [(name, other) for name, others in outside.items() for other in others if own.match(other)] == []
+    asking = re.compile(
+        r"\.(hopping|differential|fec|coded|frame\.modulation)\b(?!`)|modem\.(code|frame)\b|config\.(dsss|fhss)"
+    )
+    sources = {name: ast.unparse(ast.parse((ROOT / f"{name.replace('.', '/')}.py").read_text())) for name in outside}
+    code = {
+        name: re.sub(r"^\s*(from .*|\"\"\".*)|'[^'\n]*'", "", text, flags=re.MULTILINE)
+        for name, text in sources.items()
+    }
+    assert [name for name, text in code.items() if asking.search(text)] == []
+
+
 def test_a_wheel_would_hold_every_package_and_data_file():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
     files = [path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.*") if "__pycache__" not in path.parts]
@@ -48,7 +96,7 @@ def test_a_wheel_would_hold_every_package_and_data_file():
 
 def test_every_plan_key_is_in_the_manual():
     manual = "".join(page.read_text() for page in PAGES)
-    assert [key for key in KEYS if not re.search(rf"[`.]{key.rpartition('.')[2]}`", manual)] == []
+    assert [key for key in schema().keys if not re.search(rf"[`.]{key.rpartition('.')[2]}`", manual)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -55,7 +55,9 @@ class ReportReader:
         while len(self._held) >= _HEADER.size:
             mark, length = _HEADER.unpack_from(self._held)
             if mark != _MARK:
-                raise InputError("its input must come straight from the `frames` output of a railber receiver")
+                raise InputError(
+                    "its input must be bits, one a byte, or come straight from a receiver's `frames` output"
+                )
             if len(self._held) < (end := _HEADER.size + length):
                 return
             with np.load(io.BytesIO(self._held[_HEADER.size : end]), allow_pickle=False) as archive:

@@ -6,38 +6,48 @@ from collections.abc import Iterator
 from copy import copy
 
 import numpy as np
+import pmt
 
+from ...arrays import Bits, Integers
 from ...errors import InputError
-from ...models.modems.modem import Waveform
+from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
 from ..counting.reception import Reception
 from ..counting.recording_counter import RecordingCounter
-from ..recorded import recording_burst, recording_counter
-from ..streams import Items, Stage
-from .reports import Progress, ReportReader
+from ..counting.tally import Tally, bit_errors
+from ..modems.transceiver import transceiver_for
+from ..streams import Backlog, Items, Stage
+from .reports import Progress, Report, ReportReader
+from .stream_receiver import FRAME_TAG
 
 _OTHER_PLAN = "the receiver's frames are not the ones in the counter's plan; give both the same plan and overrides"
 
 
+def _bits_alone(reception: Reception, rows: Integers, sent: Bits) -> Tally:
+    return bit_errors(reception.bits[rows], sent)
+
+
 class StreamCounter(Stage):
-    """Takes a receiver's reports. Gives, once for each frame, the BER of the last `window_frames` or a few more.
+    """Takes a receiver's reports or bits. Gives, for each frame, the BER of the last `window_frames` or a few more.
 
     A window of 0 holds every frame. `frames_sent` is 0 if there is no set number. Frames fall due from the start
     of the stream, or with no set number and `from_first_frame`, from the first that is found.
     """
 
     def __init__(
-        self, waveform: Waveform, fading: Fading, frames_sent: int, window_frames: int, from_first_frame: bool
+        self, modem: Modem, fading: Fading, frames_sent: int, window_frames: int, from_first_frame: bool
     ) -> None:
         super().__init__("BER counter", np.uint8, np.float32)
-        self._waveform, self._frames_sent, self._window_frames = waveform, frames_sent, window_frames
-        self._frame_samples = waveform.frame_duration_s * waveform.sample_rate_hz
-        self._counter = recording_counter(waveform, fading, waveform.sample_rate_hz)
-        self._reader = ReportReader()
+        self._modem, self._frames_sent, self._window_frames = modem, frames_sent, window_frames
+        self._frame_samples = modem.frame_duration_s * modem.sample_rate_hz
+        self._counter = RecordingCounter(modem, transceiver_for(modem).score, fading, modem.sample_rate_hz)
+        self._reader, self._fading, self._bits = ReportReader(), fading, Backlog()
+        self._takes_bits: bool | None = None
+        self._numbers, self._number = dict[int, int](), -1
         self._anchor: tuple[int, float] | None = None
         """The number and the first sample of the last clear frame. Timing from there allows for the clock's drift."""
         if frames_sent or not from_first_frame:
-            self._anchor = 0, waveform.first_symbol_sample(recording_burst(waveform, 1))
+            self._anchor = 0, modem.first_symbol_sample(modem.recording_burst(1))
         self._frames_passed = 0
         self._totals = deque([(0, 0)])
         """Frames and errors so far, at each step within the window."""
@@ -45,7 +55,11 @@ class StreamCounter(Stage):
         """Every frame that has fallen due. It is replaced and never changed, so another thread may read it."""
 
     def process(self, chunk: Items) -> Iterator[Items]:
-        for report in self._reader.read(chunk):
+        if self._takes_bits is None:
+            self._takes_bits = bool(chunk[0] <= 1)
+            if self._takes_bits:
+                self._counter = RecordingCounter(self._modem, _bits_alone, self._fading, self._modem.sample_rate_hz)
+        for report in self._framed(chunk) if self._takes_bits else self._reader.read(chunk):
             if isinstance(report, Reception):
                 self._received(report)
             elif isinstance(report, Progress):
@@ -56,9 +70,24 @@ class StreamCounter(Stage):
             else:
                 self._counter.heard_silence(report.energy, report.symbols)
 
+    def _framed(self, chunk: Items) -> Iterator[Report]:
+        """Bits, a frame's worth at a time. A `frame` tag gives a frame's number, so that a gap shows."""
+        size, bits = self._modem.payload.size, self._bits
+        if chunk.max() > 1:
+            raise InputError("its input must be bits, one a byte")
+        tags = self.get_tags_in_window(0, 0, len(chunk), FRAME_TAG)
+        self._numbers |= {tag.offset: pmt.to_long(tag.value) for tag in tags}
+        bits.add(chunk)
+        while bits.end - bits.start >= size:
+            self._number = self._numbers.pop(bits.start, self._number + 1)
+            start = self._modem.first_symbol_sample(self._modem.recording_burst(1)) + self._number * self._frame_samples
+            yield Reception(np.array([start]), np.ones(1, bool), bits.samples[None, :size])
+            yield Progress(start, self._frame_samples, stream_ended=False)
+            bits.drop_before(bits.start + size)
+
     def _received(self, reception: Reception) -> None:
-        counter, frame = self._counter, self._waveform.frame
-        if (reception.symbols.shape[1], reception.bits.shape[1]) != (frame.length, frame.payload.size):
+        counter = self._counter
+        if reception.bits.shape[1] != self._modem.payload.size:
             raise InputError(_OTHER_PLAN)
         counter.received(reception)
         if 0 < self._frames_sent < counter.frames - counter.unrecognised:
@@ -72,13 +101,13 @@ class StreamCounter(Stage):
     def _frames_due(self, progress: Progress) -> int:
         if self._anchor is None:
             return 0
-        waveform, (number, start) = self._waveform, self._anchor
+        modem, (number, start) = self._modem, self._anchor
         elapsed = (progress.searched_to - start) / self._frame_samples
         if progress.stream_ended and not self._frames_sent:
-            # A transmitter that ends fills its last hop and then falls silent, and no frame is lost in either.
-            burst = recording_burst(waveform, max(number + int(elapsed), 1))
-            closing = burst.tail + (waveform.hopping.dwell if waveform.hopping else 0)
-            elapsed += min(0.5 - closing / waveform.frame_symbols, 0)
+            # A transmitter that ends may send filler, and then falls silent. No frame is lost in either.
+            burst = modem.recording_burst(max(number + int(elapsed), 1))
+            closing = burst.tail + modem.filler_symbols
+            elapsed += min(0.5 - closing / modem.frame_symbols, 0)
         due = max(number + math.floor(elapsed), self._frames_passed)
         return min(due, self._frames_sent or due)
 
@@ -100,5 +129,5 @@ class StreamCounter(Stage):
         if not self._window_frames and len(totals) > 2:
             del totals[1]
         frames_before, errors_before = totals[0]
-        bits = (frames - frames_before) * self._waveform.frame.payload.size
+        bits = (frames - frames_before) * self._modem.payload.size
         return np.full(new, (errors - errors_before) / bits, np.float32)

@@ -1,36 +1,41 @@
 """The tracking receiver with outputs, for a stream of any length."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
+import pmt
+from gnuradio import gr
 
 from ...arrays import Complexes
-from ...models.modems.modem import Waveform
+from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
 from ..counting.reception import Reception
-from ..modems.receiver import Receiver
-from ..modems.transceiver import tracking_demodulator
+from ..modems.receiver import Captures, WindowedReceiver
+from ..modems.transceiver import Transceiver
 from ..streams import Items, Stage
 from .reports import Progress, Report, ReportReader, Silence, packed
-from .stages import ENDLESS, FinishingStage, supervise
+from .stages import ENDLESS
+
+FRAME_TAG = pmt.intern("frame")
 
 
-class _Reporter(FinishingStage):
-    """Drives the windows of a `Receiver`, standing as both its demodulator and its listener."""
+class Reporter(Stage):
+    """Samples in, reports out. It drives a `WindowedReceiver`, standing as both its demodulator and its listener."""
 
-    def __init__(self, waveform: Waveform, fading: Fading) -> None:
+    def __init__(self, transceiver: Transceiver[Any], design: Fading) -> None:
         super().__init__("receiver", np.complex64, np.uint8)
-        self._waveform, rate_hz = waveform, waveform.sample_rate_hz
-        self.set_fading(fading)
-        receiver = Receiver(waveform, rate_hz, ENDLESS, fading.longest_delay_s, self, self, waveform.trial_frames)
-        self._windows = receiver.stages[0]
-        self._frame_samples = waveform.frame_duration_s * rate_hz
+        self._transceiver, modem = transceiver, transceiver.modem
+        self.set_design(design)
+        captures = Captures(modem.sample_rate_hz, ENDLESS, modem.trial_frames, design.longest_delay_s)
+        self._windows = WindowedReceiver(transceiver, captures, self, self)
+        self._frame_samples = modem.frame_duration_s * modem.sample_rate_hz
         self._reports: list[Report] = []
         self._samples = 0
 
-    def set_fading(self, fading: Fading) -> None:
-        self._demodulator = tracking_demodulator(self._waveform, self._waveform.sample_rate_hz, fading)
+    def set_design(self, design: Fading) -> None:
+        """From the next window on. Its delays must stay as they were."""
+        self._demodulator = self._transceiver.demodulator(self._transceiver.modem.sample_rate_hz, design)
 
     def process(self, chunk: Complexes) -> Iterator[Items]:
         self._samples += len(chunk)
@@ -61,40 +66,30 @@ class _Reporter(FinishingStage):
         self._reports.append(Progress(self._samples, self._frame_samples, stream_ended=True))
 
 
-class _Extract(Stage):
-    """Gives one part of each reception."""
-
-    def __init__(self, gives: type, part: Callable[[Reception], Items]) -> None:
-        super().__init__("receiver's output", np.uint8, gives)
-        self._reader, self._part = ReportReader(), part
+class SymbolOutput(Stage):
+    def __init__(self, transceiver: Transceiver[Any]) -> None:
+        super().__init__("receiver's output", np.uint8, np.complex64)
+        self._reader, self._equalised = ReportReader(), transceiver.equalised
 
     def process(self, chunk: Items) -> Iterator[Items]:
-        return (self._part(report).ravel() for report in self._reader.read(chunk) if isinstance(report, Reception))
+        return (self._equalised(report) for report in self._reader.read(chunk) if isinstance(report, Reception))
 
 
-class StreamReceiver(gr.hier_block2):
-    """Outputs: reports for a counter, equalised payload symbols, and payload bits. Any may be left unconnected."""
+class BitOutput(Stage):
+    """Each frame's first bit has a `frame` tag. It numbers frames by their time, so a lost one leaves a gap."""
 
-    def __init__(self, waveform: Waveform, fading: Fading) -> None:
-        sizes = [gr.sizeof_char, gr.sizeof_gr_complex, gr.sizeof_char]
-        super().__init__(
-            "railber stream receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature.makev(3, 3, sizes)
-        )
-        data = waveform.frame.data_positions
+    def __init__(self, modem: Modem) -> None:
+        super().__init__("receiver's output", np.uint8, np.uint8)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._reader, self._frame_samples = ReportReader(), modem.frame_symbols * modem.samples_per_symbol
+        self._number, self._start = -1, modem.first_symbol_sample(modem.recording_burst(1)) - self._frame_samples
+        self._bits = 0
 
-        def equalised(reception: Reception) -> Complexes:
-            symbols, gains = reception.symbols[:, data], reception.gains[:, data]
-            return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0)
-
-        self._reporter = _Reporter(waveform, fading)
-        extracts = [_Extract(np.complex64, equalised), _Extract(np.uint8, lambda reception: reception.bits)]
-        self.stages = [self._reporter.inlet, self._reporter, *extracts]
-        supervise(self.stages)
-        self.connect(self, self._reporter.inlet, self._reporter, self)
-        for port, extract in enumerate(extracts, 1):
-            self.connect(self._reporter, extract, (self, port))
-            self.connect(extract, blocks.null_sink(sizes[port]))
-
-    def set_fading(self, fading: Fading) -> None:
-        """The worst channel to allow for, from the next window on. Its delays must stay as they were."""
-        self._reporter.set_fading(fading)
+    def process(self, chunk: Items) -> Iterator[Items]:
+        for report in self._reader.read(chunk):
+            if isinstance(report, Reception):
+                for start in report.starts.tolist():
+                    self._number += max(round((start - self._start) / self._frame_samples), 1)
+                    self.add_item_tag(0, self._bits, FRAME_TAG, pmt.from_long(self._number))
+                    self._start, self._bits = start, self._bits + report.bits.shape[1]
+                yield report.bits.ravel()

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Complexes
 from ..streams import Backlog, Stage, sample_type
+from .delay import REACH
 from .draw import ChannelDraw, ChannelSettings
 
 
@@ -41,3 +42,11 @@ class Emulator(Stage):
             if complete:
                 self._number, self._rendered = self._number + 1, 0
                 self._input.restart()
+
+    def retune(self, channel: ChannelSettings, seed: int) -> None:
+        """For one endless draw, from the next chunk on. The delays and the clock offset must stay as they were."""
+        self.draws = [[ChannelDraw(channel, seed)]]
+
+    def finish(self) -> Iterator[Complexes]:
+        # Zeros push the last samples through the interpolator.
+        return self.process(np.zeros(REACH + 3, np.complex64))

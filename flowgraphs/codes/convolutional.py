@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from ...arrays import Bits, Reals
-from ...models.codes.convolutional import GENERATORS, MEMORY
+from ...models.codes.convolutional import GENERATORS, MEMORY, Convolutional, air_positions
 from ..dsp.kernels import fast_kernel
+from .decoders import register_decoder
 
 _STATES = 1 << MEMORY
 
@@ -21,7 +22,11 @@ def _branch_signs() -> Reals:
 
 
 def decode(llrs: Reals) -> Bits:
-    """Rows of data bits from rows of log-likelihood ratios, positive for a zero, at any scale."""
+    """The path through the trellis that has the greatest sum of (1 - 2 c) L over its coded bits c and their ratios L.
+
+    Forney, The Viterbi algorithm, Proc. IEEE 61, 1973.
+    """
+    llrs = llrs[:, air_positions(llrs.shape[1])]
     scaled = (llrs / (np.mean(np.abs(llrs)) + 1e-300)).astype(np.float32, order="C")
     return _decode(scaled, _branch_signs())
 
@@ -49,3 +54,6 @@ def _decode(llrs: Reals, signs: Reals) -> Bits:
                 bits[row, step] = state // half
             state = 2 * (state % half) + from_odd[step, state]
     return bits
+
+
+register_decoder(Convolutional, decode)

@@ -1,13 +1,12 @@
 """Taps on a flowgraph that gather a `Snapshot`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ...models.modems.modem import Waveform
-from ...models.modems.single_carrier.frame import Frame
+from ...models.modems.modem import Modem
 from ..streams import Stage, sample_type
 from .reception import Listener, Reception, antennas_of
 from .snapshot import Snapshot
@@ -18,15 +17,14 @@ _SLICES = 120
 
 
 class SpectrumProbe(Stage):
-    """Passes samples through and averages their spectrum. For a hopping signal it also keeps a spectrogram."""
+    """Passes samples through and averages their spectrum. It also keeps any spectrogram that is wanted."""
 
-    def __init__(self, waveform: Waveform) -> None:
-        super().__init__("spectrum probe", sample_type(waveform.antennas), sample_type(waveform.antennas))
+    def __init__(self, modem: Modem) -> None:
+        super().__init__("spectrum probe", sample_type(modem.receive_antennas), sample_type(modem.receive_antennas))
         self.power = np.zeros(_BINS)
         self.opening: list[Reals] = []
         self._left_over = np.zeros(0, np.complex64)
-        hops = min(waveform.hopping.channels + 4, 24) * waveform.hopping.dwell if waveform.hopping else 0
-        self._spectra_wanted = math.ceil((hops + 256 * bool(hops)) * waveform.samples_per_symbol / _BINS)
+        self._spectra_wanted = math.ceil(modem.spectrogram_symbols * modem.samples_per_symbol / _BINS)
 
     def process(self, chunk: Complexes) -> Iterator[Complexes]:
         samples = np.concatenate([self._left_over, antennas_of(chunk)[0]])
@@ -50,18 +48,16 @@ class SpectrumProbe(Stage):
 class ConstellationProbe:
     """Stands before another listener, and keeps payload symbols from the first few receptions."""
 
-    def __init__(self, frame: Frame, listener: Listener) -> None:
+    def __init__(self, equalised: Callable[[Reception], Complexes], listener: Listener) -> None:
         self.symbols: list[complex] = []
-        self._frame, self._listener = frame, listener
+        self._equalised, self._listener = equalised, listener
         self.heard_silence = listener.heard_silence
         self.capture_ended = listener.capture_ended
 
     def received(self, reception: Reception) -> None:
         if len(self.symbols) < _SYMBOLS and reception.certain.any():
-            data = self._frame.data_positions
-            received, gains = reception.symbols[:, data].ravel(), reception.gains[:, data].ravel()
-            every = max(1, len(received) * 4 // _SYMBOLS)
-            self.symbols += (received[gains != 0][::every] / gains[gains != 0][::every]).tolist()
+            symbols = self._equalised(reception)
+            self.symbols += symbols[symbols != 0][:: max(1, len(symbols) * 4 // _SYMBOLS)].tolist()
         self._listener.received(reception)
 
 

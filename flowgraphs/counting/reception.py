@@ -1,34 +1,29 @@
 """What a receiver hands on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
 
 from ...arrays import Bits, Complexes, Flags, Integers, Reals
-
-
-class Presence(IntEnum):
-    """How strongly a frame's preamble and pilots stand out from noise."""
-
-    ABSENT = 0
-    LIKELY = 1
-    CERTAIN = 2
+from .tally import Tally
 
 
 @dataclass(frozen=True)
 class Reception:
-    """Frames that arrived back to back. Each array has one row for each frame."""
+    """Frames that arrived back to back. Each array has one row for each frame. A frame that is in none is lost."""
 
     starts: Reals
     """The sample of the capture at which each frame's first symbol peaks."""
     certain: Flags
-    symbols: Complexes
-    """The matched filter's output."""
-    gains: Complexes
-    """What each symbol's constellation point was taken to be multiplied by."""
+    """Whether it is surely a frame, and not noise that looked like one."""
     bits: Bits
+    # The rest is optional, and only the modem's own `Transceiver` reads it.
+    symbols: Complexes | None = None
+    """The matched filter's output."""
+    gains: Complexes | None = None
+    """What each symbol's constellation point was taken to be multiplied by."""
     metered: Complexes | None = None
     """What the SNR is measured on, if not `symbols`: one antenna's signal, before any equaliser."""
     channels: Integers | None = None
@@ -37,6 +32,10 @@ class Reception:
 
 def antennas_of(window: Complexes) -> list[Complexes]:
     return [window] if window.ndim == 1 else [np.ascontiguousarray(column) for column in window.T]
+
+
+Scorer = Callable[[Reception, Integers, Bits], Tally]
+"""Compares consecutive rows of a reception with the payloads that were sent in them."""
 
 
 class Listener(Protocol):

@@ -6,13 +6,17 @@ from itertools import chain
 import numpy as np
 
 from ...arrays import Bits
-from ...models.modems.single_carrier.frame import Frame
+from ...models.modems.modem import Modem
+from ...models.propagation.fading import Fading
 from .pattern_lock import deviations_from_chance, recognises, states_from_bits
-from .reception import Reception
-from .tally import Tally, lost_frames, score
+from .reception import Reception, Scorer
+from .tally import Tally, lost_frames
 
 _MOST_TRIALS = 64
 _OPENING_GUESSES = 16
+_COHERENCE_CYCLES = 2
+"""A trial cut from a fading recording lasts at least this many cycles of the greatest Doppler."""
+_ENDLESS = 2**62
 
 
 @dataclass(frozen=True)
@@ -25,27 +29,33 @@ class _Lock:
 
 
 class RecordingCounter:
-    """Groups frames into trials of at least `trial_frames`.
+    """Groups frames into trials.
 
     Errors in neighbouring frames may share a fade. So trials merge in pairs as a recording goes on, which
     makes them ever more nearly independent and keeps memory fixed.
     """
 
-    def __init__(self, frame: Frame, frame_samples: float, trial_frames: int) -> None:
+    def __init__(self, modem: Modem, score: Scorer, fading: Fading, sample_rate_hz: float) -> None:
         self.tallies = [Tally()]
         self.frames = 0
         self.unrecognised = 0
         """Frames with a clear preamble whose payload was no part of the pattern. They count as lost."""
-        self._frame, self._frame_samples, self._trial_frames = frame, frame_samples, trial_frames
+        self._payload, self._score, self._frame_samples = modem.payload, score, modem.frame_duration_s * sample_rate_hz
+        # A recording holds one draw of shadowing, and of fading that stands still: that makes one trial.
+        self._trial_frames = _ENDLESS if fading.varies else 1
+        if fading.doppler_hz and fading.scattered_power and not fading.shadowing_db:
+            self._trial_frames = int(
+                min(1 + _COHERENCE_CYCLES / (fading.doppler_hz * modem.frame_duration_s), _ENDLESS)
+            )
         self._lock: _Lock | None = None
 
     def received(self, reception: Reception) -> None:
-        payload = self._frame.payload
+        payload = self._payload
         for row, start in enumerate(reception.starts):
             if identity := self._identify(reception.bits[row:], start, reception.certain[row]):
                 state, missed = identity
                 self.add_lost(missed)
-                self._add(score(self._frame, reception, np.array([row]), payload.frames(state, 1)))
+                self._add(self._score(reception, np.array([row]), payload.frames(state, 1)))
                 self._lock = _Lock(start, payload.advance(state, 1), self.frames)
             elif reception.certain[row]:
                 self.unrecognised += 1
@@ -60,12 +70,12 @@ class RecordingCounter:
     def add_lost(self, frames: int) -> None:
         while frames > 0:
             count = min(frames, self._room())
-            self._add(lost_frames(self._frame, count))
+            self._add(lost_frames(self._payload.size, count))
             frames -= count
 
     def _identify(self, frames: Bits, start: float, certain: bool) -> tuple[int, int] | None:
         """The pattern's state at the first of `frames`, and how many frames it shows to have been missed."""
-        payload, lock = self._frame.payload, self._lock
+        payload, lock = self._payload, self._lock
         if isinstance(payload.pattern, str):
             return (0, 0) if certain or deviations_from_chance(frames[0], payload.frames(0, 1)) > 4 else None
 

@@ -38,7 +38,10 @@ def _newton_step(received: Complexes, gains: Complexes, matched: Complexes, mean
 
 
 def combine(received: Complexes, gains: Complexes) -> tuple[Complexes, Complexes]:
-    """Maximal-ratio combining of rows, scaled to leave the noise as it was."""
+    """Maximal-ratio combining of rows, scaled to leave the noise as it was: sum of y h*, over the root of sum |h|^2.
+
+    Brennan, Linear diversity combining techniques, Proc. IRE 47, 1959.
+    """
     if len(received) == 1:
         return received[0], gains[0]
     total = np.sqrt(np.sum(gains.real**2 + gains.imag**2, axis=0)) + f32(1e-30)

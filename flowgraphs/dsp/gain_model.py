@@ -1,4 +1,4 @@
-"""Modelling a gain as one steady ray plus a band of scatter, whose centre and width the evidence chooses.
+"""Modelling a gain as line of sight plus Rayleigh scatter, whose centre and width the evidence chooses.
 
 So no Doppler or K factor need be given. Frequencies are in cycles per symbol.
 """

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Complexes, Integers, Reals
-from ...models.modems.dsss.sequences import UNSPREAD, Code
 from ...models.signal.pulse import root_raised_cosine
 from .kernels import fast_kernel, interleaved
 
@@ -20,8 +19,9 @@ _LONGEST_BLOCK = 256
 class PulseFilter:
     """A symbol of amplitude 1 reads as 1, so output signal over output noise is Es/N0."""
 
-    def __init__(self, rolloff: float, samples_per_chip: float, half_span: int, code: Code = UNSPREAD) -> None:
+    def __init__(self, rolloff: float, samples_per_chip: float, half_span: int, code: tuple[int, ...] = (1,)) -> None:
         self._table, self._reach = _polyphase_table(rolloff, samples_per_chip, half_span, code)
+        self.half_length = half_span * samples_per_chip
 
     def read(self, samples: Complexes, times: Reals) -> Complexes:
         """The output at each sample time. Beyond `samples` lies silence."""
@@ -37,7 +37,9 @@ class PulseFilter:
 
 
 @lru_cache(maxsize=8)
-def _polyphase_table(rolloff: float, samples_per_chip: float, half_span: int, code: Code) -> tuple[Reals, int]:
+def _polyphase_table(
+    rolloff: float, samples_per_chip: float, half_span: int, code: tuple[int, ...]
+) -> tuple[Reals, int]:
     """One row of taps for each fraction of a sample, every tap doubled to meet I and Q."""
     middle = (len(code) - 1) / 2
     reach = math.ceil((half_span + middle) * samples_per_chip)

@@ -33,7 +33,7 @@ parameters:
     default: 'True'
 
 inputs:
--   label: frames
+-   label: in
     domain: stream
     dtype: byte
 
@@ -55,7 +55,8 @@ templates:
             window_frames=${window_frames}, print_result=${print_result})
 
 documentation: |-
-    Counts the errors in a railber Receiver's frames. A frame that falls due and is not found counts as half wrong.
+    Counts the errors in any receiver's bits, or in a railber Receiver's frames.
+    A frame that falls due and is not found counts as half wrong.
 
     Frames Sent: the transmitter's Frames, or 0 if it has no set number.
     Count From: choose the first frame found if the transmitter starts after the stream does, as with a radio.

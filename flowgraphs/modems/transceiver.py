@@ -1,17 +1,84 @@
-"""Choosing the tracking demodulator for a waveform."""
+"""The Modem seam's other half: the blocks that send and receive what a `Modem` describes."""
 
-from ...models.modems.modem import Waveform
-from ...models.modems.wifi.frames import CckFrame
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ...arrays import Bits, Complexes, Integers
+from ...errors import FaultError
+from ...models.modems.modem import Burst, Modem
 from ...models.propagation.fading import Fading
-from .fhss.tracking import HoppingDemodulator
-from .receiver import Demodulator
-from .single_carrier.setup import Setup
-from .single_carrier.tracking import TrackingDemodulator
-from .wifi.cck import CckDemodulator
+from ...models.registries import load_members
+from ..channel.draw import ChannelDraw
+from ..counting.reception import Reception
+from ..counting.tally import Tally, bit_errors
+from ..dsp.pulse_filter import PulseFilter
+
+AnyModem = TypeVar("AnyModem", bound=Modem)
 
 
-def tracking_demodulator(waveform: Waveform, sample_rate_hz: float, fading: Fading) -> Demodulator:
-    setup = Setup.of(waveform, sample_rate_hz, fading)
-    if waveform.hopping:
-        return HoppingDemodulator(waveform, setup)
-    return CckDemodulator(setup) if isinstance(waveform.frame, CckFrame) else TrackingDemodulator(setup)
+class FrameDemodulator(Protocol):
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        """The frames between samples `begin` and `end` of `window`, which starts at `origin` of the capture."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What only an ideal receiver is told. Each capture holds one burst, with one seed and a draw for each antenna."""
+
+    burst: Burst
+    seeds: Sequence[int]
+    draws: Sequence[Sequence[ChannelDraw]]
+
+
+@dataclass(frozen=True)
+class Transceiver(ABC, Generic[AnyModem]):
+    """A subclass gives a transmitter and a demodulator. The rest is optional."""
+
+    modem: AnyModem
+
+    @abstractmethod
+    def transmitter(self, burst: Burst, seeds: Sequence[int]) -> list[Any]:
+        """Blocks in a line, the first a `Framer`: one bit a byte in, and a burst of mean power 1 out for each seed."""
+
+    @abstractmethod
+    def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
+        """The tracking receiver. It sees samples and the channel that it is designed for, and nothing else."""
+
+    def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
+        """Needed only if the modem `has_ideal_receiver`."""
+        raise NotImplementedError
+
+    def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
+        """The sums from which SNR, MER and the like are worked out. It counts no bits and no frames."""
+        return Tally()
+
+    def equalised(self, reception: Reception) -> Complexes:
+        """Payload symbols for a constellation plot."""
+        return np.zeros(0, np.complex64)
+
+    def noise_filter(self, sample_rate_hz: float) -> PulseFilter | None:
+        """What noise is measured through, in the silence beside a burst."""
+        return None
+
+    def score(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
+        return bit_errors(reception.bits[rows], sent) + self.diagnose(reception, rows, sent)
+
+
+_TRANSCEIVERS: dict[type[Modem], type[Transceiver[Any]]] = {}
+
+
+def register_transceiver(modem: type[Modem], transceiver: type[Transceiver[Any]]) -> None:
+    """It serves that modem's subclasses too, unless they have their own."""
+    _TRANSCEIVERS[modem] = transceiver
+
+
+def transceiver_for(modem: Modem) -> Transceiver[Any]:
+    load_members(__package__, "transceiver")
+    for kind in type(modem).__mro__:
+        if kind in _TRANSCEIVERS:
+            return _TRANSCEIVERS[kind](modem)
+    raise FaultError(f"no transceiver is registered for {type(modem).__name__}")

@@ -17,9 +17,9 @@ import numpy as np
 
 from ...arrays import Complexes
 from ...errors import FaultError
-from ..twins.usrp_module import load_module
 from .interface import BurstFault, Capture, FaultKind, Identity, Limits, Radio, Side, Span, confirm, patience_s
 from .kinds import TWIN_TYPE, usrp_arguments
+from .usrp_twin_module import load_module
 
 # UHD reads these as it loads. Faults are counted here, so its banners and its letters O and U are only noise.
 os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")

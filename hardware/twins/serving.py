@@ -6,12 +6,12 @@ from contextlib import ExitStack, contextmanager
 from typing import TextIO
 
 from ...errors import FaultError
+from ..radios.usrp_twin_module import build_module
 from .cable import Cable
 from .faults import Faults
 from .pluto import PlutoTwin, pluto_front_end
 from .server import TwinServer
 from .usrp import UsrpTwin, usrp_front_end
-from .usrp_module import build_module
 
 _FRONT_ENDS = {"pluto": pluto_front_end, "usrp": usrp_front_end}
 

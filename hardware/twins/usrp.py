@@ -1,4 +1,4 @@
-"""The USRP twin: the model of a B200 behind the UHD module in usrp_module.cpp."""
+"""The USRP twin: the model of a B200 behind the UHD module in usrp_twin_module.cpp."""
 
 import math
 import time

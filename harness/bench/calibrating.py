@@ -11,12 +11,13 @@ from ...errors import FaultError, InputError
 from ...hardware.calibration import REFERENCE_BACK_OFF_DB, REFERENCE_DRIVE_DB, Calibration, ReceiveStep, TransmitStep
 from ...hardware.radios.interface import BurstFault, Span
 from ...models.physics import from_db, to_db
+from ..measuring.loop import measure
+from ..plan.plan import Plan
 from ..plan.point import Point, build_point
-from ..plan.reading import Plan
 from ..plan.schema import ChannelTable, StopTable
 from .burst_layout import PEAK
 from .levels import PEAK_DB, GainLaw, comfortable_gain_db, range_receiver
-from .medium import measure_point
+from .medium import BenchMedium
 from .monitor import noise_per_hz
 from .radio_path import open_transport
 from .safety import blamed_on, check_cabling, check_modem
@@ -102,14 +103,14 @@ def _bench_point(plan: Plan) -> Point:
 
 def _back_to_back(point: Point, ebn0_db: float = 0.0) -> Point:
     """The plan's modem in emulated noise, and nothing else."""
-    config, waveform = point.config, point.waveform
+    config, modem = point.config, point.modem
     tables = {
         "link": config.link.model_copy(update={"ebn0_db": ebn0_db}),
         "modem": config.modem.model_copy(update={"receiver": "tracking", "implementation_loss_db": 0.0}),
         "channel": ChannelTable.model_validate({}),
         "interferer": (),
         "radio": config.radio.model_copy(update={"noise": "digital", "calibration": None}),
-        "stop": StopTable(bits=_MODEM_TRIALS * waveform.trial_frames * waveform.frame.payload.size),
+        "stop": StopTable(bits=_MODEM_TRIALS * modem.trial_frames * modem.payload.size),
     }
     plain = build_point(config.model_copy(update=tables), point.folder, {}, "")
     check_modem(plain)
@@ -219,6 +220,6 @@ def _modem_loss_db(bench: Bench, point: Point) -> float | None:
     if curve is None or (ebn0_db := curve.ebn0_db_for(_MODEM_BER)) is None:
         return None
     point = _back_to_back(point, ebn0_db)
-    ber = measure_point(0, point, bench.medium_for(point)).result.measured.ber
+    ber = next(measure([(0, BenchMedium(point, bench.path_for(point)))])).result.measured.ber
     ideal_db = curve.ebn0_db_for(ber) if ber else None
     return None if ideal_db is None else ebn0_db - ideal_db

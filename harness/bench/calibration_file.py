@@ -10,8 +10,8 @@ from pydantic import TypeAdapter, ValidationError
 from ...errors import InputError
 from ...hardware.calibration import CALIBRATION_FORMAT, Calibration
 from ..examples import input_file
+from ..plan.plan import Plan
 from ..plan.point import Point
-from ..plan.reading import Plan
 from ..results.records import to_json
 from ..results.storage import write_whole
 from ..tables.text import read_text

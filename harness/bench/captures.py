@@ -39,5 +39,5 @@ class Captures:
         text = f"Received by {radio.receiver}" if radio else "Simulated"
         frequency_hz = carrier_hz(point) if radio else point.config.link.frequency_hz
         self._writer.finish(
-            f"{text}: {point.label or 'the only point'}", point.waveform.sample_rate_hz, frequency_hz, facts
+            f"{text}: {point.label or 'the only point'}", point.modem.sample_rate_hz, frequency_hz, facts
         )

@@ -16,12 +16,12 @@ _NOISE_CAUSES = (
 )
 
 
-def with_radio(result: PointResult, point: Point, medium: RadioPath) -> PointResult:
-    report = medium.report()
-    added_db = _noise_added_db(result, point, medium)
-    warnings = [*result.predicted.warnings, *medium.mismatches, *_warnings(point, medium, report, added_db)]
+def with_radio(result: PointResult, point: Point, path: RadioPath) -> PointResult:
+    report = path.report()
+    added_db = _noise_added_db(result, point, path)
+    warnings = [*result.predicted.warnings, *path.mismatches, *_warnings(point, path, report, added_db)]
     result = replace(result, predicted=replace(result.predicted, warnings=warnings), radio=report)
-    return _reviewed(result, point, medium, report, added_db)
+    return _reviewed(result, point, path, report, added_db)
 
 
 def _planned_db(result: PointResult) -> float | None:
@@ -29,11 +29,11 @@ def _planned_db(result: PointResult) -> float | None:
     return result.predicted.snr_db if result.predicted.sinr_db is None else result.predicted.sinr_db
 
 
-def _noise_added_db(result: PointResult, point: Point, medium: RadioPath) -> float:
+def _noise_added_db(result: PointResult, point: Point, path: RadioPath) -> float:
     """How much the radios add to the emulator's noise and interference."""
     if point.config.radio.noise != "digital" or (planned_db := _planned_db(result)) is None:
         return 0.0
-    return to_db(1 + from_db(min(planned_db - medium.bench_snr_db, 300)))
+    return to_db(1 + from_db(min(planned_db - path.bench_snr_db, 300)))
 
 
 def _cable_gap(point: Point, report: RadioReport) -> str | None:
@@ -46,7 +46,7 @@ def _cable_gap(point: Point, report: RadioReport) -> str | None:
     )
 
 
-def _warnings(point: Point, medium: RadioPath, report: RadioReport, added_db: float) -> list[str]:
+def _warnings(point: Point, path: RadioPath, report: RadioReport, added_db: float) -> list[str]:
     radio, link, channel = point.config.radio, point.config.link, point.config.channel
     is_path, cable_gap = radio.noise == "none", _cable_gap(point, report)
     emulated = channel.unmodelled_loss_db or channel.frequency_offset_hz or channel.clock_offset_ppm
@@ -55,14 +55,14 @@ def _warnings(point: Point, medium: RadioPath, report: RadioReport, added_db: fl
         f"the radios' noise and distortion lower the SNR by {added_db:.1f} dB": added_db > _NOTICEABLE_DB,
         f"the {cable_gap}": cable_gap and radio.noise != "thermal",
         "the signal is too wide to sit beside DC, so oscillator leakage falls in its band": (
-            medium.transport.tuning.covers_dc
+            path.transport.tuning.covers_dc
         ),
         "the calibration has no power reference, so levels are in dBFS: the budget's SNR was set against the "
         "radio's own noise, and its dBm and noise figure were not tested": (
-            radio.noise == "thermal" and point.budget and not medium.has_reference
+            radio.noise == "thermal" and point.budget and not path.has_reference
         ),
         "with no power reference, link.tx_power was set by the maker's figures and may be several dB out": (
-            is_path and link.tx_power_dbm is not None and not medium.has_reference
+            is_path and link.tx_power_dbm is not None and not path.has_reference
         ),
         "on a real path nothing is emulated: offsets, unmodelled loss and interferers were not applied": (
             is_path and (emulated or point.interferers)
@@ -74,12 +74,10 @@ def _warnings(point: Point, medium: RadioPath, report: RadioReport, added_db: fl
     return [message for message, condition in applies.items() if condition]
 
 
-def _reviewed(
-    result: PointResult, point: Point, medium: RadioPath, report: RadioReport, added_db: float
-) -> PointResult:
+def _reviewed(result: PointResult, point: Point, path: RadioPath, report: RadioReport, added_db: float) -> PointResult:
     tolerance_db, predicted = point.config.verdict.tolerance_db, result.predicted
     if report.noise == "thermal" and (cable_gap := _cable_gap(point, report)):
-        doubt = " The calibration is not this bench's, which may be the cause." if medium.mismatches else ""
+        doubt = " The calibration is not this bench's, which may be the cause." if path.mismatches else ""
         reason = f"The {cable_gap}, so the planned level did not arrive; check the attenuators.{doubt}"
         return overruled(result, "fail", reason)
     if "fail" not in {result.verdict, result.agreement}:
@@ -90,7 +88,7 @@ def _reviewed(
             return result
         if added_db > tolerance_db / 2 and abs(measured_db + added_db - planned_db) <= tolerance_db:
             reason = (
-                f"The radios' noise and distortion limit the SNR to {medium.bench_snr_db:.1f} dB, so this bench "
+                f"The radios' noise and distortion limit the SNR to {path.bench_snr_db:.1f} dB, so this bench "
                 f"cannot make the planned {planned_db:.1f} dB. Less attenuation may settle it."
             )
             # A link that meets its target in spite of the radios would meet it without them.

@@ -96,7 +96,7 @@ def comfortable_gain_db(law: GainLaw) -> float:
 
 
 def _check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
-    """Sound far below the level first. If the level itself would overload any receive gain, a pad is missing."""
+    """Transmit far below the level first. If the level itself would overload any receive gain, a pad is missing."""
     transport, gains = law.transport, law.transport.rx.gains_db
     soft_db = transport.tx.gains_db.floor(tx_gain_db - _SOFT_START_DB)
     expected_db = gain_db = _expected_rx_gain_db(law, soft_db)
@@ -179,7 +179,7 @@ def thermal_levels(point: Point, law: GainLaw) -> Levels:
         if point.budget and full_scale_dbm is not None:
             level_dbfs = point.budget.rx_power_dbm - full_scale_dbm
         else:
-            level_dbfs = step.noise_dbfs_hz + to_db(point.waveform.symbol_rate_hz) + point.snr_db
+            level_dbfs = step.noise_dbfs_hz + to_db(point.modem.symbol_rate_hz) + point.snr_db
         sent_db = level_dbfs - step.through_db + law.attenuation_db - calibration.attenuation_db
         gain_db = safe.floor(calibration.tx_gain_db(sent_db - wanted_drive_db) + safe.step)
         drive_db = sent_db - calibration.level_db(gain_db)

@@ -1,15 +1,15 @@
-"""Measuring one point by sending its trials through a medium, one at a time."""
+"""The bench as a medium: trials go through the radios one at a time."""
 
 import time
-from collections.abc import Callable
+from concurrent.futures import Future
 
 import numpy as np
 
-from ..measuring.measurement import Measurement
-from ..measuring.recordings import receiving_link
-from ..measuring.stopping import StopRule
+from ...flowgraphs.counting.tally import Batch
+from ..measuring.emulated_channel import receiving_link
+from ..measuring.loop import Medium, ready
 from ..plan.point import Point
-from ..results.records import Finished
+from ..results.records import PointResult
 from .captures import Captures
 from .findings import with_radio
 from .radio_path import RadioPath, sending_link
@@ -17,38 +17,34 @@ from .radio_path import RadioPath, sending_link
 _BATCH, _BATCH_SAMPLES = 16, 2_000_000
 
 
-def measure_point(
-    index: int,
-    point: Point,
-    medium: RadioPath | None,
-    probe: bool = False,
-    captures: Captures | None = None,
-    on_progress: Callable[[float], None] = lambda share: None,
-) -> Finished:
-    """With no medium, the emulator's output goes straight to the receiver."""
-    receiver = receiving_link(point)
-    sender = sending_link(point) if medium else receiver
-    # Shadowing on a real path is one draw, however many bursts are sent.
-    measurement = Measurement(point, independent_shadowing=not medium or point.config.radio.noise != "none")
-    rule, started, snapshot, done = StopRule(measurement), time.monotonic(), None, 0
-    batch = max(1, min(_BATCH, _BATCH_SAMPLES // receiver.trial_samples))
-    deadline = started + (point.config.stop.max_time_s or np.inf)
-    while True:
-        seeds = point.seeds(range(done, min(done + batch, rule.most_trials)))
-        rows = np.zeros((len(seeds), receiver.trial_samples), np.complex64)
-        for number, trial in enumerate(sender.send(seeds)):
-            arrived = (medium.carry(trial) if medium else trial)[: receiver.trial_samples]
+class BenchMedium(Medium):
+    """With no radio path, the emulator's output goes straight to the receiver, to be captured."""
+
+    def __init__(
+        self, point: Point, path: RadioPath | None, probe: bool = False, captures: Captures | None = None
+    ) -> None:
+        super().__init__(point)
+        self._path, self._probe, self._captures = path, probe, captures
+        self._receiver = receiving_link(point)
+        self._sender = sending_link(point) if path else self._receiver
+        self._deadline = time.monotonic() + (point.config.stop.max_time_s or np.inf)
+        self.independent_shadowing = not path or point.config.radio.noise != "none"
+
+    def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
+        length = self._receiver.trial_samples
+        seeds = self.point.seeds(range(first, first + max(1, min(_BATCH, _BATCH_SAMPLES // length, most))))
+        rows = np.zeros((len(seeds), length), np.complex64)
+        for number, trial in enumerate(self._sender.send(seeds)):
+            arrived = (self._path.carry(trial) if self._path else trial)[:length]
             rows[number, : len(arrived)] = arrived
-            if time.monotonic() > deadline:
+            if time.monotonic() > self._deadline:
                 seeds, rows = seeds[: number + 1], rows[: number + 1]
                 break
-        tallies, seen = receiver.receive(rows, seeds, probe and not done)
-        snapshot = snapshot or seen
-        for row, seed, tally in zip(rows, seeds, tallies, strict=True):
-            measurement.add(tally)
-            if captures:
-                captures.add(row, seed, done, tally)
-            done += 1
-        if result := rule.finished(time.monotonic() - started):
-            return Finished(index, with_radio(result, point, medium) if medium else result, snapshot)
-        on_progress(rule.progress)
+        batch = self._receiver.receive(rows, seeds, self._probe and not first)
+        for number, (row, seed, tally) in enumerate(zip(rows, seeds, batch.tallies, strict=True), first):
+            if self._captures:
+                self._captures.add(row, seed, number, tally)
+        return len(seeds), ready(batch)
+
+    def review(self, result: PointResult) -> PointResult:
+        return with_radio(result, self.point, self._path) if self._path else result

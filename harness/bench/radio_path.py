@@ -1,4 +1,4 @@
-"""The radios as the medium of one point: what goes into them, at what level, and what they were seen to do."""
+"""The path through the radios for one point: what goes into them, at what level, and what they were seen to do."""
 
 import math
 from dataclasses import replace
@@ -13,8 +13,7 @@ from ...hardware.calibration import Calibration
 from ...hardware.radios.interface import BurstFault
 from ...models.physics import from_db, to_db
 from ...models.propagation.fading import STEADY_TAP, Fading
-from ..measuring.emulated_channel import emulated_channel
-from ..measuring.recordings import receiving_link
+from ..measuring.emulated_channel import emulated_channel, receiving_link
 from ..plan.point import Point
 from ..prediction.predicting import finite
 from ..results.radio_records import RadioReport
@@ -31,11 +30,11 @@ Ranges = dict[tuple[object, ...], float]
 
 def sending_link(point: Point) -> Loopback:
     """The transmitter, with as much of the channel as the emulator supplies."""
-    rate_hz, noise = point.waveform.sample_rate_hz, point.config.radio.noise
+    rate_hz, noise = point.modem.sample_rate_hz, point.config.radio.noise
     if noise == "none":
-        return Loopback(point.waveform, ChannelSettings(rate_hz, Fading((STEADY_TAP,), 0.0, 0.0)))
+        return Loopback(point.modem, ChannelSettings(rate_hz, Fading((STEADY_TAP,), 0.0, 0.0)))
     channel = emulated_channel(point, rate_hz)
-    return Loopback(point.waveform, channel if noise == "digital" else replace(channel, noise_power=0.0))
+    return Loopback(point.modem, channel if noise == "digital" else replace(channel, noise_power=0.0))
 
 
 def open_transport(point: Point, rig: Rig) -> BurstTransport:
@@ -103,7 +102,7 @@ class RadioPath:
     @property
     def bench_snr_db(self) -> float:
         """The Es/N0 that the radios' own noise and distortion alone would give."""
-        return -self._noise_to_signal_db / max(self._bursts, 1) - to_db(self._point.waveform.symbol_rate_hz)
+        return -self._noise_to_signal_db / max(self._bursts, 1) - to_db(self._point.modem.symbol_rate_hz)
 
     def report(self) -> RadioReport:
         levels, law, transport, config = self._levels, self._law, self.transport, self._point.config
@@ -113,7 +112,7 @@ class RadioPath:
             drive_db -= config.channel.unmodelled_loss_db * (config.radio.noise != "none")
             gain_db = self._gain_db(Setting(levels.tx_gain_db, levels.rx_gain_db))
             level_dbfs = finite(to_db(self._cable_gain / bursts) + gain_db + drive_db)
-            noise_db = to_db(self._noise_per_hz / bursts * self._point.waveform.symbol_rate_hz)
+            noise_db = to_db(self._noise_per_hz / bursts * self._point.modem.symbol_rate_hz)
             noise_dbfs = finite(noise_db + law.rx_db(levels.rx_gain_db))
         scale_dbm = law.calibration.full_scale_dbm(levels.rx_gain_db) if law.calibration else None
         level_dbm, noise_dbm = (

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from ...errors import InputError
 from ...hardware.radios.kinds import KINDS, Kind
+from ..plan.plan import Plan
 from ..plan.point import Point
 from ..plan.radio_table import RadioTable
-from ..plan.reading import Plan
 from ..prediction.predicting import predict_point
 
 DAMAGE_MARGIN_DB = 3.0
@@ -72,7 +72,7 @@ def check_modem(point: Point) -> None:
             f"modem.receiver: the ideal receiver needs the emulator's truth, which {what} lacks; "
             "use --set modem.receiver=tracking"
         )
-    if modem.antennas > 1:
+    if point.modem.receive_antennas > 1:
         raise InputError(f"modem.antennas: {what} carries one antenna's signal; use --set modem.antennas=1")
 
 

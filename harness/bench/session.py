@@ -6,13 +6,14 @@ from functools import cache
 from pathlib import Path
 
 from ...errors import FaultError
+from ..measuring.loop import measure
+from ..plan.plan import Plan
 from ..plan.point import Point
-from ..plan.reading import Plan
 from ..results.records import Finished
 from .calibration_file import calibration_path, load_calibration
 from .captures import Captures
 from .interrupts import Interrupts
-from .medium import measure_point
+from .medium import BenchMedium
 from .radio_path import RadioPath, Ranges
 from .rig import Rig
 from .safety import blamed_on, ends
@@ -34,7 +35,7 @@ class Bench:
             self._rig = Rig(*wanted, self._interrupts)
         return self._rig
 
-    def medium_for(self, point: Point) -> RadioPath | None:
+    def path_for(self, point: Point) -> RadioPath | None:
         radio = point.config.radio
         if not radio.is_real:
             return None
@@ -73,7 +74,7 @@ def measure_points(
     with open_bench() as bench:
         for point in points.values():
             with blamed_on(plan, point):
-                bench.medium_for(point)
+                bench.path_for(point)
         for done, (index, point) in enumerate(points.items()):
 
             def progress(share: float, done: int = done) -> None:
@@ -82,7 +83,8 @@ def measure_points(
             captures = Captures(folder / "captures" / f"point-{index + 1}", point, plan.tables)
             try:
                 with blamed_on(plan, point):
-                    finished = measure_point(index, point, bench.medium_for(point), index in probed, captures, progress)
+                    medium = BenchMedium(point, bench.path_for(point), index in probed, captures)
+                    finished = next(measure([(index, medium)], on_progress=progress))
                 captures.finish(finished)
             except FaultError as fault:
                 raise FaultError(f"point {index + 1}: {fault}. The same command resumes the run") from None

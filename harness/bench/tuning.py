@@ -32,10 +32,10 @@ def carrier_hz(point: Point) -> float:
 
 
 def band_of(point: Point) -> SignalBand:
-    waveform = point.waveform
+    modem = point.modem
     shift_hz = abs(point.config.channel.frequency_offset_hz) + point.fading.doppler_hz
     search_hz = CRYSTAL_RANGE * carrier_hz(point) + point.fading.doppler_hz
-    return SignalBand(waveform.sample_rate_hz, waveform.bandwidth_hz + 2 * shift_hz, waveform.symbol_rate_hz, search_hz)
+    return SignalBand(modem.sample_rate_hz, modem.bandwidth_hz + 2 * shift_hz, modem.symbol_rate_hz, search_hz)
 
 
 def place(point: Point, radios: list[tuple[Kind, Limits]]) -> TuningPlan:
@@ -73,7 +73,7 @@ def check_fits(layout: BurstLayout, transmitter: Limits, receiver: Limits) -> No
 
 def _interference_reach_hz(point: Point) -> float:
     edges_hz = [abs(each.offset_hz) + each.bandwidth_hz * (1 + each.rolloff) / 2 for each in point.interferers]
-    return min(max(edges_hz, default=0.0), point.waveform.sample_rate_hz / 2)
+    return min(max(edges_hz, default=0.0), point.modem.sample_rate_hz / 2)
 
 
 def _widest_hz(limits: Limits) -> float:

@@ -1,49 +1,95 @@
-"""The four blocks of the palette. Each takes a plan of one point, and overrides."""
+"""GNU Radio blocks that a plan describes. Each takes a plan of one point, and overrides."""
 
 import math
 import sys
 from functools import partial
+from typing import Any
 
-from gnuradio import gr
+import numpy as np
+from gnuradio import blocks, gr
 
 from ...errors import FaultError, InputError
-from ...flowgraphs.blocks.live_emulator import LiveEmulator
-from ...flowgraphs.blocks.stages import Chain, after_stop
+from ...flowgraphs.blocks.stages import ENDLESS, Chain, finishing
 from ...flowgraphs.blocks.stream_counter import StreamCounter
-from ...flowgraphs.blocks.stream_receiver import StreamReceiver
-from ...flowgraphs.blocks.stream_transmitter import MOST_FRAMES, FrameSource
+from ...flowgraphs.blocks.stream_receiver import BitOutput, Reporter, SymbolOutput
 from ...flowgraphs.channel.draw import ChannelSettings
+from ...flowgraphs.channel.emulator import Emulator
+from ...flowgraphs.modems.transceiver import transceiver_for
+from ...flowgraphs.recorded import payloads
+from ...flowgraphs.streams import Items, Source, Stage
+from ...models.modems.modem import Modem
 from ...models.physics import to_db
-from ..api import Location
+from ..api import Plannable
 from ..measuring.emulated_channel import emulated_channel, simulated_channel
 from ..measuring.measurement import Measurement
 from ..measuring.verdict import overruled
 from ..plan.overrides import Overrides
-from ..plan.reading import Plan
+from ..plan.plan import Plan
 from ..prediction.predicting import predict, require_level
 from ..results import wording
 from ..results.records import PointResult, Predicted
 from .point import frame_count, load_link
 
+MOST_FRAMES = 10**12
+_BIT, _SAMPLE = gr.sizeof_char, gr.sizeof_gr_complex
 
-class Transmitter(FrameSource):
-    """Sends `frames` frames, or with 0 never stops. `real_time` throttles it to the sample rate."""
 
-    def __init__(self, plan: Location, overrides: Overrides = (), frames: int = 0, real_time: bool = False) -> None:
+def _pattern(modem: Modem, frames: int) -> Source:
+    return Source(payloads(modem.payload, frame_count("frames", frames, MOST_FRAMES) or MOST_FRAMES), np.uint8)
+
+
+def _modulating(modem: Modem) -> list[Any]:
+    framer, *rest = transceiver_for(modem).transmitter(modem.recording_burst(MOST_FRAMES), [0])
+    return [*finishing(framer, np.uint8, np.complex64), *rest]
+
+
+class _BitCheck(Stage):
+    def __init__(self) -> None:
+        super().__init__("modulator", np.uint8, np.uint8)
+
+    def process(self, chunk: Items) -> list[Items]:
+        if chunk.max() > 1:
+            raise InputError(f"takes one bit a byte, and was given {chunk.max()}; put an Unpack K Bits block before it")
+        return [chunk.copy()]
+
+
+class PatternSource(Chain):
+    """The plan's test pattern, one bit a byte: `frames` frames' worth, or with 0 for ever."""
+
+    def __init__(self, plan: Plannable, overrides: Overrides = (), frames: int = 0) -> None:
         (point,) = load_link(plan, overrides).points
-        super().__init__(point.waveform, frame_count("frames", frames, MOST_FRAMES), real_time)
-        self.sample_rate_hz, self.frequency_hz = point.waveform.sample_rate_hz, point.config.link.frequency_hz
+        super().__init__("railber pattern source", 0, [_BIT], [_pattern(point.modem, frames)])
 
 
-class ChannelEmulator(Chain):
-    """The plan's channel. A distance or speed of None is the plan's own.
+class Modulator(Chain):
+    """Bits in, one a byte, and samples of mean power 1 out. When the bits end, zeros fill the last frame."""
+
+    def __init__(self, plan: Plannable, overrides: Overrides = ()) -> None:
+        (point,) = load_link(plan, overrides).points
+        super().__init__("railber modulator", _BIT, [_SAMPLE], [_BitCheck(), *_modulating(point.modem)])
+        self.sample_rate_hz, self.frequency_hz = point.modem.sample_rate_hz, point.config.link.frequency_hz
+
+
+class Transmitter(Chain):
+    """A pattern source and a modulator in one. `real_time` throttles it to the sample rate."""
+
+    def __init__(self, plan: Plannable, overrides: Overrides = (), frames: int = 0, real_time: bool = False) -> None:
+        (point,) = load_link(plan, overrides).points
+        modem = point.modem
+        throttle = [blocks.throttle(_SAMPLE, modem.sample_rate_hz)] if real_time else []
+        super().__init__("railber transmitter", 0, [_SAMPLE], [_pattern(modem, frames), *_modulating(modem), *throttle])
+        self.sample_rate_hz, self.frequency_hz = modem.sample_rate_hz, point.config.link.frequency_hz
+
+
+class Channel(Chain):
+    """One continuous draw of the plan's channel. A distance or speed of None is the plan's own.
 
     Noise is set against `input_power`. With `absolute_level` the output is in root milliwatts, as received.
     """
 
     def __init__(
         self,
-        plan: Location,
+        plan: Plannable,
         overrides: Overrides = (),
         distance_m: float | None = None,
         speed_m_s: float | None = None,
@@ -53,9 +99,11 @@ class ChannelEmulator(Chain):
         if not 0 < input_power < math.inf:
             raise InputError(f"input_power: must be above zero, not {input_power!r}")
         loaded = load_link(plan, overrides, distance_m, speed_m_s)
-        emulator = LiveEmulator(_channel(loaded, input_power, absolute_level), loaded.points[0].seeds(range(1))[0])
-        super().__init__("railber emulator", gr.sizeof_gr_complex, gr.sizeof_gr_complex, emulator.inlet, emulator)
-        self._emulator, self._load = emulator, partial(load_link, plan, overrides)
+        # A new channel keeps the seed, so the shadowing and the noise run on.
+        seed = loaded.points[0].seeds(range(1))[0]
+        emulator = Emulator(_channel(loaded, input_power, absolute_level), [seed], ENDLESS)
+        super().__init__("railber emulator", _SAMPLE, [_SAMPLE], finishing(emulator, np.complex64, np.complex64))
+        self._retune, self._load = partial(emulator.retune, seed=seed), partial(load_link, plan, overrides)
         self._levels = input_power, absolute_level
         self._warnings: list[str] = []
         self._move(distance_m, speed_m_s)
@@ -73,7 +121,7 @@ class ChannelEmulator(Chain):
     def _move(self, distance_m: float | None, speed_m_s: float | None) -> None:
         plan = self._load(distance_m, speed_m_s)
         self._predicted = predict(plan).points[0].predicted
-        self._emulator.set_channel(_channel(plan, *self._levels))
+        self._retune(_channel(plan, *self._levels))
         self._distance_m: float | None = distance_m
         self._speed_m_s: float | None = speed_m_s
         for warning in self._predicted.warnings:
@@ -86,27 +134,51 @@ def _channel(plan: Plan, input_power: float, absolute_level: bool) -> ChannelSet
     require_level(plan)
     (point,) = plan.points
     gain_db = to_db(simulated_channel(point).signal_power / input_power) if absolute_level else 0.0
-    return emulated_channel(point, point.waveform.sample_rate_hz, input_power, gain_db)
+    return emulated_channel(point, point.modem.sample_rate_hz, input_power, gain_db)
 
 
-class Receiver(StreamReceiver):
-    """The tracking receiver, built for `speed_m_s` or else for the plan's speed."""
+ChannelEmulator = Channel
+"""Its name in scripts that Companion generates."""
 
-    def __init__(self, plan: Location, overrides: Overrides = (), speed_m_s: float | None = None) -> None:
-        (point,) = load_link(plan, overrides, speed_m_s=speed_m_s).points
-        super().__init__(point.waveform, point.fading)
+
+class _Receiving(Chain):
+    """The tracking receiver, built for `speed_m_s` or else for the plan's design."""
+
+    def _reporting(self, plan: Plannable, overrides: Overrides, speed_m_s: float | None) -> list[Stage]:
         self._load = partial(load_link, plan, overrides)
+        (point,) = self._load(speed_m_s=speed_m_s).points
+        self._transceiver = transceiver_for(point.modem)
+        self._reporter = Reporter(self._transceiver, point.conditions.design)
+        return finishing(self._reporter, np.complex64, np.uint8)
 
     def set_speed_m_s(self, speed_m_s: float | None) -> None:
-        self.set_fading(self._load(speed_m_s=speed_m_s).points[0].fading)
+        self._reporter.set_design(self._load(speed_m_s=speed_m_s).points[0].conditions.design)
+
+
+class Demodulator(_Receiving):
+    """Samples in, at any level, and bits out, with a `frame` tag on each frame's first."""
+
+    def __init__(self, plan: Plannable, overrides: Overrides = (), speed_m_s: float | None = None) -> None:
+        line = self._reporting(plan, overrides, speed_m_s)
+        super().__init__("railber demodulator", _SAMPLE, [_BIT], [*line, BitOutput(self._transceiver.modem)])
+
+
+class Receiver(_Receiving):
+    """A demodulator with three outputs: reports for a counter, equalised payload symbols, and bits."""
+
+    def __init__(self, plan: Plannable, overrides: Overrides = (), speed_m_s: float | None = None) -> None:
+        line = self._reporting(plan, overrides, speed_m_s)
+        super().__init__("railber receiver", _SAMPLE, [_BIT, _SAMPLE, _BIT], line)
+        self.connect_output(1, [line[-1], SymbolOutput(self._transceiver)])
+        self.connect_output(2, [line[-1], BitOutput(self._transceiver.modem)])
 
 
 class BerCounter(Chain):
-    """Counts a receiver's frames and judges them against its own plan. `StreamCounter` says what the options do."""
+    """Counts the errors in any receiver's bits, or a `Receiver`'s reports, and gives the running BER."""
 
     def __init__(
         self,
-        plan: Location,
+        plan: Plannable,
         overrides: Overrides = (),
         frames: int = 0,
         from_first_frame: bool = False,
@@ -116,11 +188,11 @@ class BerCounter(Chain):
         (point,) = load_link(plan, overrides).points
         frames = frame_count("frames", frames, MOST_FRAMES)
         window_frames = frame_count("window_frames", window_frames, MOST_FRAMES)
-        counter = StreamCounter(point.waveform, point.fading, frames, window_frames, from_first_frame)
-        super().__init__("railber BER counter", gr.sizeof_char, gr.sizeof_float, counter)
+        counter = StreamCounter(point.modem, point.fading, frames, window_frames, from_first_frame)
+        super().__init__("railber BER counter", _BIT, [gr.sizeof_float], [counter])
         self._point, self._frames_sent, self._counter = point, frames, counter
         if print_result:
-            after_stop(counter, self._print_result)
+            counter.on_stop.append(self._print_result)
 
     def result(self) -> PointResult:
         """The counts so far, with their interval and verdict."""

@@ -3,30 +3,35 @@
 from numbers import Real
 
 from ...errors import InputError
-from ..api import Location, load_plan
+from ..api import Plannable, load_plan
 from ..plan.overrides import Overrides, override_texts
-from ..plan.reading import Plan
+from ..plan.plan import Plan
 
 
 def load_link(
-    source: Location, overrides: Overrides, distance_m: float | None = None, speed_m_s: float | None = None
+    source: Plannable, overrides: Overrides, distance_m: float | None = None, speed_m_s: float | None = None
 ) -> Plan:
     """A plan of one point. Overrides may also be one text, with semicolons between its KEY=VALUE pairs."""
     if isinstance(overrides, str):
         overrides = [part for part in overrides.split(";") if part.strip()]
     moved = {"link.distance": (distance_m, "m"), "channel.speed": (speed_m_s, "m/s")}
     texts = [f"{key}={value} {unit}" for key, (value, unit) in moved.items() if value is not None]
-    plan = load_plan(source, [*override_texts(overrides), *texts])
+    texts = [*override_texts(overrides), *texts]
+    plan = (
+        (load_plan(source.origin[0], [*source.origin[1], *texts]) if texts else source)
+        if isinstance(source, Plan)
+        else load_plan(source, texts)
+    )
     point = plan.only_point("a block (whose Overrides take what --set does)")
-    if point.waveform.antennas > 1:
-        raise InputError(f"{source}: modem.antennas: a stream holds one antenna's signal; override it with 1")
+    if point.modem.receive_antennas > 1:
+        raise InputError(f"{plan.source}: modem.antennas: a stream holds one antenna's signal; override it with 1")
     if point.config.modem.receiver == "ideal":
         raise InputError(
-            f"{source}: modem.receiver: the ideal receiver needs the emulator's truth, which a stream lacks; "
+            f"{plan.source}: modem.receiver: the ideal receiver needs the emulator's truth, which a stream lacks; "
             "override it with tracking"
         )
     if distance_m is not None and point.budget is None:
-        raise InputError(f"{source}: link.ebn0: sets the level, so the block's distance would change nothing")
+        raise InputError(f"{plan.source}: link.ebn0: sets the level, so the block's distance would change nothing")
     return plan
 
 

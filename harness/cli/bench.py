@@ -28,7 +28,7 @@ def calibrate(
     """Measure a bench's levels, noise and offsets."""
     from ..bench.calibration_file import check_destination, save_calibration
     from ..gnu_radio import require_gnu_radio
-    from ..plan.reading import load_plan
+    from ..loading import load_plan
 
     if bool(tone_s) == bool(output) or (tone_s and reference_dbm is not None):
         raise click.UsageError("give -o FILE to calibrate, or --tone alone to send the reference tone")

@@ -47,7 +47,7 @@ def run(
 ) -> int:
     """Predict, measure and judge every point."""
     from .. import running
-    from ..plan.reading import load_plan
+    from ..loading import load_plan
     from . import terminal
 
     loaded = load_plan(plan, overrides)
@@ -66,7 +66,7 @@ def run(
 def transmit(plan: str, overrides: tuple[str, ...], frames: int, output: Path) -> None:
     """Write the plan's waveform as a SigMF recording."""
     from ..gnu_radio import require_gnu_radio
-    from ..plan.reading import load_plan
+    from ..loading import load_plan
 
     loaded = load_plan(plan, overrides)
     require_gnu_radio()
@@ -90,7 +90,7 @@ def emulate(
 ) -> None:
     """Pass a recording through the plan's channel."""
     from ..gnu_radio import require_gnu_radio
-    from ..plan.reading import load_plan
+    from ..loading import load_plan
 
     loaded, opened = load_plan(plan, overrides), opened_recording(recording, raw_format, sample_rate)
     require_gnu_radio()
@@ -118,7 +118,7 @@ def receive(
 ) -> int:
     """Measure the BER in a recording."""
     from .. import running
-    from ..plan.reading import load_plan
+    from ..loading import load_plan
     from . import terminal
 
     loaded, opened = load_plan(plan, overrides), opened_recording(recording, raw_format, sample_rate)
@@ -143,9 +143,9 @@ def report(folders: tuple[Path, ...], output: Path | None) -> None:
         raise InputError(f"{output}: must be an .html file in a folder that exists")
     if len(runs) == 1:
         output = output or folders[0] / REPORT
-        write_whole(output, render_report(*runs[0]))
+        write_whole(output, render_report(runs[0]))
     else:
-        named = [(str(folder), results) for folder, (results, _) in zip(folders, runs, strict=True)]
+        named = [(str(folder), results) for folder, results in zip(folders, runs, strict=True)]
         output = output or folders[-1] / "comparison.html"
         write_whole(output, render_comparison(named))
         terminal.show_comparison(named)

@@ -19,7 +19,7 @@ from .validate import validate
 @writes_page
 def predict(plan: str, overrides: tuple[str, ...], as_json: bool, page: Path | None) -> None:
     """Show the link budget and the predicted BER, or a route's coverage."""
-    from ..plan.reading import load_plan
+    from ..loading import load_plan
     from ..prediction import predicting as prediction
     from .prediction_view import show_predictions
 

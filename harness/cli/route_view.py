@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..plan.reading import Plan
+from ..plan.plan import Plan
 from ..prediction.predicting import library_versions, predict_point
 from ..results import wording
 from ..results.records import PointPrediction, Predictions, to_json

@@ -1,8 +1,10 @@
 """The emulator's settings for a point."""
 
 import math
+from dataclasses import replace
 
 from ...flowgraphs.channel.draw import ChannelSettings
+from ...flowgraphs.loopback import Loopback
 from ...models.physics import from_db
 from ..plan.point import Point
 
@@ -17,7 +19,7 @@ def emulated_channel(
     """Noise is set against the signal after `gain_db`; the unmodelled loss then weakens the signal alone."""
     assert point.snr_db is not None
     table = point.config.channel
-    oversampling = sample_rate_hz / point.waveform.symbol_rate_hz
+    oversampling = sample_rate_hz / point.modem.symbol_rate_hz
     noise_db = gain_db - max(point.snr_db, _WORST_SNR_DB)
     return ChannelSettings(
         sample_rate_hz,
@@ -35,4 +37,18 @@ def simulated_channel(point: Point) -> ChannelSettings:
     """The channel of a simulated link, whose output is in root milliwatts at the receiver's input."""
     level_dbm = point.budget.rx_power_dbm if point.budget else 0.0
     level_dbm = min(max(level_dbm, _LEVEL_RANGE_DBM[0]), _LEVEL_RANGE_DBM[1])
-    return emulated_channel(point, point.waveform.sample_rate_hz, gain_db=level_dbm)
+    return emulated_channel(point, point.modem.sample_rate_hz, gain_db=level_dbm)
+
+
+def link_through(point: Point, channel: ChannelSettings) -> Loopback:
+    return Loopback(point.modem, channel, point.config.modem.receiver == "ideal", design=point.conditions.design)
+
+
+def receiving_link(point: Point) -> Loopback:
+    """The link whose receiver counts a point's bursts, whatever carried them."""
+    rate_hz = point.modem.sample_rate_hz
+    # The receiver is not told the level, so a plan that gives none may be given any.
+    if point.snr_db is None:
+        link = point.config.link.model_copy(update={"ebn0_db": 0.0})
+        point = replace(point, config=point.config.model_copy(update={"link": link}))
+    return link_through(point, emulated_channel(point, rate_hz))

@@ -7,9 +7,7 @@ from typing import Any
 
 from ...flowgraphs.counting.series import ByChannel, Outages
 from ...flowgraphs.counting.tally import Tally
-from ...models.modems.wifi.frames import BarkerFrame
 from ...models.physics import from_db
-from ...models.propagation.interference import PACKET_S
 from ...models.theory.ber import combined_snr_db
 from ...models.theory.outage import median_longest_run
 from ..plan.point import Point
@@ -76,27 +74,22 @@ class Measurement:
         point, counts = self.point, self.counts
         ebn0_db = ebn0_db_if_unplanned if point.ebn0_db is None else point.ebn0_db
         if point.curve:
-            burst_bits = point.curve.error_burst_bits(ebn0_db, counts.bits // counts.trials, self._hit_s)
+            burst_bits = point.curve.error_burst_bits(ebn0_db, counts.bits // counts.trials, self.point.modem.hit_s)
         elif point.fading.varies or point.interferers:
-            burst_bits = self._burst_frames * point.waveform.frame.payload.size / 4
+            burst_bits = self._burst_frames * point.modem.payload.size / 4
         else:
             burst_bits = _UNKNOWN_BURST_BITS
         return counts.interval(burst_bits, point.fading.varies)
 
     @property
-    def _hit_s(self) -> float:
-        waveform = self.point.waveform
-        return waveform.hopping.dwell / waveform.symbol_rate_hz if waveform.hopping else PACKET_S
-
-    @property
     def _burst_frames(self) -> float:
         """How many frames one fade, shadow or hit may spoil."""
         fading = self.point.fading
-        duration_s = self._hit_s if self.point.interferers else 0.0
+        duration_s = self.point.modem.hit_s if self.point.interferers else 0.0
         if fading.varies:
             passes = fading.doppler_hz and not fading.shadowing_db
             duration_s = max(duration_s, _LONGEST_FADE_CYCLES / fading.doppler_hz if passes else math.inf)
-        return min(1 + duration_s / self.point.waveform.frame_duration_s, self._frames.bits / self._frames.trials)
+        return min(1 + duration_s / self.point.modem.frame_duration_s, self._frames.bits / self._frames.trials)
 
     def result(self, stop_reason: str, frames_unrecognised: int = 0) -> PointResult:
         point, evidence = self.point, self.evidence(frames_unrecognised)
@@ -123,7 +116,7 @@ class Measurement:
         predicted = predict_point(point, snr.db if snr else None)
         expected_db = point.ebn0_db
         if expected_db is None and snr:
-            expected_db = point.snr_within(snr.db) - point.waveform.snr_less_ebn0_db
+            expected_db = point.snr_within(snr.db) - point.modem.snr_less_ebn0_db
         # Echoes and interferers are not like noise either, but the plan has them.
         is_examined = residual.was_examined(total) and not point.interferers and len(point.fading.taps) == 1
         unlike_noise = residual.unlike_noise(total) if is_examined else None
@@ -135,7 +128,7 @@ class Measurement:
             rules.tolerance_db,
             rules.target_ber,
             rules.target_fer,
-            point.waveform.frame.payload.size,
+            point.modem.payload.size,
             point.fading.varies,
             level_is_measured=point.snr_db is None,
             foreign_payload=frames_unrecognised > total.frames_found or self._payload_differs(),
@@ -155,7 +148,7 @@ class Measurement:
 
     def _measured(self, snr: Snr | None, expected_db: float | None, predicted: Predicted) -> Measured:
         point, total, counts = self.point, self._total, self.counts
-        ebn0_db = snr.db - point.waveform.snr_less_ebn0_db if snr else None
+        ebn0_db = snr.db - point.modem.snr_less_ebn0_db if snr else None
         ber = low = high = loss_db = fer = fer_low = fer_high = None
         if counts.bits:
             ber, fer = counts.errors / counts.bits, total.frame_errors / total.frames
@@ -180,10 +173,10 @@ class Measurement:
             loss_db=loss_db,
             stop_reason="",
             message_error_rate=fer,
-            longest_outage_s=total.outages.longest * point.waveform.frame_duration_s if total.frames else None,
+            longest_outage_s=total.outages.longest * point.modem.frame_duration_s if total.frames else None,
             outage_cut_short=self._outage_cut_short,
             expected_outage_s=self._expected_outage_s(predicted.message_error_rate),
-            header_errors=total.header_errors if isinstance(point.waveform.frame, BarkerFrame) else None,
+            header_errors=total.header_errors if point.modem.checks_header else None,
             hop_channels=self._hop_channels(),
             fer=fer,
             fer_low=fer_low,
@@ -193,10 +186,10 @@ class Measurement:
     def _expected_outage_s(self, failure_rate: float | None) -> float | None:
         if failure_rate is None or self.point.fading.varies:
             return None
-        return median_longest_run(failure_rate, self._total.frames) * self.point.waveform.frame_duration_s
+        return median_longest_run(failure_rate, self._total.frames) * self.point.modem.frame_duration_s
 
     def _hop_channels(self) -> list[HopChannel]:
-        offsets_hz = hopping.offsets_hz.tolist() if (hopping := self.point.waveform.hopping) else []
+        offsets_hz = self.point.modem.hop_offsets_hz
         rows = zip_longest(offsets_hz, self._total.channel_bits, self._total.channel_errors, fillvalue=0)
         return [HopChannel(*row) for row in rows]
 
@@ -221,10 +214,11 @@ class Measurement:
         The wrong payload looks like noise, so the measured SNR falls until theory seems to fit the errors.
         """
         total = self._total
-        if self.point.interferers or not total.frames_found or total.errors < _HEAVY_BER * total.bits:
+        preamble = self.point.modem.metering(self.point.fading).preamble_symbols
+        if self.point.interferers or not (total.noise_gain and preamble) or total.errors < _HEAVY_BER * total.bits:
             return False
         if residual.is_mirrored(total):
             return True
-        chance = _STANDARD_ERRORS / math.sqrt(total.frames_found * len(self.point.waveform.frame.preamble))
+        chance = _STANDARD_ERRORS / math.sqrt(total.frames_found * preamble)
         allowed = _PAYLOAD_EXCESS if len(self.point.fading.taps) == 1 else _PAYLOAD_EXCESS_IN_ECHOES
         return total.residual > (allowed + chance) * total.preamble_residual

@@ -15,7 +15,7 @@ _MOST_BITS_ADVISED = 1e10
 
 _FIXED = {
     Finding.NO_FRAME: "No frame was found: the signal is absent, too weak, off frequency, or not the plan's waveform.",
-    Finding.NO_LEVEL: "No signal could be told from the noise, so there is no SNR to take theory at.",
+    Finding.NO_LEVEL: "The plan gives no level and no SNR could be measured, so there is none to take theory at.",
     Finding.FOREIGN_PAYLOAD: (
         "Preambles were found, but the payload is far worse than they are. It is not what modem.modulation "
         "and [frame] describe, it has an inverted spectrum, or interference is coming in bursts."
@@ -28,7 +28,7 @@ def explain(evidence: Evidence, finding: Finding, target: Target, require: Requi
     about_agreement = _FIXED.get(finding) or _about_agreement(evidence, finding)
     if finding.agreement != "pass" and evidence.unlike_noise:
         about_agreement += f" {evidence.unlike_noise}"
-    if finding in _FIXED or finding is Finding.PROMISE_BROKEN:
+    if finding in {Finding.NO_FRAME, Finding.FOREIGN_PAYLOAD} or finding is Finding.PROMISE_BROKEN:
         return about_agreement
     about_target = _about_target(evidence, target, advise=require != "agreement")
     leads = require == "target" or (require == "both" and finding.agreement == "pass" and target != "met")

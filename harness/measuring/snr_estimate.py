@@ -46,7 +46,8 @@ class SnrEstimator:
 
     def __init__(self, point: Point, independent_shadowing: bool) -> None:
         fading = self._fading = point.fading
-        self._waveform, self._interfered = point.waveform, bool(point.interferers)
+        self._metering, self._interfered = point.modem.metering(fading), bool(point.interferers)
+        self._frame_s = point.modem.frame_duration_s
         self._sigma = fading.shadowing_db * NEPERS_PER_DB if independent_shadowing else 0.0
         self._unseen_shadowing_db = 0.0 if independent_shadowing else fading.shadowing_db
         self._order = min(1.0, 0.5 / self._sigma) if self._sigma else 1.0
@@ -72,7 +73,7 @@ class SnrEstimator:
         received, residual, noise_gain = (total.signal / found, total.residual / found, total.noise_gain / found)
         if (steady := received - residual * noise_gain) <= 0:
             return None
-        symbols = found * self._waveform.frame.length
+        symbols = found * self._metering.symbols_per_frame
         noise, noise_variance, is_upper_limit = self._noise(total, steady, residual, symbols)
         if noise <= _ROUNDING * steady:
             return Snr(math.inf, math.inf, math.inf)
@@ -90,19 +91,18 @@ class SnrEstimator:
         above_db, below_db = (abs(to_db(gammaincinv(shape, tail) / shape)) / self._order for tail in (0.025, 0.975))
         variance = noise_variance * (1 + noise / steady) ** 2 + 2 * noise / steady / symbols
 
-        missed_db = -to_db(self._share_at_symbol_times())
-        snr_db = to_db(signal / noise * self._waveform.frame.symbols_per_word) + missed_db
+        missed_db = -to_db(self._metering.sampled_share)
+        snr_db = to_db(signal / noise * self._metering.symbols_per_word) + missed_db
         doubt_db = _Z * math.hypot(math.sqrt(variance) / NEPERS_PER_DB, self._unseen_shadowing_db)
         if_lost_were_strong_db = to_db(self.sums.frames / found) / self._order
-        # A despreader leaves out the echoes that it has no finger on.
-        is_upper_limit |= len(self._waveform.code) > 1 and len(self._fading.taps) > 1
+        is_upper_limit |= self._metering.misses_echoes
         return Snr(
             snr_db,
             snr_db - math.hypot(doubt_db, below_db) - missed_db,
             math.inf if is_upper_limit else snr_db + math.hypot(doubt_db, above_db) + if_lost_were_strong_db,
         )
 
-    def _noise(self, total: Tally, signal: float, residual: float, symbols: int) -> tuple[float, float, bool]:
+    def _noise(self, total: Tally, signal: float, residual: float, symbols: float) -> tuple[float, float, bool]:
         """Noise power, its relative variance, and whether the true noise may be far less."""
         echoes = len(self._fading.taps) > 1
         if self._interfered and residual:
@@ -113,7 +113,7 @@ class SnrEstimator:
             shadowed = math.expm1(self._sigma**2) / self.sums.trials
             variance = max(_RESIDUAL_VARIANCE / symbols, 1.5 * seen, shadowed) if self.sums.trials > 1 else 1.0
             return residual, variance, echoes or signal > _DISTORTION_HIDES_NOISE * residual
-        if not (echoes or self._waveform.hopping) and signal < _DISTORTION_MAY_SHOW * residual:
+        if not (echoes or self._metering.distorts) and signal < _DISTORTION_MAY_SHOW * residual:
             return residual, _RESIDUAL_VARIANCE / symbols, False
         if total.silence_symbols >= 32:
             silence, variance = total.silence_energy / total.silence_symbols, 1 / total.silence_symbols
@@ -123,19 +123,10 @@ class SnrEstimator:
                 return residual, variance, False
         return residual, _RESIDUAL_VARIANCE / symbols, echoes or signal > _DISTORTION_HIDES_NOISE * residual
 
-    def _share_at_symbol_times(self) -> float:
-        """Echoes that fall between symbols lose a little power in sampling; less, if the timing follows them."""
-        waveform, fading = self._waveform, self._fading
-        lateness = [(tap.delay_s - fading.mean_delay_s) * waveform.chip_rate_hz for tap in fading.taps]
-        between = sum(
-            tap.power * math.sin(math.pi * late) ** 2 for tap, late in zip(fading.taps, lateness, strict=True)
-        )
-        return 1 - waveform.rolloff / 2 * between * (len(waveform.code) == 1)
-
     def _moment(self, order: float) -> float:
         """E[power^order] for a trial, taking its mean over fast fading to be gamma distributed."""
         moment = math.exp((order * self._sigma) ** 2 / 2)
-        duration_s = self.sums.frames / self.sums.trials * self._waveform.frame_duration_s
+        duration_s = self.sums.frames / self.sums.trials * self._frame_s
         if (variance := self._fading.mean_power_variance(duration_s)) > 1e-6:
             moment *= math.exp(math.lgamma(1 / variance + order) - math.lgamma(1 / variance)) * variance**order
         return moment

@@ -3,7 +3,6 @@
 import math
 
 from ..results.answers import NEGLIGIBLE_SHARE, against_target
-from ..results.records import PointResult
 from .measurement import Measurement
 from .verdict import Finding, judge_agreement
 
@@ -23,7 +22,7 @@ class StopRule:
         self._measurement = measurement
         point = measurement.point
         self._stop = point.config.stop
-        trial_bits = self._trial_bits = point.waveform.trial_frames * point.waveform.frame.payload.size
+        trial_bits = self._trial_bits = point.modem.trial_frames * point.modem.payload.size
         self._max_bits = self._stop.max_bits or _DEFAULT_MAX_BITS
         wanted = -(-self._stop.bits // trial_bits) if self._stop.bits else math.inf
         allowed = max(1, self._max_bits // trial_bits)
@@ -40,19 +39,19 @@ class StopRule:
         """A stretched trial counts as that many."""
         return self._measurement.counts.bits // self._trial_bits
 
-    def finished(self, elapsed_s: float) -> PointResult | None:
-        """The point's result, if it should stop now."""
-        measurement, trials = self._measurement, self.trials_done
+    def reason(self, elapsed_s: float) -> str | None:
+        """Why the point should stop now, if it should."""
+        trials = self.trials_done
         self.progress = max(self.progress, trials / self.most_trials)
-        if not self._stop.bits and trials >= self._fewest_trials and (reason := self._reason_to_stop()):
-            return measurement.result(reason)
+        if not self._stop.bits and trials >= self._fewest_trials and (reason := self._settled()):
+            return reason
         if trials >= self.most_trials:
-            return measurement.result(self._reason_at_end)
+            return self._reason_at_end
         if self._stop.max_time_s and elapsed_s >= self._stop.max_time_s:
-            return measurement.result("max_time")
+            return "max_time"
         return None
 
-    def _reason_to_stop(self) -> str | None:
+    def _settled(self) -> str | None:
         measurement, rules = self._measurement, self._measurement.point.config.verdict
         ber, (low, high) = measurement.counts.errors / measurement.counts.bits, measurement.interval()
         wanted = self._stop.precision or _DEFAULT_PRECISION

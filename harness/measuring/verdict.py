@@ -68,7 +68,7 @@ class Finding(Enum):
     def agreement(self) -> Verdict | None:
         if self in {Finding.WITHIN_BAND, Finding.NEGLIGIBLE, Finding.TOO_FEW_ERRORS}:
             return "pass"
-        if self in {Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.ACROSS_EDGE}:
+        if self in {Finding.NO_LEVEL, Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.ACROSS_EDGE}:
             return "inconclusive"
         return None if self is Finding.NO_THEORY else "fail"
 

@@ -12,7 +12,7 @@ from ...models.keys.fields import OneOf
 from ...models.network.shadowing import spread_from_frequency_db, spread_from_terrain_db
 from ...models.scenarios import SCENARIOS
 from .keys import Flat, flatten, nest
-from .schema import TABLES, Config
+from .schema import Config, schema
 
 RIVALS = {
     "link.noise_figure": "link.noise_temperature",
@@ -60,7 +60,7 @@ def over_preset(values: Flat, swept: Sequence[str] = ()) -> Flat:
 
 def validate(values: Flat) -> Config:
     try:
-        config = Config.model_validate({table: {} for table in TABLES} | nest(over_preset(values)))
+        config = schema().config.model_validate({table: {} for table in schema().tables} | nest(over_preset(values)))
     except ValidationError as error:
         problem = error.errors()[0]
         cause = "is missing" if problem["type"] == "missing" else problem.get("ctx", {}).get("error", problem["msg"])

@@ -9,9 +9,8 @@ from pydantic import Field
 from ...errors import InputError
 from ...models.keys import units
 from ...models.keys.fields import OneOf, Ranged, Table
-from ...models.modems.modem import Waveform
+from ...models.modems.modem import Modem
 from ...models.propagation.interference import KINDS, Interferer
-from ...models.signal.modulation import MODULATIONS
 
 MOST_INTERFERERS = 16
 
@@ -27,23 +26,24 @@ class InterfererTable(Table):
     duty: Annotated[float, Check(Ranged(units.NUMBER, 0, 1))] | None = None
 
 
-def build_interferers(tables: Sequence[InterfererTable], waveform: Waveform) -> tuple[Interferer, ...]:
-    return tuple(_interferer(index, table, waveform) for index, table in enumerate(tables))
+def build_interferers(tables: Sequence[InterfererTable], modem: Modem) -> tuple[Interferer, ...]:
+    return tuple(_interferer(index, table, modem) for index, table in enumerate(tables))
 
 
-def _interferer(index: int, table: InterfererTable, waveform: Waveform) -> Interferer:
-    bandwidth_hz, duty = _ASSUMED.get(table.kind, (waveform.chip_rate_hz, 1.0))
+def _interferer(index: int, table: InterfererTable, modem: Modem) -> Interferer:
+    own = modem.receive_filter
+    bandwidth_hz, duty = _ASSUMED.get(table.kind, (own.chip_rate_hz, 1.0))
     duty = duty if table.duty is None else table.duty
     if table.kind != "modem":
         return Interferer(table.kind, table.ratio_db, table.offset_hz, table.bandwidth_hz or bandwidth_hz, duty)
 
-    rate_hz = table.bandwidth_hz / (1 + waveform.rolloff) if table.bandwidth_hz else waveform.chip_rate_hz
-    edge_hz = abs(table.offset_hz) + rate_hz * (1 + waveform.rolloff) / 2
-    if edge_hz > waveform.sample_rate_hz - waveform.bandwidth_hz / 2:
+    rate_hz = table.bandwidth_hz / (1 + own.rolloff) if table.bandwidth_hz else own.chip_rate_hz
+    edge_hz = abs(table.offset_hz) + rate_hz * (1 + own.rolloff) / 2
+    if edge_hz > modem.sample_rate_hz - modem.bandwidth_hz / 2:
         raise InputError(
             f"interferer.{index}.offset: this modem reaches {edge_hz:g} Hz, and would alias onto the signal at a "
-            f"sample rate of {waveform.sample_rate_hz:g} Hz; raise modem.samples_per_symbol"
+            f"sample rate of {modem.sample_rate_hz:g} Hz; raise modem.samples_per_symbol"
         )
-    # Its symbols are random, which for a differential modulation is random points of a circle.
-    modulation = MODULATIONS["qpsk"] if waveform.frame.modulation.differential else waveform.frame.modulation
-    return Interferer("modem", table.ratio_db, table.offset_hz, rate_hz, duty, modulation, waveform.rolloff)
+    return Interferer(
+        "modem", table.ratio_db, table.offset_hz, rate_hz, duty, modem.modulation_as_interferer, own.rolloff
+    )

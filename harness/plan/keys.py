@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import InputError
 from ...models.keys.fields import nearest
 from .interferers import MOST_INTERFERERS
-from .schema import KEYS, LISTED, TABLES, general_key
+from .schema import LISTED, general_key, schema
 
 Flat = dict[str, Any]
 
@@ -29,17 +29,16 @@ def _walk(tables: Mapping[str, Any], prefix: str, context: str) -> Iterator[tupl
             len(index[1]) < 3 and int(index[1]) < MOST_INTERFERERS
         ):
             raise InputError(f"{context}{key}: a plan may have at most {MOST_INTERFERERS} interferers")
-        if general_key(key) in KEYS:
+        if general_key(key) in schema().keys:
             yield key, value
         elif key == LISTED and isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
             if not all(value):
                 raise InputError(f"{context}{key}: an entry is empty; it needs kind and ratio")
             yield from _walk({str(number): entry for number, entry in enumerate(value)}, f"{key}.", context)
-        elif key in TABLES or re.fullmatch(rf"{LISTED}(\.[0-9]+)?", key):
+        elif key in schema().tables or re.fullmatch(rf"{LISTED}(\.[0-9]+)?", key):
             if not isinstance(value, dict):
-                raise InputError(
-                    f"{context}{key}: must be a table, written {f'[{key}]' if key in TABLES else f'[[{LISTED}]]'}"
-                )
+                written = f"[{key}]" if key in schema().tables else f"[[{LISTED}]]"
+                raise InputError(f"{context}{key}: must be a table, written {written}")
             yield from _walk(value, f"{key}.", context)
         else:
             kind = "table" if isinstance(value, dict) else "key"
@@ -48,13 +47,13 @@ def _walk(tables: Mapping[str, Any], prefix: str, context: str) -> Iterator[tupl
 
 def _hint(key: str) -> str:
     table, _, name = key.rpartition(".")
-    elsewhere = [known for known in KEYS if known.rpartition(".")[2] == name]
-    siblings = {known.rpartition(".")[2]: known for known in KEYS if known.rpartition(".")[0] == table}
-    siblings |= {} if table else {known: f"[{known}]" for known in [*TABLES, LISTED, "sweep"]}
+    elsewhere = [known for known in schema().keys if known.rpartition(".")[2] == name]
+    siblings = {known.rpartition(".")[2]: known for known in schema().keys if known.rpartition(".")[0] == table}
+    siblings |= {} if table else {known: f"[{known}]" for known in [*schema().tables, LISTED, "sweep"]}
     sibling = nearest(name, siblings)
-    if guess := elsewhere[0] if elsewhere else siblings[sibling] if sibling else nearest(key, KEYS):
+    if guess := elsewhere[0] if elsewhere else siblings[sibling] if sibling else nearest(key, schema().keys):
         return f"did you mean {guess}?"
-    return f"the known ones are {', '.join(siblings.values() or TABLES)}"
+    return f"the known ones are {', '.join(siblings.values() or schema().tables)}"
 
 
 def nest(flat: Flat) -> dict[str, Any]:

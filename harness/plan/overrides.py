@@ -1,4 +1,4 @@
-"""Overrides as Python code gives them, turned into the KEY=VALUE text that `--set` takes."""
+"""Plans and overrides as Python code gives them, turned into the text that files and `--set` hold."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -19,6 +19,11 @@ def override_texts(overrides: Overrides) -> list[str]:
     if not all(isinstance(text, str) for text in texts):
         raise InputError('overrides: must be a dictionary such as {"link.distance": "20 km"}, or KEY=VALUE texts')
     return texts
+
+
+def as_toml(tables: Mapping[str, Any]) -> str:
+    """A whole plan, from a dictionary of its tables."""
+    return "".join(f"{_toml(str(name), str(name))} = {_toml(str(name), value)}\n" for name, value in tables.items())
 
 
 def _texts(table: Mapping[str, Any], prefix: str) -> Iterator[str]:

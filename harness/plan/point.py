@@ -3,25 +3,27 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...models.modems.modem import Waveform
-from ...models.modems.single_carrier.keys import build_waveform
-from ...models.modems.single_carrier.theory import link_curve
+from ...models.modems.modem import Conditions, Modem
+from ...models.modems.registry import build_modem
 from ...models.physics import doppler_hz, from_db, to_db
 from ...models.propagation.budget import Budget
 from ...models.propagation.fading import COST_207, STEADY_TAP, Fading, flat_tap
-from ...models.propagation.interference import Interferer, disturbances, signal_to_interference_db
+from ...models.propagation.interference import Interferer
 from ...models.theory.ber import BerCurve
+from ...models.theory.interference import signal_to_interference_db
+from ...models.theory.link_theory import Theory
 from ..results.answers import Requirement
 from .interferers import build_interferers
 from .link import build_budget
 from .schema import Config
 
+_LONGEST_DESIGN_DELAY = 32
 _NOT_SHAPING = {"format", "name", "scenario", "radio", "route", "stop", "verdict"}
 
 
@@ -34,15 +36,26 @@ class Point:
     """The swept keys, in SI units or dB."""
     label: str
     """The swept values as the plan wrote them."""
-    waveform: Waveform
-    fading: Fading
+    modem: Modem
+    conditions: Conditions
     budget: Budget | None
-    interferers: tuple[Interferer, ...]
+
+    @property
+    def fading(self) -> Fading:
+        return self.conditions.fading
+
+    @property
+    def interferers(self) -> tuple[Interferer, ...]:
+        return self.conditions.interferers
 
     @cached_property
+    def theory(self) -> Theory | None:
+        """With the implementation loss."""
+        return _theory(self.modem, self.conditions, self.config.modem.implementation_loss_db)
+
+    @property
     def curve(self) -> BerCurve | None:
-        """Theory, with the implementation loss. None if there is none."""
-        return link_curve(self.waveform, self.fading, self.interferers, self.config.modem.implementation_loss_db)
+        return self.theory.curve if self.theory else None
 
     @property
     def requirement(self) -> Requirement:
@@ -54,17 +67,17 @@ class Point:
         if not self.config.channel.noise:
             return math.inf
         if self.config.link.ebn0_db is not None:
-            return self.config.link.ebn0_db + self.waveform.snr_less_ebn0_db
+            return self.config.link.ebn0_db + self.modem.snr_less_ebn0_db
         return self.budget.snr_db if self.budget else None
 
     @property
     def ebn0_db(self) -> float | None:
-        return None if self.snr_db is None else self.snr_db - self.waveform.snr_less_ebn0_db
+        return None if self.snr_db is None else self.snr_db - self.modem.snr_less_ebn0_db
 
     @property
     def interference_db(self) -> float:
         """The signal over the mean interference that reaches a decision."""
-        return signal_to_interference_db(disturbances(self.interferers, self.waveform, self.fading))
+        return signal_to_interference_db(self.modem.disturbances(self.conditions))
 
     def snr_within(self, sinr_db: float) -> float:
         """The Es/N0 that, with the plan's interferers, makes up a measured ratio."""
@@ -73,12 +86,7 @@ class Point:
     def seeds(self, trials: range) -> list[int]:
         """Each trial's seed. It follows from the settings that shape the signal, and from nothing else."""
         # Defaults are left out, so that a release which adds a key keeps the seeds of plans that lack it.
-        shaping = self.config.model_dump(
-            by_alias=True,
-            exclude_defaults=True,
-            include=set(Config.model_fields) - _NOT_SHAPING,
-            exclude={"modem": {"receiver", "equaliser", "implementation_loss_db"}},
-        )
+        shaping = self.config.model_dump(by_alias=True, exclude_defaults=True, exclude=_NOT_SHAPING)
         # Rounding makes "12.5 km" and "12500 m" the same point.
         rounded = json.loads(json.dumps(shaping), parse_float=lambda digits: f"{float(digits):.10g}")
         identity = json.dumps({name: table for name, table in rounded.items() if table != {}}, sort_keys=True)
@@ -86,30 +94,55 @@ class Point:
         return [int.from_bytes(digest, "little") for digest in digests]
 
 
+@lru_cache(maxsize=256)
+def _theory(modem: Modem, conditions: Conditions, loss_db: float) -> Theory | None:
+    theory = modem.theory(conditions)
+    return theory and replace(theory, curve=theory.curve.with_loss(loss_db))
+
+
 def build_point(config: Config, folder: Path, settings: dict[str, Any], label: str) -> Point:
-    waveform = build_waveform(config.modem, config.frame, config.dsss, config.fhss)
-    fading = _fading(config, waveform)
+    modem, channel = build_modem(config.modem_settings), config.channel
+    fading = _fading(config, modem)
     if config.stop.bits and config.stop.precision:
         raise InputError("stop.bits: cannot stand with stop.precision; keep one of them")
-    budget = build_budget(config, folder, waveform.symbol_rate_hz)
-    interferers = build_interferers(config.interferer, waveform)
-    point = Point(config, folder, settings, label, waveform, fading, budget, interferers)
+    if config.modem.receiver == "ideal" and not modem.has_ideal_receiver:
+        raise InputError("modem.receiver: this modem has no ideal receiver; use tracking")
+    budget = build_budget(config, folder, modem.symbol_rate_hz)
+    conditions = Conditions(
+        fading,
+        _design(config, modem, fading),
+        build_interferers(config.interferer, modem),
+        channel.frequency_offset_hz,
+        channel.clock_offset_ppm,
+    )
+    point = Point(config, folder, settings, label, modem, conditions, budget)
     if config.verdict.require in {"agreement", "both"} and not point.curve:
         raise InputError('verdict.require: this modem has no theory to agree with; use "target"')
     return point
 
 
-def _fading(config: Config, waveform: Waveform) -> Fading:
+def _design(config: Config, modem: Modem, fading: Fading) -> Fading:
+    """The plan's channel, unless the receiver is built for another Doppler or delay."""
+    doppler, delay_s = config.modem.max_doppler_hz, config.modem.max_delay_s
+    if doppler is not None and doppler > modem.symbol_rate_hz / 4:
+        raise InputError(f"modem.max_doppler: is over a quarter of the symbol rate of {modem.symbol_rate_hz:g} Bd")
+    if delay_s is not None and delay_s * modem.symbol_rate_hz > _LONGEST_DESIGN_DELAY:
+        raise InputError(f"modem.max_delay: is over {_LONGEST_DESIGN_DELAY} symbols of {1 / modem.symbol_rate_hz:g} s")
+    design = fading if delay_s is None else fading.with_longest_delay(delay_s)
+    return design if doppler is None else replace(design, doppler_hz=doppler)
+
+
+def _fading(config: Config, modem: Modem) -> Fading:
     channel = config.channel
     doppler = doppler_hz(channel.speed_m_s, config.link.frequency_hz)
-    if doppler > waveform.symbol_rate_hz / 4:
+    if doppler > modem.symbol_rate_hz / 4:
         raise InputError(
             f"channel.speed: gives {doppler:.0f} Hz of Doppler, over a quarter of the symbol rate of "
-            f"{waveform.symbol_rate_hz:g} Bd; lower it, or raise modem.bit_rate"
+            f"{modem.symbol_rate_hz:g} Bd; lower it, or raise modem.bit_rate"
         )
-    if abs(channel.frequency_offset_hz) >= waveform.sample_rate_hz / 2:
+    if abs(channel.frequency_offset_hz) >= modem.sample_rate_hz / 2:
         raise InputError(
-            f"channel.frequency_offset: would alias at a sample rate of {waveform.sample_rate_hz:g} Hz; "
+            f"channel.frequency_offset: would alias at a sample rate of {modem.sample_rate_hz:g} Hz; "
             "lower it, or raise modem.samples_per_symbol"
         )
     if channel.fading == "rician":

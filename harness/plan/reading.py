@@ -1,11 +1,10 @@
-"""From a plan's text and any overrides to its checked points."""
+"""From a plan's text and any overrides to its keys, and to each combination of its sweep."""
 
 import hashlib
 import math
 import re
 import tomllib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,65 +14,28 @@ from ...models.keys.fields import nearest
 from ...models.keys.fields import text as printable
 from ...models.scenarios import SCENARIOS
 from ..examples import example_names, example_text, input_file
-from ..results.route_records import Coverage
 from ..tables.sheets import LARGEST_FILE_BYTES
 from ..tables.text import read_bytes, read_text
 from .draft import RIVALS, Draft, over_preset, validate
-from .keys import Flat, flatten, nest
-from .point import Point, build_point
-from .schema import KEYS
-from .sweep import MOST_POINTS, sweep_values
+from .keys import Flat, flatten
+from .overrides import as_toml
+from .sweep import sweep_values
 from .toml import parse_toml
 
 _LARGEST_PLAN_BYTES = 2 << 20
-_MOST_ROUTES = 16
 _TABLE_KEYS = {"route.track": "shapes.txt", "route.sites": "stops.txt", "terrain.profile": ""}
 """Keys that name a table, with its file in a GTFS folder."""
+_MOST_TRIES = 256
+"""Parses of a plan in search of the order of its sweep: about two for each key that there is."""
 _ANY_MODEM = {"modem.modulation": "bpsk", "modem.bit_rate": "32 kbps"}
 
 Built = TypeVar("Built")
 
 
-@dataclass(frozen=True)
-class Plan:
-    source: str
-    name: str
-    tables: dict[str, Any]
-    """The plan as it was run: overrides applied and the preset spelled out."""
-    points: Sequence[Point]
-    coverage: Coverage | None = None
-
-    def only_point(self, job: str) -> Point:
-        if len(self.points) > 1 and self.coverage:
-            raise InputError(f"{self.source}: is a route, and {job} takes one point; add --set route.worst=1")
-        if len(self.points) > 1:
-            example = next(iter(self.tables["sweep"]))
-            raise InputError(
-                f"{self.source}: sweeps {len(self.points)} points, and {job} takes one; "
-                f"fix each swept key, as in --set {example}=..."
-            )
-        return self.points[0]
-
-
-def load_plan(source: str | Path, overrides: Sequence[str] = ()) -> Plan:
-    """`source` is a file or a built-in plan's name. Each override is KEY=VALUE."""
-    try:
-        values, sweep, folder = _read(str(source), overrides)
-        on_route = any(key.startswith("route.") for key in [*values, *sweep])
-        points, coverage = _routes(values, sweep, folder) if on_route else (_points(values, sweep, folder), None)
-        inputs = _input_digests(values, sweep, folder)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    tables = nest(values if "scenario" in sweep else over_preset(values, [*sweep]))
-    tables |= {name: table for name, table in {"sweep": sweep, "inputs": inputs}.items() if table}
-    name = points[0].config.name or printable(Path(source).stem)
-    return Plan(str(source), name, tables, points, coverage)
-
-
 def load_draft(source: str | Path, overrides: Sequence[str] = ()) -> Draft:
     """A plan for the commands that take its link over distances of their own. They need no modem, and use no sweep."""
     try:
-        values, sweep, folder = _read(str(source), overrides)
+        values, sweep, folder = read_plan(str(source), overrides)
         for key in sweep:
             if key.startswith(("link.", "terrain.", "scenario", "channel.")) and key != "link.distance":
                 raise InputError(f"sweep.{key}: this command takes one link; fix the key with --set {key}=...")
@@ -84,12 +46,12 @@ def load_draft(source: str | Path, overrides: Sequence[str] = ()) -> Draft:
     return draft
 
 
-def _read(source: str, overrides: Sequence[str]) -> tuple[Flat, Flat, Path]:
+def read_plan(source: str | Mapping[str, Any], overrides: Sequence[str]) -> tuple[Flat, Flat, Path]:
     """The fixed keys, the swept ones, and the folder that paths are relative to."""
-    values, sweep = _parse(_text_of(source))
+    values, sweep = _parse(_text_of(source) if isinstance(source, str) else as_toml(source))
     for override in overrides:
         values, sweep = _override(values, sweep, override)
-    return values, sweep, Path(source).parent
+    return values, sweep, Path(source).parent if isinstance(source, str) else Path()
 
 
 def _text_of(source: str) -> str:
@@ -132,7 +94,7 @@ def _written_order(text: str, sweep: Flat) -> list[str]:
     tries = 0
     for index, line in enumerate(lines):
         key, equals, _ = line.partition("#")[0].partition("=")
-        if equals and key.rpartition(".")[2].strip(" \t\"'").lower() in names and (tries := tries + 1) <= len(KEYS) * 2:
+        if equals and key.rpartition(".")[2].strip(" \t\"'").lower() in names and (tries := tries + 1) <= _MOST_TRIES:
             try:
                 order |= dict.fromkeys(_split_sweep(tomllib.loads("\n".join(lines[:index])))[1])
             except tomllib.TOMLDecodeError:
@@ -160,7 +122,7 @@ def _override(values: Flat, sweep: Flat, override: str) -> tuple[Flat, Flat]:
     )
 
 
-def _input_digests(values: Flat, sweep: Flat, folder: Path) -> dict[str, str]:
+def input_digests(values: Flat, sweep: Flat, folder: Path) -> dict[str, str]:
     """The SHA-256 of each table that the plan names. A run is never resumed over tables that have since changed."""
     digests = {}
     for key, member in _TABLE_KEYS.items():
@@ -172,24 +134,7 @@ def _input_digests(values: Flat, sweep: Flat, folder: Path) -> dict[str, str]:
     return digests
 
 
-def _points(values: Flat, sweep: Flat, folder: Path) -> list[Point]:
-    return _each_combination(
-        values, sweep, folder, MOST_POINTS, lambda draft, *rest: build_point(draft.config, folder, *rest)
-    )
-
-
-def _routes(values: Flat, sweep: Flat, folder: Path) -> tuple[Sequence[Point], Coverage]:
-    from ..studies.route.coverage import summarise_route
-    from ..studies.route.route import RoutePoints, build_route
-
-    if "link.distance" in sweep:
-        raise InputError("sweep.link.distance: on a route, each point has its own distance; remove it")
-    routes = _each_combination(values, sweep, folder, _MOST_ROUTES, build_route)
-    first, *others = map(summarise_route, routes)
-    return RoutePoints(routes), replace(first, others=others)
-
-
-def _each_combination(
+def each_combination(
     values: Flat, sweep: Flat, folder: Path, most: int, build: Callable[[Draft, dict[str, Any], str], Built]
 ) -> list[Built]:
     """`build` takes the plan under one combination of the sweep, the swept settings, and their label."""

@@ -1,15 +1,18 @@
 """Every plan key, with its unit, range and default. An attribute is its key with the stored unit added."""
 
 import re
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, get_args
 
 from pydantic import BeforeValidator as Check
-from pydantic import Field
+from pydantic import Field, create_model
 
 from ...models.keys import units
 from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, text
 from ...models.keys.kinds import BitCount, Decibels
-from ...models.modems.registry import DsssTable, FhssTable, FrameTable, ModemTable
+from ...models.modems.payload_keys import PayloadKeys
+from ...models.modems.registry import ModemKeys, Settings, registered_keys
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import COST_207
 from ...models.scenarios import SCENARIOS
@@ -56,17 +59,15 @@ class VerdictTable(Table):
 
 
 class Config(Table):
-    """One point's settings."""
+    """One point's settings. `schema` adds the keys that modems bring."""
 
     format: Annotated[int, Check(Whole(1, PLAN_FORMAT))] = PLAN_FORMAT
     name: Annotated[str, Check(text)] = ""
     seed: Annotated[int, Check(Whole(-(2**63), 2**64))] = 1
     scenario: Annotated[str, Check(OneOf(SCENARIOS))] | None = None
     link: LinkTable
-    modem: ModemTable
-    frame: FrameTable
-    dsss: DsssTable
-    fhss: FhssTable
+    modem: ModemKeys
+    frame: PayloadKeys
     channel: ChannelTable
     interferer: tuple[InterfererTable, ...] = ()
     radio: RadioTable
@@ -75,12 +76,16 @@ class Config(Table):
     stop: StopTable
     verdict: VerdictTable
 
+    @property
+    def modem_settings(self) -> Settings:
+        return Settings(tuple(getattr(self, name) for name in dict.fromkeys(keys.TABLE for keys in registered_keys())))
+
     def value(self, key: str) -> Any:
         """The value of a dotted plan key, in its stored unit."""
-        return getattr(self._holder(key), KEYS[general_key(key)][1])
+        return getattr(self._holder(key), schema().keys[general_key(key)][1])
 
     def was_given(self, key: str) -> bool:
-        return KEYS[general_key(key)][1] in self._holder(key).model_fields_set
+        return schema().keys[general_key(key)][1] in self._holder(key).model_fields_set
 
     def _holder(self, key: str) -> Table:
         table, *rest = key.split(".")
@@ -89,20 +94,35 @@ class Config(Table):
         return getattr(self, table) if rest else self
 
 
-TABLES: dict[str, Any] = {
-    name: field.annotation
-    for name, field in Config.model_fields.items()
-    if field.is_required() and field.annotation is not None
-}
+@dataclass(frozen=True)
+class Schema:
+    config: type[Config]
+    tables: dict[str, type[Table]]
+    keys: dict[str, tuple[str, str]]
+    """Each dotted key's table and attribute."""
 
-_MODELS = TABLES | {LISTED: InterfererTable}
 
-KEYS = {name: ("", name) for name in Config.model_fields if name not in {*TABLES, LISTED}} | {
-    f"{table}.{field.alias or attribute}": (table, attribute)
-    for table, model in _MODELS.items()
-    for attribute, field in model.model_fields.items()
-}
-"""Each dotted key's table and attribute."""
+def schema() -> Schema:
+    """With the keys of every modem that is registered just now."""
+    return _schema(registered_keys())
+
+
+@lru_cache(maxsize=4)
+def _schema(registered: tuple[type[Table], ...]) -> Schema:
+    brought: dict[str, Any] = {}
+    for name in dict.fromkeys(keys.TABLE for keys in registered):
+        parts = tuple(keys for keys in reversed(registered) if name == keys.TABLE)
+        brought[name] = create_model(f"{name.title()}Table", __base__=parts), ...
+    config = create_model("Config", __base__=Config, **brought)
+    tables: dict[str, Any] = {
+        name: field.annotation for name, field in config.model_fields.items() if field.is_required()
+    }
+    keys = {name: ("", name) for name in config.model_fields if name not in {*tables, LISTED}} | {
+        f"{table}.{field.alias or attribute}": (table, attribute)
+        for table, model in (tables | {LISTED: InterfererTable}).items()
+        for attribute, field in model.model_fields.items()
+    }
+    return Schema(config, tables, keys)
 
 
 def general_key(key: str) -> str:
@@ -112,10 +132,11 @@ def general_key(key: str) -> str:
 
 def quantity_of(key: str) -> units.Quantity | None:
     """What kind of number a key holds, if it holds one."""
-    if general_key(key) not in KEYS:
+    if general_key(key) not in schema().keys:
         return None
-    table, attribute = KEYS[general_key(key)]
-    field = (_MODELS[table] if table else Config).model_fields[attribute]
+    table, attribute = schema().keys[general_key(key)]
+    models: dict[str, type[Table]] = {**schema().tables, LISTED: InterfererTable, "": Config}
+    field = models[table].model_fields[attribute]
     # An optional key keeps its validator inside the union.
     marks = field.metadata or [mark for option in get_args(field.annotation) for mark in get_args(option)]
     for check in (mark.func for mark in marks if isinstance(mark, Check)):

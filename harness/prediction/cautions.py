@@ -2,12 +2,10 @@
 
 import math
 
-from ...models.modems.modem import CAPTURE_RANGE, CLOCK_RANGE
-from ...models.modems.wifi.frames import CckFrame
+from ...models.modems.modem import CLOCK_RANGE
+from ...models.modems.registry import foreign_keys
 from ...models.theory.ber import combined_snr_db
 from ..plan.point import Point
-
-_FAINTEST_SNR_DB = -6.0
 
 _MODEL_KEYS = {
     "exponent": ["log-distance"],
@@ -27,7 +25,7 @@ def unused_keys(point: Point) -> list[str]:
         and link.tx_power_dbm is not None,
         "frame.message sets the size, so frame.payload_size is not used": (
             point.config.frame.message != "none"
-            and point.config.frame.payload_size not in {None, point.waveform.frame.payload.size}
+            and point.config.frame.payload_size not in {None, point.modem.payload.size}
         ),
         "channel.k_factor is used only by rician fading": channel.k_factor_db is not None
         and channel.fading != "rician",
@@ -37,6 +35,8 @@ def unused_keys(point: Point) -> list[str]:
         "link.foliage adds no loss without link.foliage_depth": point.config.was_given("link.foliage")
         and not link.foliage_depth_m,
     }
+    name = point.config.modem.modulation
+    unused |= {f"{key} is not used by {name}": True for key in foreign_keys(point.config.modem_settings)}
     return [message for message, applies in unused.items() if applies] + [
         f"link.{key} is used only by {' and '.join(models)}"
         for key, models in _MODEL_KEYS.items()
@@ -48,34 +48,15 @@ def receiver_limits(point: Point) -> list[str]:
     """Reasons to expect the tracking receiver to fall short of theory."""
     if point.config.modem.receiver != "tracking":
         return []
-    channel, frame, fading = point.config.channel, point.waveform.frame, point.fading
-    rate_hz, hopping = point.waveform.symbol_rate_hz, point.waveform.hopping
-    pilot_spacing = hopping.pilot_spacing if hopping else frame.pilot_spacing
-    slip = abs(channel.clock_offset_ppm) * 1e-6 * len(frame.preamble) * len(point.waveform.code)
-    follows_fading = fading.scattered_power > 0 and not frame.modulation.differential
+    conditions, fading, design = point.conditions, point.fading, point.conditions.design
     sinr_db = combined_snr_db(math.inf if point.snr_db is None else point.snr_db, point.interference_db)
-    offset_hz, clock_ppm = channel.frequency_offset_hz + fading.mean_doppler_hz, channel.clock_offset_ppm
-    limits = {
-        f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {CAPTURE_RANGE * rate_hz:g} Hz": (
-            abs(offset_hz) > CAPTURE_RANGE * rate_hz
-        ),
-        f"a clock offset of {clock_ppm:g} ppm is outside the receiver's range of {CLOCK_RANGE * 1e6:g} ppm": (
-            abs(channel.clock_offset_ppm) > CLOCK_RANGE * 1e6
-        ),
-        f"below an SNR of {_FAINTEST_SNR_DB:g} dB the receiver loses frames": (sinr_db < _FAINTEST_SNR_DB),
-        "the pilots are too far apart for this Doppler; lower frame.pilot_spacing": (
-            follows_fading and fading.doppler_hz * pilot_spacing > 0.3 * rate_hz
-        ),
-        "without pilots a coherent receiver slips in fades; set frame.pilot_spacing": (
-            follows_fading and fading.doppler_hz > 0 and not pilot_spacing and not isinstance(frame, CckFrame)
-        ),
-        "with frames this long, a fade on one preamble loses a whole frame": (
-            fading.scattered_power > 0 and point.waveform.trial_frames < 3
-        ),
-        "this clock offset slips the spreading code by over a chip within a preamble, so frames are missed": slip > 1,
-        "at so low an SNR, following fading this fast costs the receiver over 1 dB": (
-            follows_fading and fading.doppler_hz * pilot_spacing > 0.05 * rate_hz and sinr_db < 6
-        ),
-        "a preamble under 24 symbols is easily confused with payload": len(frame.preamble) < 24,
+    beyond = {
+        ("clock offset", "ppm"): (abs(conditions.clock_offset_ppm), CLOCK_RANGE * 1e6),
+        ("Doppler", "Hz"): (fading.doppler_hz, design.doppler_hz),
+        ("delay", "us"): (fading.longest_delay_s * 1e6, design.longest_delay_s * 1e6),
     }
-    return [message for message, applies in limits.items() if applies]
+    return [
+        f"a {name} of {value:.4g} {unit} is outside the receiver's range of {most:.4g} {unit}"
+        for (name, unit), (value, most) in beyond.items()
+        if value > most * (1 + 1e-9)
+    ] + point.modem.limits(conditions, sinr_db)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from ..plan.schema import quantity_of
-from ..results.figures import MOST_CURVES, Curve, plotted_ebn0_db
-from ..results.records import PointResult
+from ..results.figures import MOST_CURVES, Curve
+from ..results.records import PointResult, plotted_ebn0_db
 from .canvas import VERDICT_MARKERS, colour, legend_above, log_ber_axis
 
 _BOUNDS: dict[str | None, str] = {"lower": " (best case)", "upper": " (worst case)"}

@@ -8,9 +8,8 @@ from typing import Any
 from ..plan.schema import VerdictTable
 from ..results import wording
 from ..results.comparison import compare
-from ..results.figures import Figures, plotted_ebn0_db
 from ..results.media import WHAT_IT_PROVES
-from ..results.records import Results
+from ..results.records import Results, plotted_ebn0_db
 from . import ber_plots, hop_plots, link_plots
 from .canvas import image
 from .radio_section import radio_section
@@ -28,10 +27,12 @@ def _tolerance_db(results: Results) -> float | None:
         return None
 
 
-def _overview(results: Results, figures: Figures) -> dict[str, str]:
+def _overview(results: Results) -> dict[str, str]:
     points, images = results.points, {}
     if any(point.measured.bits and plotted_ebn0_db(point) is not None for point in points):
-        images["ber"] = image(partial(ber_plots.ber_against_ebn0, points=points, curves=figures.curves), 6.2, 4.3)
+        images["ber"] = image(
+            partial(ber_plots.ber_against_ebn0, points=points, curves=results.figures.curves), 6.2, 4.3
+        )
     if not results.route and (key := ber_plots.swept_axis(points)):
         images["sweep"] = image(partial(ber_plots.ber_against_setting, points=points, key=key), 10.6, 4.0)
     if ber_plots.snr_pairs(points):
@@ -40,11 +41,11 @@ def _overview(results: Results, figures: Figures) -> dict[str, str]:
     return images
 
 
-def _details(results: Results, figures: Figures) -> list[dict[str, Any]]:
+def _details(results: Results) -> list[dict[str, Any]]:
     details = []
     for index, point in enumerate(results.points):
-        snapshot = figures.snapshots.get(index)
-        if snapshot or (index == 0 and not figures.snapshots):
+        snapshot = results.figures.snapshots.get(index)
+        if snapshot or (index == 0 and not results.figures.snapshots):
             images = {}
             if point.predicted.budget:
                 images["Link budget"] = image(partial(link_plots.budget_waterfall, predicted=point.predicted), 5.4, 3.1)
@@ -61,14 +62,14 @@ def _details(results: Results, figures: Figures) -> list[dict[str, Any]]:
     return details
 
 
-def render_report(results: Results, figures: Figures) -> str:
+def render_report(results: Results) -> str:
     return render(
         "report.html.jinja",
         results=results,
         proves=WHAT_IT_PROVES[results.medium],
         sections=[route_section(results), radio_section(results)],
-        images=_overview(results, figures),
-        details=_details(results, figures),
+        images=_overview(results),
+        details=_details(results),
         warnings=wording.warnings_by_point([point.predicted.warnings for point in results.points]),
         plan=json.dumps(results.plan, indent=2, ensure_ascii=False),
     )

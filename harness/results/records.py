@@ -2,19 +2,18 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from ...flowgraphs.counting.snapshot import Snapshot
 from ...models.propagation.budget import BudgetLine
+from ...models.theory.link_theory import BerKind, BoundSide
 from .answers import DEFAULT_TARGET_BER, Requirement, Target, Verdict
+from .figures import Figures
 from .media import MediumName
 from .radio_records import RadioReport
 from .route_records import Coverage
 
 RESULTS_FORMAT = 1
-
-BoundSide = Literal["lower", "upper"]
-BerKind = Literal["exact", "approximate", "bound", "none"]
 
 
 @dataclass(frozen=True)
@@ -128,6 +127,8 @@ class Results:
     recording: str | None = None
     route: Coverage | None = None
     format: int = RESULTS_FORMAT
+    figures: Figures = field(default_factory=Figures, repr=False, compare=False)
+    """What the plots draw. It has a file of its own."""
 
     def count(self, verdict: Verdict) -> int:
         return sum(point.verdict == verdict for point in self.points)
@@ -161,5 +162,11 @@ class Predictions:
 def to_json(record: Any, indent: int | None = 2) -> str:
     """Strict JSON, with the format's version first."""
     fields = asdict(record)
+    fields.pop("figures", None)
     version = {"format": fields["format"]} if "format" in fields else {}
     return json.dumps(version | fields, indent=indent, allow_nan=False) + "\n"
+
+
+def plotted_ebn0_db(point: PointResult) -> float | None:
+    """Where a point stands on the Eb/N0 axis: where its theory was taken."""
+    return point.measured.ebn0_db if point.predicted.ebn0_db is None else point.predicted.ebn0_db

@@ -102,7 +102,7 @@ def open_run_folder(
 
 def _holds(path: Path, identity: str) -> bool:
     try:
-        results = load_run(path)[0]
+        results = load_run(path)
     except InputError:
         return False
     return _identity(results.plan, results.recording) == identity

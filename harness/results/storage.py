@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -52,11 +53,11 @@ def _load(path: Path, kind: type[Record], newest_format: int) -> Record:
         raise InputError(f"{path}: is cut off or not JSON ({error})") from None
 
 
-def load_run(folder: Path) -> tuple[Results, Figures]:
+def load_run(folder: Path) -> Results:
     if not (folder / RESULTS).is_file():
         raise InputError(f"{folder}: holds no finished run (no {RESULTS})")
     results = _load(folder / RESULTS, Results, RESULTS_FORMAT)
     if not results.points:
         raise InputError(f"{folder / RESULTS}: has no points")
     has_figures = (folder / FIGURES).exists()
-    return results, _load(folder / FIGURES, Figures, FIGURES_FORMAT) if has_figures else Figures()
+    return replace(results, figures=_load(folder / FIGURES, Figures, FIGURES_FORMAT)) if has_figures else results

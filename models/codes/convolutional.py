@@ -1,11 +1,16 @@
 """The K = 7, rate 1/2 convolutional code with generators 171 and 133 octal, and its interleaver."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import Bits, Integers
+from ...arrays import Bits, Integers, Reals
+from ..propagation.fading import Fading
+from ..signal.modulation import Modulation
+from ..theory.detectors import BlockFaded, Detector
+from .code import Code, register_code
 
 GENERATORS = (0o171, 0o133)
 """The highest bit of each meets the newest input bit."""
@@ -16,14 +21,11 @@ ERROR_EVENTS = {10: 36, 12: 211, 14: 1404, 16: 11633, 18: 77433}
 
 The union bound is customarily cut off about here. Further terms mostly count the same errors again.
 """
+_ANGLES = (np.arange(64) + 0.5) * np.pi / 128
 
 
-def coded_size(data_bits: int) -> int:
-    """Six zeros after the data return the encoder to its first state."""
-    return 2 * (data_bits + MEMORY)
-
-
-def encode(rows: Bits) -> Bits:
+def convolve(rows: Bits) -> Bits:
+    """c[i, j] = sum over k of g_j[k] b[i - k], modulo 2. Six zeros after the data return it to its first state."""
     steps = rows.shape[1] + MEMORY
     padded = np.pad(rows, ((0, 0), (MEMORY, MEMORY)))
     coded = np.zeros((len(rows), steps, 2), np.uint8)
@@ -41,3 +43,41 @@ def air_positions(size: int) -> Integers:
     while math.gcd(step, size) != 1:
         step += 1
     return np.arange(size) * step % size
+
+
+@dataclass(frozen=True)
+class ViterbiBound:
+    """The union bound for soft decisions: BER < sum over d of c_d P_d (Viterbi, IEEE Trans. Commun. Tech. 19, 1971).
+
+    c_d is in `ERROR_EVENTS`, and P_d is the chance that a path d coded bits away seems likelier. Each of those bits is
+    pitted against the nearest point that flips it.
+    """
+
+    modulation: Modulation
+
+    def __call__(self, snr: Reals) -> Reals:
+        differs = self.modulation.label_bits[:, None] != self.modulation.label_bits
+        nearest = np.where(differs, self.modulation.distances[..., None], np.inf).min(axis=1)
+        distances, counts = np.unique(nearest.round(9), return_counts=True)
+        # Craig's form of Q turns a sum over an error event's bits into a power.
+        exponents = snr[:, None, None] * distances**2 / (4 * np.sin(_ANGLES)[:, None] ** 2)
+        one_bit = np.exp(-np.minimum(exponents, 700)) @ (counts / counts.sum())
+        events = np.sum([bits * one_bit**distance for distance, bits in ERROR_EVENTS.items()], axis=0)
+        return np.minimum(events.mean(axis=1) / 2, 0.5)
+
+
+@dataclass(frozen=True)
+class Convolutional(Code):
+    def coded_size(self, data_bits: int) -> int:
+        return 2 * (data_bits + MEMORY)
+
+    def encode(self, rows: Bits) -> Bits:
+        air_bits = np.empty((len(rows), self.coded_size(rows.shape[1])), np.uint8)
+        air_bits[:, air_positions(air_bits.shape[1])] = convolve(rows)
+        return air_bits
+
+    def bound(self, fading: Fading, symbol_rate_hz: float, modulation: Modulation, antennas: int) -> Detector:
+        return BlockFaded(fading, symbol_rate_hz, modulation, ViterbiBound(modulation), antennas)
+
+
+register_code("conv-k7", Convolutional())

@@ -2,8 +2,9 @@
 
 import difflib
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,6 +14,15 @@ from .units import COUNT, Quantity
 
 class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    TABLE: ClassVar[str]
+    """For keys that a modem brings: the plan's table that they go in."""
+
+
+def refuse_any(keys: Mapping[str, object], reason: str) -> None:
+    for key, applies in keys.items():
+        if applies:
+            raise InputError(f"{key}: {reason}")
 
 
 def nearest(word: str, known: Collection[str]) -> str | None:

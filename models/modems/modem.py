@@ -1,26 +1,25 @@
-"""A modem's whole description, and the shape of a burst."""
+"""The Modem seam: all that the rest of railber knows of a modem. Its blocks are registered in `flowgraphs/modems`."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from ..physics import to_db
-from ..signal.messages import ACSES_SLOTS
-from ..signal.pulse import half_span
-from .dsss.sequences import UNSPREAD, Code
-from .fhss.hops import Hopping
-from .single_carrier.frame import Frame
-
-CAPTURE_RANGE = 0.2
-"""The carrier offset that the tracking receiver searches, each way, as a fraction of the symbol rate."""
+from ..propagation.fading import Fading
+from ..propagation.interference import PACKET_S, Interferer
+from ..signal.modulation import MODULATIONS, Modulation
+from ..signal.payload import Payload
+from ..theory.interference import Disturbance, ReceiveFilter, disturbances
+from ..theory.link_theory import Theory
 
 CLOCK_RANGE = 200e-6
-"""The clock offset that the tracking receiver allows for."""
+"""The clock offset that a tracking receiver allows for."""
 
-LONGEST_EQUALISED_ECHO = 8
-"""The equaliser works where the longest delay is at most this many symbols."""
-
-_TRIAL_SYMBOLS, _TRIAL_SAMPLES = 2**17, 2**22
-_FEWEST_HOPS = 4
+_TRIAL_FRAMES, _FEWEST_TRIAL_SYMBOLS = 8, 4096
+"""Eight frames let timing outlast a fade."""
+_MOST_TRIAL_SYMBOLS, _MOST_TRIAL_SAMPLES = 2**17, 2**22
+_SLOWEST_CLOCK = 1e-3
+"""The greatest clock offset that a plan may have."""
 
 
 @dataclass(frozen=True)
@@ -33,71 +32,163 @@ class Burst:
 
 
 @dataclass(frozen=True)
-class Waveform:
-    frame: Frame
+class Conditions:
+    """What a modem is asked to work in."""
+
+    fading: Fading
+    design: Fading
+    """The channel that the receiver is built for: its greatest Doppler and its delay profile."""
+    interferers: tuple[Interferer, ...] = ()
+    frequency_offset_hz: float = 0.0
+    clock_offset_ppm: float = 0.0
+
+
+@dataclass(frozen=True)
+class Metering:
+    """What it takes to turn the powers that a receiver reports into Es/N0."""
+
+    symbols_per_frame: float
+    preamble_symbols: int = 0
+    symbols_per_word: int = 1
+    sampled_share: float = 1.0
+    """Of the received power, what shows at the symbol times."""
+    distorts: bool = False
+    """Whether the residual holds more than noise even in flat fading."""
+    misses_echoes: bool = False
+    """Whether some paths' power may go unseen."""
+
+
+@dataclass(frozen=True)
+class Modem(ABC):
+    """A subclass gives the three abstract properties. The rest have defaults that suit a plain modem with no theory."""
+
+    payload: Payload
     symbol_rate_hz: float
-    rolloff: float = 0.35
-    samples_per_chip: int = 4
-    code: Code = UNSPREAD
-    hopping: Hopping | None = None
-    antennas: int = 1
-    equaliser: bool = False
+    """SNR is Es/N0 at this rate."""
+    samples_per_symbol: int
+    """For each of the frame's symbols."""
+
+    has_ideal_receiver = False
+    checks_header = False
+    suits_long_trials = True
+    """Whether a trial of many times the usual length is still received as well."""
+
+    @property
+    @abstractmethod
+    def data_bits_per_symbol(self) -> float:
+        """Es over Eb."""
+
+    @property
+    @abstractmethod
+    def bandwidth_hz(self) -> float:
+        """All that the signal occupies."""
+
+    @property
+    @abstractmethod
+    def frame_symbols(self) -> float:
+        """The mean time from one frame to the next."""
+
+    def theory(self, conditions: Conditions) -> Theory | None:
+        return None
+
+    def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
+        """Reasons to expect the tracking receiver to fall short of theory."""
+        return []
+
+    def metering(self, fading: Fading) -> Metering:
+        return Metering(self.frame_symbols)
+
+    @property
+    def receive_antennas(self) -> int:
+        return 1
 
     @property
     def frame_symbol_rate_hz(self) -> float:
-        """The rate of the frame's own symbols. It is the symbol rate, except that a CCK frame counts in chips."""
-        return self.symbol_rate_hz * self.frame.symbols_per_word
+        """The rate of the symbols that frames and bursts are counted in."""
+        return self.symbol_rate_hz
 
     @property
-    def snr_less_ebn0_db(self) -> float:
-        return to_db(self.frame.bits_per_symbol * self.frame.code_rate)
+    def receive_filter(self) -> ReceiveFilter:
+        rolloff = min(max(self.bandwidth_hz / self.symbol_rate_hz - 1, 0.05), 1)
+        return ReceiveFilter(self.symbol_rate_hz, self.bandwidth_hz / (1 + rolloff), rolloff)
 
     @property
-    def chip_rate_hz(self) -> float:
-        return self.frame_symbol_rate_hz * len(self.code)
+    def modulation_as_interferer(self) -> Modulation:
+        """What another such modem's random symbols look like."""
+        return MODULATIONS["qpsk"]
+
+    @property
+    def hop_offsets_hz(self) -> list[float]:
+        """The channels by which errors are listed, if there are several."""
+        return []
+
+    @property
+    def hit_s(self) -> float:
+        """How long interference that comes and goes lasts at a time."""
+        return PACKET_S
+
+    @property
+    def reach(self) -> int:
+        """How many symbols beyond its frames a burst is felt, through both filters."""
+        return 16
+
+    @property
+    def frame_jitter(self) -> int:
+        """By how many symbols a frame may start before its mean time."""
+        return 0
+
+    @property
+    def filler_symbols(self) -> int:
+        """The most that may be sent after a burst's last frame."""
+        return 0
+
+    @property
+    def spectrogram_symbols(self) -> int:
+        """How much of a burst's opening is worth a spectrogram."""
+        return 0
+
+    @property
+    def wanted_trial_frames(self) -> int:
+        return max(_TRIAL_FRAMES, int(_FEWEST_TRIAL_SYMBOLS // self.frame_symbols))
+
+    def air_symbols(self, frames: int) -> int:
+        return math.ceil(frames * self.frame_symbols)
+
+    def first_symbol_sample(self, burst: Burst) -> float:
+        """The sample at the middle of the burst's first symbol, the transmit filter's delay included."""
+        return burst.lead * self.samples_per_symbol
+
+    # What follows from the above.
 
     @property
     def sample_rate_hz(self) -> float:
-        return self.chip_rate_hz * self.samples_per_chip
+        return self.frame_symbol_rate_hz * self.samples_per_symbol
 
     @property
-    def samples_per_symbol(self) -> int:
-        return self.samples_per_chip * len(self.code)
-
-    @property
-    def bandwidth_hz(self) -> float:
-        """All that the signal occupies, spreading and hops included."""
-        hop_span_hz = (self.hopping.channels - 1) * self.hopping.spacing_hz if self.hopping else 0.0
-        return hop_span_hz + self.chip_rate_hz * (1 + self.rolloff)
-
-    @property
-    def frame_symbols(self) -> float:
-        """The mean time from one frame to the next."""
-        return self.frame.length * (self.hopping.dwell / self.hopping.capacity if self.hopping else 1)
+    def snr_less_ebn0_db(self) -> float:
+        return to_db(self.data_bits_per_symbol)
 
     @property
     def frame_duration_s(self) -> float:
         return self.frame_symbols / self.frame_symbol_rate_hz
 
     @property
-    def reach(self) -> int:
-        """How many symbols beyond its frames a burst is felt, through both filters and any hop."""
-        pulses = math.ceil(2 * half_span(self.rolloff) / len(self.code)) + (len(self.code) > 1)
-        return pulses + (self.hopping.dwell if self.hopping else 0)
+    def trial_frames(self) -> int:
+        """Frames in one trial: fewer than are wanted if they are huge."""
+        most_symbols = min(_MOST_TRIAL_SYMBOLS, _MOST_TRIAL_SAMPLES / self.samples_per_symbol)
+        return max(1, min(self.wanted_trial_frames, int(most_symbols / self.frame_symbols)))
 
     @property
-    def trial_frames(self) -> int:
-        """Frames in one trial: eight, so that timing outlasts a fade; more if tiny, fewer if huge."""
-        wanted = ACSES_SLOTS if self.frame.slot_symbols else max(8, 4096 // self.frame.length)
-        if self.hopping:
-            wanted = max(wanted, _FEWEST_HOPS * self.hopping.capacity // self.frame.length)
-        return max(
-            1, min(wanted, int(min(_TRIAL_SYMBOLS, _TRIAL_SAMPLES / self.samples_per_symbol) / self.frame_symbols))
-        )
+    def silence_symbols(self) -> int:
+        """How much silence is measured, at most, on each side of the frames."""
+        return min(1024, max(2**18 // self.samples_per_symbol, 128))
 
-    def air_symbols(self, frames: int) -> int:
-        stream = frames * self.frame.length
-        return self.hopping.hops_for(stream) * self.hopping.dwell if self.hopping else stream
+    def disturbances(self, conditions: Conditions) -> tuple[Disturbance, ...]:
+        return disturbances(conditions.interferers, self.receive_filter, conditions.fading)
+
+    def recording_burst(self, frames: int) -> Burst:
+        """One burst, with enough silence to measure noise in and to keep its end when a slow clock stretches it."""
+        return self.burst(frames, self.silence_symbols, _SLOWEST_CLOCK * self.air_symbols(frames))
 
     def burst(self, frames: int, quiet: int, slack: float = 0.0) -> Burst:
         """A burst with `quiet` symbols of true silence at each end, even if it arrives `slack` symbols late."""
@@ -108,8 +199,3 @@ class Waveform:
 
     def burst_samples(self, burst: Burst) -> int:
         return (burst.lead + self.air_symbols(burst.frames) + burst.tail) * self.samples_per_symbol
-
-    def first_symbol_sample(self, burst: Burst) -> float:
-        """The sample at the middle of the burst's first symbol, the transmit filter's delay included."""
-        chips = burst.lead * len(self.code) + (len(self.code) - 1) / 2 + half_span(self.rolloff)
-        return chips * self.samples_per_chip

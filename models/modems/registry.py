@@ -1,57 +1,134 @@
-"""The keys that describe the waveform: [modem], [frame], [dsss] and [fhss]."""
+"""Modems by name, with the plan keys that each brings."""
 
-from collections import ChainMap
-from typing import Annotated, Any
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, TypeVar
 
 from pydantic import BeforeValidator as Check
 from pydantic import Field
 
+from ...errors import InputError
 from ..keys import units
-from ..keys.fields import OneOf, Ranged, Table, Whole, bit_string, flag, point_list
-from ..signal.messages import MESSAGES
-from ..signal.modulation import MODULATIONS
-from ..signal.prbs import PATTERNS
-from .dsss.sequences import CODES
+from ..keys.fields import OneOf, Ranged, Table, Whole
+from ..keys.kinds import Duration
+from ..registries import load_members
+from .modem import Modem
+from .payload_keys import PayloadKeys
 
-WIFI = "802.11b"
-MOST_PAYLOAD_BITS = 1 << 20
 MOST_SAMPLES_PER_SYMBOL = 256
+MOST_FRAME_SAMPLES = 5_000_000
+DEFAULT_SAMPLES_PER_SYMBOL = 4
 
-Duration = Annotated[float, Check(Ranged(units.DURATION, 0, 100))]
+Keys = TypeVar("Keys", bound=Table)
 
 
-class ModemTable(Table):
-    modulation: Annotated[str, Check(OneOf(ChainMap[str, Any]({WIFI: None}, MODULATIONS)))] | None = None
-    constellation: Annotated[tuple[tuple[float, float], ...], Check(point_list)] | None = None
+class ModemKeys(Table):
+    """The keys of [modem] that every modem has. One marked `exclude` does not shape the signal, nor a trial's seed."""
+
+    TABLE = "modem"
+
+    modulation: Annotated[str, Check(lambda name: OneOf(modulation_names())(name))] | None = None
     bit_rate_bps: Annotated[float, Check(Ranged(units.BIT_RATE, 1, 1e9))] = Field(alias="bit_rate")
-    rolloff: Annotated[float, Check(Ranged(units.NUMBER, 0.05, 1))] = 0.35
     samples_per_symbol: Annotated[int, Check(Whole(2, MOST_SAMPLES_PER_SYMBOL))] | None = None
-    receiver: Annotated[str, Check(OneOf(["tracking", "ideal"]))] = "tracking"
-    fec: Annotated[str, Check(OneOf(["none", "conv-k7"]))] = "none"
-    spreading: Annotated[str, Check(OneOf(["none", "dsss", "fhss"]))] | None = None
-    antennas: Annotated[int, Check(Whole(1, 4))] = 1
-    equaliser: Annotated[bool, Check(flag)] = True
+    spreading: Annotated[str, Check(lambda name: OneOf(["none", *wrappers()])(name))] | None = None
+    receiver: Annotated[str, Check(OneOf(["tracking", "ideal"]))] = Field("tracking", exclude=True)
     implementation_loss_db: Annotated[float, Check(Ranged(units.DECIBELS, 0, 60))] = Field(
-        0.0, alias="implementation_loss"
+        0.0, alias="implementation_loss", exclude=True
     )
+    max_doppler_hz: Annotated[float, Check(Ranged(units.FREQUENCY, 0, 1e9))] | None = Field(
+        None, alias="max_doppler", exclude=True
+    )
+    max_delay_s: Duration | None = Field(None, alias="max_delay", exclude=True)
 
 
-class FrameTable(Table):
-    payload_size: Annotated[int, Check(Whole(1, MOST_PAYLOAD_BITS))] | None = None
-    pattern: Annotated[str, Check(OneOf(PATTERNS))] = "prbs23"
-    message: Annotated[str, Check(OneOf(["none", *MESSAGES]))] = "none"
-    pilot_spacing: Annotated[int, Check(Whole(0, 1024))] = 16
-    preamble_bits: Annotated[str, Check(bit_string)] | None = None
-    payload_bits: Annotated[str, Check(bit_string)] | None = None
+@dataclass(frozen=True)
+class Settings:
+    """A point's modem tables. `settings[SomeKeys]` gives the one that holds those keys."""
+
+    tables: tuple[Table, ...]
+
+    def __getitem__(self, keys: type[Keys]) -> Keys:
+        return next(table for table in self.tables if isinstance(table, keys))
 
 
-class DsssTable(Table):
-    code: Annotated[str, Check(OneOf(["none", *CODES]))] = "none"
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Modems that one function builds. Their `names` are values of modem.modulation; None stands for no value."""
+
+    names: Collection[str | None]
+    build: Callable[[Settings], Modem]
+    keys: tuple[type[Table], ...] = ()
 
 
-class FhssTable(Table):
-    channels: Annotated[int, Check(Whole(1, 128))] | None = None
-    spacing_hz: Annotated[float, Check(Ranged(units.FREQUENCY, 1, 1e9))] | None = Field(None, alias="spacing")
-    dwell_s: Duration | None = Field(None, alias="dwell")
-    guard_s: Duration | None = Field(None, alias="guard")
-    seed: Annotated[int, Check(Whole(0, 2**63))] = 1
+@dataclass(frozen=True, eq=False)
+class Wrapper:
+    """Makes one modem of another, as spreading does. It has a table of its own, named as it is."""
+
+    keys: type[Table]
+    is_set: Callable[[Settings], bool]
+    wrap: Callable[[Modem, Settings], Modem]
+
+
+_FAMILIES: list[Family] = []
+_WRAPPERS: dict[str, Wrapper] = {}
+
+
+def register_modem(family: Family) -> None:
+    _FAMILIES.append(family)
+
+
+def register_wrapper(wrapper: Wrapper) -> None:
+    _WRAPPERS[wrapper.keys.TABLE] = wrapper
+
+
+def families() -> list[Family]:
+    load_members(__package__, "modem")
+    return _FAMILIES
+
+
+def wrappers() -> dict[str, Wrapper]:
+    load_members(__package__, "modem")
+    return dict(sorted(_WRAPPERS.items()))
+
+
+def modulation_names() -> list[str]:
+    return [name for family in families() for name in family.names if name]
+
+
+def registered_keys() -> tuple[type[Table], ...]:
+    own = [keys for family in families() for keys in family.keys] + [each.keys for each in wrappers().values()]
+    return tuple(dict.fromkeys([ModemKeys, PayloadKeys, *own]))
+
+
+def _family(settings: Settings) -> Family:
+    return next(family for family in families() if settings[ModemKeys].modulation in family.names)
+
+
+def foreign_keys(settings: Settings) -> list[str]:
+    """Keys that are set, and belong only to other modems than the one named."""
+    others = {keys: None for family in families() for keys in family.keys if keys not in _family(settings).keys}
+    return [
+        f"{keys.TABLE}.{field.alias or name}"
+        for keys in others
+        for name, field in keys.model_fields.items()
+        if getattr(settings[keys], name) != field.default
+    ]
+
+
+@lru_cache(maxsize=64)
+def build_modem(settings: Settings) -> Modem:
+    chosen = settings[ModemKeys].spreading
+    # It picks between the wrappers' tables, so that one sweep can compare them.
+    if chosen and chosen != "none" and not wrappers()[chosen].is_set(settings):
+        raise InputError(f"modem.spreading: is {chosen}, but the plan has no [{chosen}]")
+    modem = _family(settings).build(settings)
+    for name, wrapper in wrappers().items():
+        if chosen in {None, name} and wrapper.is_set(settings):
+            modem = wrapper.wrap(modem, settings)
+    if (samples := modem.air_symbols(1) * modem.samples_per_symbol * modem.receive_antennas) > MOST_FRAME_SAMPLES:
+        raise InputError(
+            f"frame.payload_size: a frame takes {samples:,} samples, over the limit of {MOST_FRAME_SAMPLES:,}; "
+            "lower it, modem.samples_per_symbol, or any spreading or dwell"
+        )
+    return modem

@@ -1,7 +1,7 @@
 """Fading channels as sets of paths, and the statistics that follow from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,6 +108,12 @@ class Fading:
     @property
     def direct_doppler_hz(self) -> float:
         return self.doppler_hz * max(self.taps, key=lambda tap: tap.direct_power).direct_doppler
+
+    def with_longest_delay(self, delay_s: float) -> "Fading":
+        """The same profile, scaled in time. Flat fading becomes two equal paths, and no delay at all one path."""
+        taps = self.taps if len(self.taps) > 1 else (Tap(0.0, 0.0, 0.5), Tap(1.0, 0.0, 0.5))
+        scaled = tuple(replace(tap, delay_s=tap.delay_s / taps[-1].delay_s * delay_s) for tap in taps)
+        return replace(self, taps=scaled if delay_s else (flat_tap(0),))
 
     def scattered_correlation(self, lag_s: ArrayLike) -> Complexes:
         """E[h(t + lag) h*(t)] of all the scatter together, as a narrow signal sees it."""

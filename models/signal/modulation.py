@@ -9,9 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Bits, Complexes, Integers, Reals
-from ...errors import InputError
-
-MOST_POINTS = 64
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ class Modulation:
         return labels
 
 
-def _unit_power(points: Sequence[complex]) -> tuple[complex, ...]:
+def unit_power(points: Sequence[complex]) -> tuple[complex, ...]:
     rms = math.sqrt(sum(abs(point) ** 2 for point in points) / len(points))
     return tuple(point / rms for point in points)
 
@@ -67,7 +64,7 @@ def _gray_levels(bits: int) -> list[int]:
 
 def _grid(in_phase_bits: int, quadrature_bits: int) -> Modulation:
     points = [complex(i, q) for i in _gray_levels(in_phase_bits) for q in _gray_levels(quadrature_bits)]
-    return Modulation(_unit_power(points))
+    return Modulation(unit_power(points))
 
 
 def _phase_steps(*degrees: float) -> Modulation:
@@ -83,21 +80,3 @@ MODULATIONS = {
     "dqpsk": _phase_steps(0, 90, -90, 180),
     "pi4-dqpsk": _phase_steps(45, 135, -45, -135),
 }
-
-
-def custom_modulation(points: Sequence[complex], like: Modulation | None = None) -> Modulation:
-    """Someone else's constellation, at any scale. `like` is the built-in one that it stands in for."""
-    count = len(points)
-    if count < 2 or count > MOST_POINTS or count & (count - 1):
-        raise InputError(f"has {count} points; it needs a power of two from 2 to {MOST_POINTS}")
-    if like and count != len(like.points):
-        raise InputError(f"has {count} points where modem.modulation has {len(like.points)}")
-    largest = max(map(abs, points))
-    if min(map(abs, points)) <= 0.01 * largest:
-        raise InputError("has a point at the origin, which carries no phase to measure by")
-    custom = Modulation(_unit_power([point / largest for point in points]), bool(like and like.differential))
-    if np.min(custom.distances + np.eye(count)) < 1e-3:
-        raise InputError("has two points in the same place")
-    if like and like.differential and not np.allclose(custom.distances, like.distances, atol=1e-3):
-        raise InputError("must be the built-in phase steps, turned or mirrored, for a differential modulation")
-    return custom

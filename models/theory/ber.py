@@ -8,90 +8,29 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Reals
-from ..modems.wifi.theory import CckBound, ViterbiBound
 from ..physics import from_db, to_db
-from ..propagation.fading import Fading, block_fading_levels, mean_fade_duration_s
-from ..propagation.interference import UNDISTURBED, Disturbance
-from ..signal.modulation import Modulation
+from ..propagation.fading import Fading, mean_fade_duration_s
 from ..signal.pulse import raised_cosine
-from .coherent import coherent_ber, coherent_ber_beside_carrier
-from .differential import differential_ber
-from .diversity import Branches, flat_branch
-
-_LOWEST_DB, _HIGHEST_DB = -60.0, 120.0
-"""The Eb/N0 range worked with. The top stands for no noise at all."""
-_TABLE_DB = np.arange(_LOWEST_DB, _HIGHEST_DB + 12, 0.125)
-_MOST_EVALUATIONS = 400
+from .detectors import HIGHEST_DB, LOWEST_DB, Detector
+from .interference import UNDISTURBED, Disturbance
 
 _BER_IN_A_FADE = 0.25
 """The BER, a little overstated, during the part of a fade that makes the errors."""
 
 
 @dataclass(frozen=True)
-class Detection:
-    """The BER at a mean Es/N0, over fast fading alone."""
-
-    modulation: Modulation
-    fading: Fading
-    symbol_rate_hz: float
-    branches: Branches
-    """What one antenna gives."""
-    antennas: int = 1
-    bound: ViterbiBound | CckBound | None = None
-    descrambled: bool = False
-
-    def ber(self, snr: Reals) -> Reals:
-        if len(snr) > _MOST_EVALUATIONS or (self.bound and self.fading.scattered_power):
-            return np.exp(np.interp(10 * np.log10(snr), _TABLE_DB, _log_table(self)))
-        return self.computed(snr)
-
-    def computed(self, snr: Reals) -> Reals:
-        if self.bound:
-            gains, chances = block_fading_levels(self.fading.direct_power, self.fading.scattered_power, self.antennas)
-            if len(gains) == 1:
-                return self.bound.ber(snr * gains[0])
-            steady = np.log(self.bound.ber(10 ** (_TABLE_DB / 10)) + 1e-300)
-            return np.exp(np.interp(10 * np.log10(snr[:, None] * gains), _TABLE_DB, steady)) @ chances
-        if not self.modulation.differential:
-            return coherent_ber(self.modulation, snr, self.branches * self.antennas)
-        ber = differential_ber(self.modulation.bits_per_symbol, snr, self.fading, 1 / self.symbol_rate_hz)
-        if not self.descrambled:
-            return ber
-        # Each bit out of a self-synchronising descrambler is the sum of three bits in, which share a fade.
-        gains, chances = block_fading_levels(self.fading.direct_power, self.fading.scattered_power, 1)
-        steady = Detection(self.modulation, Fading(), self.symbol_rate_hz, self.branches)
-        raw = steady.ber((snr[:, None] * gains).ravel()).reshape(len(snr), -1)
-        return ber * ((raw * (3 - 6 * raw + 4 * raw**2)) @ chances + 3e-300) / (raw @ chances + 1e-300)
-
-    @property
-    def tells_steady_from_gaussian(self) -> bool:
-        plain = self.antennas == 1 and not (self.bound or self.modulation.differential)
-        return plain and not self.fading.varies
-
-
-@lru_cache(maxsize=16)
-def _log_table(detection: Detection) -> Reals:
-    return np.log(np.maximum(detection.computed(10 ** (_TABLE_DB / 10)), 0) + 1e-300)
-
-
-@dataclass(frozen=True)
 class BerCurve:
     """Eb/N0 is at one antenna, the mean over fast fading, and at the median of shadowing."""
 
-    detection: Detection
+    detector: Detector
     data_bits_per_symbol: float
     disturbances: tuple[Disturbance, ...] = UNDISTURBED
     loss_db: float = 0.0
     """The signal is taken to be this much weaker. `disturbances` are relative to what is left."""
 
-    @classmethod
-    def plain(cls, modulation: Modulation, fading: Fading, symbol_rate_hz: float) -> "BerCurve":
-        """One antenna, no coding, and flat fading."""
-        return cls(Detection(modulation, fading, symbol_rate_hz, flat_branch(fading)), modulation.bits_per_symbol)
-
     @property
     def symbol_rate_hz(self) -> float:
-        return self.detection.symbol_rate_hz
+        return self.detector.symbol_rate_hz
 
     @property
     def snr_less_ebn0_db(self) -> float:
@@ -99,7 +38,7 @@ class BerCurve:
 
     def ber(self, ebn0_db: float) -> float:
         """The mean BER; at infinite Eb/N0, the floor."""
-        has_floor = self.detection.modulation.differential and self.detection.fading.doppler_hz
+        has_floor = self.detector.feels_doppler and self.detector.fading.doppler_hz
         if ebn0_db == math.inf and not has_floor and self.disturbances == UNDISTURBED:
             return 0.0
         chances, _, bers = self.under_shadowing(ebn0_db)
@@ -130,8 +69,8 @@ class BerCurve:
         A measurement that has not met such an event yet must still allow for one. Interference that
         comes and goes lasts `hit_s` at a time.
         """
-        detection, fading = self.detection, self.detection.fading
-        independent = 6.0 if detection.bound or detection.descrambled else 1.0 + detection.modulation.differential
+        detector, fading = self.detector, self.detector.fading
+        independent = detector.burst_bits
         chances, snr, bers = self.under_shadowing(ebn0_db)
         mean = float(chances @ bers)
         if mean <= 0:
@@ -145,7 +84,7 @@ class BerCurve:
         snr = 1 / (1 / snr + sum(each.chance * power for each, power in zip(self.disturbances, powers, strict=True)))
         if fading.scattered_power:
             # Errors come while the nearest points are within the noise of each other.
-            nearest = np.min(detection.modulation.distances + 9 * np.eye(len(detection.modulation.points)))
+            nearest = np.min(detector.modulation.distances + 9 * np.eye(len(detector.modulation.points)))
             levels = np.minimum(2 / nearest / np.sqrt(snr * fading.scattered_power), 1)
             fades_s = np.array([mean_fade_duration_s(fading.doppler_hz, level) for level in levels])
             bursts += _BER_IN_A_FADE * np.minimum(fades_s * bit_rate, trial_bits)
@@ -153,18 +92,19 @@ class BerCurve:
 
     def under_shadowing(self, ebn0_db: float) -> tuple[Reals, Reals, Reals]:
         """Levels of shadowing: the chance of each, its Es/N0, and the BER there."""
-        sigma_db = self.detection.fading.shadowing_db
+        sigma_db = self.detector.fading.shadowing_db
         deviations = np.linspace(-8, 8, 33 + 2 * math.ceil(8 * sigma_db)) if sigma_db else np.zeros(1)
         chances = np.exp(-(deviations**2) / 2)
-        levels_db = np.clip(ebn0_db - self.loss_db + sigma_db * deviations, _LOWEST_DB, _HIGHEST_DB)
+        levels_db = np.clip(ebn0_db - self.loss_db + sigma_db * deviations, LOWEST_DB, HIGHEST_DB)
         snr = 10 ** ((levels_db + self.snr_less_ebn0_db) / 10)
 
         shares, gaussian, steady = np.array([(each.chance, each.gaussian, each.steady) for each in self.disturbances]).T
-        if self.detection.tells_steady_from_gaussian and steady.any():
-            bers = coherent_ber_beside_carrier(self.detection.modulation, 1 / (1 / snr + gaussian), steady)[None]
+        tells = steady.any() and not sigma_db
+        if tells and (beside := self.detector.beside_carrier(1 / (1 / snr + gaussian), steady)) is not None:
+            bers = beside[None]
         else:
             sinr = 1 / (1 / snr[:, None] + (gaussian + steady) / 10 ** (sigma_db * deviations[:, None] / 10))
-            bers = self.detection.ber(sinr.ravel()).reshape(sinr.shape)
+            bers = self.detector.ber(sinr.ravel()).reshape(sinr.shape)
         return chances / chances.sum(), snr, np.maximum(bers @ shares, 0)
 
 
@@ -174,7 +114,7 @@ def _invert(curve: BerCurve, ber: float) -> float | None:
 
 
 def solve_falling(
-    ber_at: Callable[[float], float], ber: float, low_db: float = _LOWEST_DB, high_db: float = _HIGHEST_DB
+    ber_at: Callable[[float], float], ber: float, low_db: float = LOWEST_DB, high_db: float = HIGHEST_DB
 ) -> float | None:
     if not ber_at(high_db) < ber < ber_at(low_db):
         return None

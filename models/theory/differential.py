@@ -12,15 +12,6 @@ from scipy.special import ive
 
 from ...arrays import Reals
 from ..propagation.fading import Fading
-from ..signal.modulation import MODULATIONS, Modulation
-
-
-def has_differential_theory(modulation: Modulation) -> bool:
-    """Whether its phase steps are those of DBPSK or Gray-coded DQPSK, turned or mirrored."""
-    return any(
-        len(modulation.points) == len(known.points) and np.allclose(modulation.distances, known.distances, atol=1e-3)
-        for known in (MODULATIONS["dbpsk"], MODULATIONS["dqpsk"])
-    )
 
 
 def differential_ber(bits_per_symbol: int, snr: Reals, fading: Fading, symbol_time_s: float) -> Reals:

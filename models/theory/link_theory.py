@@ -1,24 +1,26 @@
-"""How far a point's theory can be trusted: exact, approximate, or a bound on one side."""
+"""A link's theory: its BER curve, and how far that can be trusted."""
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from ...harness.plan.point import Point
-from ...harness.results.records import BerKind, BoundSide
-from ..modems.single_carrier.theory import equalises, rakes
-from ..signal.prbs import Prbs
-from .ber import combined_snr_db, delay_spread_ceiling_db
+from ..physics import from_db, to_db
+from ..propagation.fading import block_fading_levels
+from .ber import BerCurve, combined_snr_db
+
+BerKind = Literal["exact", "approximate", "bound", "none"]
+BoundSide = Literal["lower", "upper"]
 
 _SERIOUS_INTERFERENCE_DB = 0.3
-"""Once delay spread adds this much to the noise, theory without it is only a bound."""
-_RAKE_FLOOR = 1e-5
-"""About where a short code's sidelobes stop the BER from falling."""
+"""Once delay spread adds this much to the noise, theory without it is only a best case."""
+_STILL_CYCLES = 0.05
+"""Fading that turns through less than this in a frame is taken to hold still for it."""
 
 
 @dataclass(frozen=True)
-class TheoryKind:
+class Accuracy:
     kind: BerKind
     side: BoundSide | None = None
     warning: str | None = None
@@ -27,52 +29,64 @@ class TheoryKind:
     """Whether the true BER is, near enough, no better and no worse than the predicted one."""
 
 
-def echo_ceiling_db(point: Point) -> float:
-    """The signal over intersymbol interference, if nothing removed it."""
-    waveform = point.waveform
-    if rakes(waveform, point.fading):
-        return math.inf
-    return delay_spread_ceiling_db(point.fading, waveform.chip_rate_hz, waveform.rolloff)
+NO_THEORY = Accuracy("none", None, "this modem has no theory, so only its target is judged", False, False)
 
 
-def theory_kind(point: Point, snr_db: float | None) -> TheoryKind:
-    waveform, fading, curve = point.waveform, point.fading, point.curve
-    if curve is None:
-        return TheoryKind("none", None, "this modem has no theory, so only its target is judged", False, False)
-    detection = curve.detection
-    above = below = None
-    if detection.bound:
-        above = "the predicted BER is a union bound, so the true one is lower"
-        if fading.scattered_power and waveform.frame.coded:
-            above += "; it takes each frame to fade as a whole, and so leaves out what interleaving gains"
-    elif any(state.steady for state in curve.disturbances) and not (
-        fading.scattered_power or detection.tells_steady_from_gaussian
-    ):
-        above = "a steady interferer is taken as noise of the same power, so the predicted BER is an upper bound"
+@dataclass(frozen=True)
+class Theory:
+    curve: BerCurve
+    exact: bool = False
+    worst_case: str | None = None
+    """Why the true BER is lower than the curve, if it is."""
+    echo_ceiling_db: float = math.inf
+    """The signal over the intersymbol interference that the curve leaves out."""
+    equalised: bool = False
+    best_case_under: tuple[float, str] = (0.0, "")
+    """A BER under which the curve is only a best case, and why."""
 
-    ceiling_db = echo_ceiling_db(point)
-    if snr_db is not None and (effective_db := combined_snr_db(snr_db, ceiling_db)) < snr_db - _SERIOUS_INTERFERENCE_DB:
-        below = f"delay spread adds intersymbol interference {ceiling_db:.1f} dB below the signal"
-        if equalises(waveform, fading):
-            below += "; the BER is that of a perfect equaliser, which no real one reaches"
-        else:
+    def accuracy(self, snr_db: float | None) -> Accuracy:
+        above, below = self.worst_case, None if snr_db is None else self._best_case(snr_db)
+        if above and below:
+            return Accuracy("approximate", None, below, has_best=False, has_worst=False)
+        if above or below:
+            return Accuracy("bound", "upper" if above else "lower", above or below, not above, not below)
+        return Accuracy("exact" if self.exact else "approximate")
+
+    def _best_case(self, snr_db: float) -> str | None:
+        curve, effective_db = self.curve, combined_snr_db(snr_db, self.echo_ceiling_db)
+        if effective_db < snr_db - _SERIOUS_INTERFERENCE_DB:
+            echoes = f"delay spread adds intersymbol interference {self.echo_ceiling_db:.1f} dB below the signal"
+            if self.equalised:
+                return f"{echoes}; the BER is that of a perfect equaliser, which no real one reaches"
             likely = curve.ber(effective_db - curve.snr_less_ebn0_db)
-            below += f", which the predicted BER leaves out; expect about {likely:.1e}"
-    if rakes(waveform, fading) and snr_db is not None and curve.ber(snr_db - curve.snr_less_ebn0_db) < _RAKE_FLOOR:
-        below = "a rake's theory leaves out interference between paths, so a BER this low is only a best case"
-    if above and below:
-        return TheoryKind("approximate", None, below, has_best=False, has_worst=False)
-    if above or below:
-        return TheoryKind("bound", "upper" if above else "lower", above or below, not above, not below)
-    gaussian = all(each.kind in {"noise", "wifi"} for each in point.interferers) and not (
-        point.interferers and waveform.frame.modulation.differential
-    )
-    exact = len(fading.taps) == 1 and gaussian and not detection.descrambled and _points_equally_likely(point)
-    return TheoryKind("exact" if exact else "approximate")
+            return f"{echoes}, which the predicted BER leaves out; expect about {likely:.1e}"
+        least_ber, why = self.best_case_under
+        return why if least_ber and curve.ber(snr_db - curve.snr_less_ebn0_db) < least_ber else None
 
+    def snr_vouched_for_db(self, ebn0_db: float) -> float | None:
+        """The SNR that does as well as the curve does at `ebn0_db`, with echoes as noise. None for a best case."""
+        snr_db = ebn0_db + self.curve.snr_less_ebn0_db
+        room = from_db(-snr_db) - from_db(-self.echo_ceiling_db)
+        # The curve is solved only to 1e-5 dB.
+        return -to_db(room) if room > 0 and self.curve.ber(ebn0_db - 1e-3) >= self.best_case_under[0] else None
 
-def _points_equally_likely(point: Point) -> bool:
-    """Theory averages over all points and all their bits, which matters only if they differ in power."""
-    modulation, payload = point.waveform.frame.modulation, point.waveform.frame.payload
-    padded = payload.size % modulation.bits_per_symbol != 0 and payload.size < 100 * modulation.bits_per_symbol
-    return bool(np.ptp(np.abs(modulation.points)) < 1e-6) or (isinstance(payload.pattern, Prbs) and not padded)
+    def frame_error_rate(self, ebn0_db: float, frame_bits: int, frame_s: float) -> float | None:
+        """The mean of 1 - (1 - BER)^bits, where bits fail independently in a channel that holds still for a frame.
+
+        Elsewhere errors cluster in ways that have no closed form, and this is None.
+        """
+        curve, fading, per_frame = self.curve, self.curve.detector.fading, self.curve.detector.per_frame()
+        moving = fading.scattered_power > 0 and fading.doppler_hz * frame_s > _STILL_CYCLES
+        if (
+            moving
+            or not per_frame
+            or len(fading.taps) > 1
+            or len(curve.disturbances) > 1
+            or curve.disturbances[0].steady
+        ):
+            return None
+        chances, snr, _ = curve.under_shadowing(ebn0_db)
+        gains, gain_chances = block_fading_levels(fading.direct_power, fading.scattered_power, per_frame[1])
+        sinr = snr / (1 + curve.disturbances[0].gaussian * snr[len(snr) // 2])
+        bers = np.clip(per_frame[0].ber((sinr[:, None] * gains).ravel()), 0, 0.5).reshape(len(snr), -1)
+        return float(chances @ -np.expm1(frame_bits * np.log1p(-bers)) @ gain_chances)

@@ -40,7 +40,7 @@ def failures(junit):
 
 
 def test_the_docs_list_just_the_public_names():
-    assert sorted(re.findall(r"^\| `(\w+)", DOCS, re.MULTILINE)) == sorted(railber.__all__)
+    assert sorted(re.findall(r"^\| `(?!blocks)(\w+)", DOCS, re.MULTILINE)) == sorted(railber.__all__)
     assert [getattr(railber, name).__name__ for name in railber.__all__] == railber.__all__
     assert set(railber.__all__) <= set(dir(railber))
     assert not hasattr(railber, "simulate")
@@ -135,7 +135,7 @@ def test_overrides_in_any_form_match_those_of_the_command_line(given, texts):
         (lambda: railber.load_plan("ptc-urban", {"link.distance": None}), "cannot hold None"),
         (lambda: railber.load_plan("ptc-urban", {"link.ebn0": float("nan")}), "link.ebn0"),
         (lambda: railber.load_plan("ptc-urban", [("seed", 2)]), "must be a dictionary"),
-        (lambda: railber.predict({"link": {}}), "not by a dict"),
+        (lambda: railber.predict(["link"]), "not a list"),
         (lambda: railber.run("ptc-urban", jobs=0), "jobs"),
         (lambda: railber.run(write_plan(radio__capture="all")), "captures would be lost"),
         (lambda: railber.load_results("nowhere"), "no finished run"),

@@ -5,7 +5,7 @@ import math
 import tempfile
 from pathlib import Path
 
-from railber.harness.plan.reading import load_plan
+from railber.harness.loading import load_plan
 
 BASE = {"link.frequency": "220 MHz", "link.ebn0": 6, "modem.modulation": "qpsk", "modem.bit_rate": "32 kbps"}
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8qam": 3, "16qam": 4, "dbpsk": 1, "dqpsk": 2, "pi4-dqpsk": 2}

@@ -43,7 +43,11 @@ def lone_frame_correction(setup: Setup, samples: Complexes, clock: SymbolClock) 
 def delay_lock_correction(
     setup: Setup, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float
 ) -> Correction:
-    """An early-late gate on despread energy, which needs neither decisions nor a carrier."""
+    """An early-late gate on despread energy, which needs neither decisions nor a carrier.
+
+    The timing error is (|late|^2 - |early|^2) over the slope of that difference: the non-coherent delay-lock loop's
+    discriminator, here fitted with a line over whole frames.
+    """
     symbols = _spread_over(setup, starts, _MOST_SYMBOLS)
     gates = setup.chip * np.array([-GATE, 0, GATE])[:, None]
     early, prompt, late = np.abs(setup.matched.read(samples, clock.times(symbols + gates))) ** 2 / noise

@@ -8,7 +8,8 @@ import numpy as np
 
 from ....arrays import Complexes, Integers
 from ....models.modems.fhss.hops import Hopping
-from ....models.modems.modem import Burst, Waveform
+from ....models.modems.fhss.modem import Fhss
+from ....models.modems.modem import Burst
 from ...dsp.mixing import mixed
 from ...streams import Stage
 
@@ -46,20 +47,16 @@ class HopSchedule:
         )
 
 
-def sent_schedule(waveform: Waveform, burst: Burst, pattern_start: int) -> HopSchedule:
-    assert waveform.hopping is not None
-    return HopSchedule(
-        waveform.hopping, waveform.first_symbol_sample(burst), waveform.samples_per_symbol, pattern_start
-    )
+def sent_schedule(modem: Fhss, burst: Burst, seed: int) -> HopSchedule:
+    """Each burst enters the pattern at a place that its seed picks, so that no channel is visited more than another."""
+    return HopSchedule(modem.hopping, modem.first_symbol_sample(burst), modem.samples_per_symbol, seed >> 40)
 
 
 class HopMixer(Stage):
-    """Each burst enters the pattern at the next of `pattern_starts`."""
-
-    def __init__(self, waveform: Waveform, burst: Burst, pattern_starts: Sequence[int]) -> None:
+    def __init__(self, modem: Fhss, burst: Burst, seeds: Sequence[int]) -> None:
         super().__init__("hop mixer", np.complex64, np.complex64)
-        self._schedules = [sent_schedule(waveform, burst, start) for start in pattern_starts]
-        self._length, self._cycles_per_hz = waveform.burst_samples(burst), 1 / waveform.sample_rate_hz
+        self._schedules = [sent_schedule(modem, burst, seed) for seed in seeds]
+        self._length, self._cycles_per_hz = modem.burst_samples(burst), 1 / modem.sample_rate_hz
         self._done = 0
 
     def process(self, chunk: Complexes) -> Iterator[Complexes]:

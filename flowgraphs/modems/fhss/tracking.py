@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Complexes, Flags, Integers, Reals
-from ....models.modems.modem import CLOCK_RANGE, Waveform
-from ...counting.reception import Presence, Reception
+from ....models.modems.fhss.modem import Fhss
+from ....models.modems.modem import CLOCK_RANGE
+from ...counting.reception import Reception
 from ...dsp.decisions import feedback
 from ...dsp.gain_smoother import Observations, smooth
 from ..single_carrier.decoding import payload_bits
-from ..single_carrier.detection import preamble_noise, presence
+from ..single_carrier.detection import Presence, preamble_noise, presence
 from ..single_carrier.preamble_search import PreambleSearch
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import SymbolClock, preamble_correction
@@ -23,12 +24,22 @@ from .hop_search import find_hops
 _TIMING_DOUBT = 12
 """Symbols by which energy alone may misplace the hops."""
 _FREQUENCY_DOUBT = 0.012
+"""In cycles per symbol: how far sync words as short as a hop's may leave the carrier."""
 _HOPS_APART = 4
 """Hops are smoothed in one go, set this many cycles of the gain's bandwidth apart so that they do not mingle."""
-_PREAMBLE_MATCH = 4.5
+_PREAMBLE_MATCH, _CHANCE_MATCH = 4.5, 2.0
+"""In standard deviations of a payload's match. Payload passes the first three times in a million."""
+_JAMMED_SYNC, _JAMMED_NOISE = 10, 3
+"""A hop with this many times the median strength, or noise, is taken to be jammed. Fading alone seldom gives that."""
+_MEDIAN_TO_MEAN = 1.1
+"""The median of noise estimates from so few symbols lies about this far under their mean."""
+_DOPPLER_MARGIN, _LEAST_CYCLES_A_HOP, _PILOT_BANDWIDTH = 1.25, 0.02, 0.45
+"""The gain's bandwidth is a little over the Doppler, never quite zero, and within what the pilots can sample."""
+_PASSES = 3
+"""Of timing and of gain. Each step is nearly a Newton step."""
 
 
-class _Stream(NamedTuple):
+class _Carried(NamedTuple):
     """The symbols that the hops carried, joined up again."""
 
     received: Complexes
@@ -40,11 +51,10 @@ class _Stream(NamedTuple):
 
 
 class HoppingDemodulator:
-    def __init__(self, waveform: Waveform, setup: Setup) -> None:
-        assert waveform.hopping is not None
-        self._hopping, self._setup = waveform.hopping, setup
-        self._hop_setup = replace(setup, frame=waveform.hopping.layout)
-        self._symbol_rate_hz = waveform.symbol_rate_hz
+    def __init__(self, modem: Fhss, setup: Setup) -> None:
+        self._hopping, self._setup = modem.hopping, setup
+        self._hop_setup = replace(setup, frame=modem.hopping.layout)
+        self._symbol_rate_hz = modem.symbol_rate_hz
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
         hopping, layout = self._hopping, self._hopping.layout
@@ -62,8 +72,8 @@ class HoppingDemodulator:
             return
         # Sync words that are strong for some other reason, as under a jammer, must not sway the timing.
         strengths = np.mean(np.abs(known[heard]) ** 2, axis=1)
-        for _ in range(3):
-            starts = hopping.dwell * hops[heard[strengths <= 10 * np.median(strengths)]].astype(float)
+        for _ in range(_PASSES):
+            starts = hopping.dwell * hops[heard[strengths <= _JAMMED_SYNC * np.median(strengths)]].astype(float)
             clock = clock.corrected(preamble_correction(self._hop_setup, samples, clock, starts))
 
         # A first or last hop may have been jammed.
@@ -77,7 +87,7 @@ class HoppingDemodulator:
 
         per_hop = (np.repeat(values, hopping.capacity) for values in (scales, channels, is_heard))
         per_symbol = (values[:, layout.data_positions].ravel() for values in (received, gains, times))
-        yield from self._frames(_Stream(*per_symbol, *per_hop), origin, begin, end)
+        yield from self._frames(_Carried(*per_symbol, *per_hop), origin, begin, end)
 
     def _dehopped(self, window: Complexes, schedule: HopSchedule, frequency: float) -> Complexes:
         step = self._setup.step
@@ -122,23 +132,24 @@ class HoppingDemodulator:
         """Every symbol's gain, and for each hop the scale that brings its noise to a power of 1."""
         layout, points = self._hopping.layout, self._setup.frame.modulation.table
         noises = np.array([preamble_noise(layout, row[None, : len(layout.preamble)]) for row in received])
-        usual = 1.1 * float(np.median(noises[heard]))
-        scales = (np.where(noises > 3 * usual, noises, usual) ** -0.5).astype(np.float32)
+        usual = _MEDIAN_TO_MEAN * float(np.median(noises[heard]))
+        scales = (np.where(noises > _JAMMED_NOISE * usual, noises, usual) ** -0.5).astype(np.float32)
         scaled = (received * scales[:, None]).ravel()
         snr = max(float(np.mean(np.abs(scaled.reshape(received.shape)[heard]) ** 2)) - 1, 0.1)
 
-        width = min(max(1.25 * self._setup.doppler, 0.02 / layout.length), 0.45 / layout.pilot_spacing)
+        width = max(_DOPPLER_MARGIN * self._setup.doppler, _LEAST_CYCLES_A_HOP / layout.length)
+        width = min(width, _PILOT_BANDWIDTH / layout.pilot_spacing)
         apart = layout.length + math.ceil(_HOPS_APART / width)
         places = (apart * np.arange(len(received))[:, None] + np.arange(layout.length)).ravel()
         known = (layout.length * np.arange(len(received))[:, None] + layout.known_positions).ravel()
         symbols = np.tile(layout.known_symbols, len(received))
         seen = Observations(places[known], scaled[known] * symbols.conj(), np.abs(symbols) ** 2)
-        for _ in range(3):
+        for _ in range(_PASSES):
             gains = smooth(seen, width, snr).at(places)
             seen = Observations(places, *feedback(scaled, gains, points, 1.0, known, symbols))
         return gains.reshape(received.shape) / scales[:, None], scales
 
-    def _frames(self, stream: _Stream, origin: int, begin: float, end: float) -> Iterator[Reception]:
+    def _frames(self, stream: _Carried, origin: int, begin: float, end: float) -> Iterator[Reception]:
         """Find the frames in the stream. One whose preamble was jammed keeps its place among the others."""
         frame, (received, gains, times, scales, channels, heard) = self._setup.frame, stream
         if len(received) < frame.length:
@@ -149,7 +160,7 @@ class HoppingDemodulator:
         template = frame.preamble / np.abs(frame.preamble) / math.sqrt(len(frame.preamble))
         match = np.correlate(unit, template, "valid").real
         whole = np.arange(len(received) - frame.length + 1)
-        first = int(np.argmax(np.bincount(whole % frame.length, np.maximum(match[whole] - 2, 0) ** 2)))
+        first = int(np.argmax(np.bincount(whole % frame.length, np.maximum(match[whole] - _CHANCE_MATCH, 0) ** 2)))
         rows = whole[first :: frame.length, None] + np.arange(frame.length)
         matched = np.flatnonzero(match[rows[:, 0]] > min(_PREAMBLE_MATCH, 0.8 * math.sqrt(len(frame.preamble))))
         if not len(matched):
@@ -164,5 +175,5 @@ class HoppingDemodulator:
             bits = payload_bits(frame, (received * scales)[chosen], (gains * scales)[chosen])
             certain = status[group] == Presence.CERTAIN
             yield Reception(
-                origin + times[chosen[:, 0]], certain, received[chosen], gains[chosen], bits, channels=channels[chosen]
+                origin + times[chosen[:, 0]], certain, bits, received[chosen], gains[chosen], channels=channels[chosen]
             )

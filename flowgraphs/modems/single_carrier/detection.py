@@ -1,5 +1,6 @@
 """How far known symbols stand out from noise, and how much noise there is."""
 
+from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from ....models.modems.single_carrier.frame import Frame
 from ...dsp.kernels import fast_kernel
 
 _LIKELY, _CERTAIN = 3.5, 20.0
+"""Detection statistics. Noise passes the first at most once in 33 tries, and the second once in 5e8."""
 
 _COHERENT_SPANS = (48, 256, 2048)
 """Numbers of symbols over which the channel might hold still. The best guess counts."""
@@ -18,8 +20,20 @@ _FAST_FADING_SPAN = 10
 _FREQUENCY_LAG = 8
 
 
+class Presence(IntEnum):
+    """How strongly a frame's preamble and pilots stand out from noise."""
+
+    ABSENT = 0
+    LIKELY = 1
+    CERTAIN = 2
+
+
 def detection_statistic(explained: ArrayLike, gains: int, symbols: int) -> Reals:
-    """Minus the log of a bound on the chance that fitting `gains` to noise explains this share of its energy."""
+    """Minus the log of a bound on the chance that fitting `gains` to noise explains this share of its energy.
+
+    That share s has a beta distribution, whose Chernoff bound gives k ln(p / s) + (n - k) ln((1 - p) / (1 - s)) for k
+    gains, n symbols and p = k / n. It is the generalised likelihood ratio for unknown gains and noise.
+    """
     expected = gains / symbols
     share = np.clip(np.asarray(explained, float), expected, 1 - 1e-9)
     return gains * np.log(expected / share) + (symbols - gains) * np.log((1 - expected) / (1 - share))

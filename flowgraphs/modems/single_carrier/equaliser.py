@@ -3,6 +3,9 @@
 Each pass estimates every symbol-spaced tap from the symbols as far as they are known, cancels what is known,
 and removes the rest with a minimum-mean-square-error filter. Only pilots and preambles are known at first,
 so a wrong decision cannot lead the taps astray as it does in a decision-feedback equaliser.
+
+With the channel matrix H, its column h for the wanted symbol, and the other symbols' mean variance v, the filter is
+w = (v H H* + N0 I)^-1 h (Tuechler, Singer and Koetter, IEEE Trans. Signal Processing 50, 2002).
 """
 
 import math
@@ -21,12 +24,23 @@ from .detection import preamble_noise
 from .setup import Setup
 
 _PASSES = 5
+"""The first has only pilots to go by. Each later one gains less, and costs as much."""
 _LONGEST_BLOCK, _BLOCK_CYCLES = 32, 0.06
 """One filter serves this many symbols, or as many as span this much of a Doppler cycle."""
 _PULSE_TAPS = 2
+"""An echo between two symbols spreads over about this many taps to each side."""
 _FILTER_MARGIN = 2
+"""The filter is this much longer than the channel at each end, as an inverse is longer than its filter."""
 _FREQUENCY_DOUBT = 3e-4
+"""In cycles per symbol: the carrier offset that may be left, which the taps must follow even at a standstill."""
 _WEAKEST_TAP = 2e-4
+"""Of the whole power. Estimating a weaker tap adds more noise than it removes."""
+_LEAST_WIDTH, _GREATEST_WIDTH = 1.2, 2.0
+"""The taps' bandwidth in Dopplers. The spectrum's centre may be found anywhere within the Doppler spread."""
+_PILOT_BANDWIDTH = 0.45
+"""In cycles from pilot to pilot: just inside the sampling theorem's half."""
+_POWER_MEMORY = 0.2
+"""A tap that one pass underrates keeps this much of its power, so that the next can still find it."""
 
 
 def tap_lags(setup: Setup) -> Integers:
@@ -77,7 +91,8 @@ def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
     noise = preamble_noise(frame, strongest.reshape(-1, frame.length)[:, : len(frame.preamble)])
     band = GainModel(pilot_observations(frame, strongest), frame.pilot_spacing, noise)
     received = np.array([mixed(row, -band.centre) for row in received])
-    width = min(max(band.width, 1.2 * setup.doppler), 2 * setup.doppler + _FREQUENCY_DOUBT, 0.45 / frame.pilot_spacing)
+    widest = min(_GREATEST_WIDTH * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
+    width = min(max(band.width, _LEAST_WIDTH * setup.doppler), widest)
 
     beliefs, everywhere = _Beliefs(frame, count, lags), np.arange(count)
     taps, left = np.zeros((len(received), len(lags), count), np.complex64), received.copy()
@@ -102,7 +117,7 @@ def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
         equalised = _detect(setup, left, taps, beliefs, noise)
         beliefs.update(*equalised)
 
-        powers = 0.2 * powers + np.mean(strengths, axis=(0, 2))
+        powers = _POWER_MEMORY * powers + np.mean(strengths, axis=(0, 2))
         left = received - np.sum(taps * beliefs.lagged_means, axis=1)
         doubt = np.sum(strengths * beliefs.lagged_variances, axis=1) + np.float32(noise)
     return equalised

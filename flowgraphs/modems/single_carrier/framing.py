@@ -1,7 +1,7 @@
 """From preamble detections to runs of frames that share one clock and one carrier."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,22 +11,32 @@ from ....arrays import Complexes, Integers, Reals
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.single_carrier.frame import Frame
 from ....models.signal.pulse import half_span
-from ...counting.reception import Presence
 from ...dsp.mixing import mixed
-from ..dsss.code_tracking import delay_lock_correction, find_fingers, lone_frame_correction
-from .detection import preamble_frequency, preamble_noise, presence
+from .detection import Presence, preamble_frequency, preamble_noise, presence
 from .preamble_search import LONGEST_TEMPLATE, Detection, PreambleSearch, scout
 from .setup import Setup
-from .timing import SymbolClock, envelope_correction, fit_line, preamble_correction
+from .timing import SymbolClock, envelope_correction, fit_line, preamble_correction, settled
 
 _OVERLAP = 1.5
 """Symbols by which two runs may seem to overlap, as multipath moves the timing about."""
 _WORTH_SCOUTING = 7
+"""In frames. In a shorter window the full search costs no more than scouting does."""
+_FEWEST_SCOUTED, _SCOUTED_CERTAIN = 4, 0.9
+"""A scouted run is trusted if this many preambles set its clock, and this share of its frames is beyond doubt."""
 _LONG_FRAME = 1024
+"""In symbols. Over a longer frame, the greatest clock offset moves the timing by over a fifth of a symbol."""
 _SAME_CARRIER = 0.08
+"""In cycles per symbol: more than fading moves one preamble's estimate from the next's."""
 _WORTH_RETUNING = 0.002
+"""In cycles per symbol. The gain's smoother follows a smaller offset at no cost."""
 _ENOUGH_FOR_SCATTER = 6
+"""Fewer detections give no useful standard deviation."""
 _STRONG_SNR = 8
+"""Above this ratio, a frame that is only likely is more probably false than faint."""
+_MOST_PREAMBLES = 32
+"""So many say all that is needed of carrier, noise and timing."""
+_SETTLED = 0.06
+"""In symbols. The gate is straight this near, so one more step would add nothing."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +105,8 @@ class FrameFinder:
         if self._setup.rake:
             return None
         chains = self._chains(scout(self._setup, self._antennas[self._best], begin, end))
-        run = self._extend(chains[0], begin, end) if len(chains) == 1 and len(chains[0]) > 3 else None
-        if run is None or not run.presence.all() or np.mean(run.presence == Presence.CERTAIN) < 0.9:
+        run = self._extend(chains[0], begin, end) if len(chains) == 1 and len(chains[0]) >= _FEWEST_SCOUTED else None
+        if run is None or not run.presence.all() or np.mean(run.presence == Presence.CERTAIN) < _SCOUTED_CERTAIN:
             return None
         return run if max(self._before(run) - begin, end - self._after(run)) < self._frame.length - 1 else None
 
@@ -132,61 +142,65 @@ class FrameFinder:
         times = np.array([detection.time for detection in chain])
         weights = np.array([1 / detection.time_variance for detection in chain])
         numbers = np.cumsum(np.round(np.diff(times, prepend=times[0]) / length)).astype(np.int64)
-        frequency = _carrier(np.array([detection.frequency for detection in chain]), weights)
 
         margin = half_span(setup.rolloff) + 2 + 2 * setup.longest_echo
         origin = max(int((begin - margin) * step), 0)
         branches = [each[origin : int((end + margin) * step)] for each in self._antennas]
-        if frequency:
+        if frequency := _carrier(np.array([detection.frequency for detection in chain]), weights):
             branches = [mixed(samples, -frequency / step) for samples in branches]
-        lateness = times - times[0] - numbers * length
         # A detection times the middle of the part of the preamble that was searched for.
         middles = numbers * float(length) + len(frame.preamble) - min(len(frame.preamble), LONGEST_TEMPLATE) / 2
-        clock = SymbolClock(times[0] * step - origin, step).corrected(fit_line(middles, weights * lateness, weights))
-        if len(chain) == 1 and len(setup.code) > 1:
-            clock = clock.corrected(lone_frame_correction(setup, branches[self._best], clock))
+        fit = fit_line(middles, weights * (times - times[0] - numbers * length), weights)
+        clock = self._first_clock(
+            branches[self._best], SymbolClock(times[0] * step - origin, step).corrected(fit), chain
+        )
 
         symbols_to_begin, symbols_to_end = (np.array([begin, end]) * step - origin - clock.first) / clock.step
         grid = np.arange(math.ceil((symbols_to_begin - 0.5) / length), math.floor((symbols_to_end + 1.5) / length))
-        detected = np.isin(grid, numbers)
         if not len(grid):
             return None
-        fingers = np.zeros(1)
-        if setup.rake:
-            correction, fingers = find_fingers(setup, branches, clock, numbers * float(length))
-            clock = clock.corrected(correction)
-        times = clock.times(fingers[:, None, None] + grid[:, None] * length + frame.known_positions)
-        known = np.concatenate([setup.matched.read(samples, times) for samples in branches])
-        heard = presence(frame, known.reshape(-1, known.shape[2])).reshape(len(known), -1).max(axis=0)
+        clock, fingers = self._fingers(branches, clock, numbers * float(length))
+        known, heard = self._listen(branches, clock.times(fingers[:, None, None] + self._known_symbols(grid)))
+        detected = np.isin(grid, numbers)
         heard[detected & (heard == Presence.LIKELY)] = Presence.CERTAIN if len(chain) > 1 else Presence.LIKELY
         heard[detected] = np.maximum(heard[detected], Presence.LIKELY)
-        found = np.flatnonzero(heard)
-        if not len(found):
+        if not len(found := np.flatnonzero(heard)):
             return None
+        kept = slice(found[0], found[-1] + 1)
+        rough = Run(branches, origin, clock.from_symbol(grid[found[0]] * length), fingers, heard[kept], 0.0)
+        return self._refined(rough, known[:, kept, : len(frame.preamble)])
 
-        # A few dozen preambles say all that is needed of carrier, noise and timing.
-        some = found[:: 1 + len(found) // 32]
-        preambles = known[:, some, : len(frame.preamble)].reshape(-1, len(frame.preamble))
+    def _known_symbols(self, frames: Integers) -> Integers:
+        return frames[:, None] * self._frame.length + self._frame.known_positions
+
+    def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
+        """The known symbols by branch and frame, and each frame's presence on the branch that hears it best."""
+        known = np.concatenate([self._setup.matched.read(samples, times) for samples in branches])
+        return known, presence(self._frame, known.reshape(-1, known.shape[2])).reshape(len(known), -1).max(axis=0)
+
+    def _refined(self, run: Run, preambles: Complexes) -> Run:
+        """With the carrier, timing and SNR that its own preambles give. Those are by branch and frame."""
+        frame, branches, found = self._frame, run.branches, np.flatnonzero(run.presence)
+        some = found[:: 1 + len(found) // _MOST_PREAMBLES]
+        preambles = preambles[:, some].reshape(-1, len(frame.preamble))
         # In fast fading each detection's own frequency may be anywhere in the Doppler spread.
         if abs(residual := preamble_frequency(frame, preambles)) > _WORTH_RETUNING:
-            branches = [mixed(samples, -residual / step) for samples in branches]
+            branches = [mixed(samples, -residual / self._step) for samples in branches]
         noise = preamble_noise(frame, preambles)
-        clock = clock.from_symbol(grid[found[0]] * length)
-        if not setup.rake:
-            clock = self._refined(branches[self._best], clock, (some - found[0]) * float(length), noise)
-        snr = float(np.mean(np.abs(preambles) ** 2)) * len(fingers) / noise
-        return Run(branches, origin, clock, fingers, heard[found[0] : found[-1] + 1], snr)
+        clock = self._timed(branches[self._best], run.clock, some * float(frame.length), noise)
+        snr = float(np.mean(np.abs(preambles) ** 2)) * len(run.fingers) / noise
+        return replace(run, branches=branches, clock=clock, snr=snr)
 
-    def _refined(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
-        setup, spread = self._setup, len(self._setup.code) > 1
-        if len(starts) == 1 and self._frame.length > _LONG_FRAME and not spread:
-            clock = clock.corrected(envelope_correction(setup, samples, clock, self._frame.length))
-        for _ in range(3):
-            if spread:
-                correction = delay_lock_correction(setup, samples, clock, starts, noise)
-            else:
-                correction = preamble_correction(setup, samples, clock, starts)
-            clock = clock.corrected(correction)
-            if np.max(np.abs(correction.offset + correction.drift * starts)) < (0.02 if spread else 0.06) * setup.chip:
-                break
+    # A spread signal does these three in its own way.
+
+    def _first_clock(self, samples: Complexes, clock: SymbolClock, chain: list[Detection]) -> SymbolClock:
         return clock
+
+    def _fingers(self, branches: list[Complexes], clock: SymbolClock, starts: Reals) -> tuple[SymbolClock, Reals]:
+        return clock, np.zeros(1)
+
+    def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
+        setup = self._setup
+        if len(starts) == 1 and self._frame.length > _LONG_FRAME:
+            clock = clock.corrected(envelope_correction(setup, samples, clock, self._frame.length))
+        return settled(clock, lambda each: preamble_correction(setup, samples, each, starts), starts, _SETTLED)

@@ -2,110 +2,83 @@
 
 import cmath
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
-from ....models.modems.modem import Burst, Waveform
-from ....models.modems.wifi.frames import CckFrame
-from ....models.physics import from_db
-from ....models.propagation.interference import disturbances_on, signal_to_interference_db
+from ....arrays import Bits, Complexes, Integers, Reals
+from ....models.modems.single_carrier.modem import SingleCarrier
 from ....models.signal.pulse import raised_cosine
 from ...channel.draw import ChannelDraw
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, previous_symbols
 from ...dsp.mixing import mixed
-from ..fhss.hop_mixer import sent_schedule
-from ..wifi.cck import cck_bits
+from ..transceiver import Truth
 from .decoding import payload_bits
 from .equaliser import equalise_with_true_taps, tap_lags
 from .setup import Setup
 
 
-class IdealDemodulator:
-    """Each capture holds one burst, which met the draws, one for each antenna, of the same number."""
+@dataclass(frozen=True)
+class Tuned:
+    """One burst at zero frequency, with the truth of each of its symbols."""
 
-    def __init__(
-        self, waveform: Waveform, burst: Burst, draws: Sequence[Sequence[ChannelDraw]], pattern_starts: Sequence[int]
-    ) -> None:
-        self._waveform, self._burst, self._draws, self._pattern_starts = waveform, burst, draws, pattern_starts
-        self._channel = draws[0][0].channel
-        self._setup = Setup.of(waveform, waveform.sample_rate_hz, self._channel.fading)
+    antennas: list[Complexes]
+    times: Reals
+    draws: Sequence[ChannelDraw]
+    channels: Integers | None = None
+
+
+class IdealDemodulator:
+    def __init__(self, modem: SingleCarrier, truth: Truth) -> None:
+        self._modem, self._truth, self._channel = modem, truth, truth.draws[0][0].channel
         fading = self._channel.fading
-        self._scatter_cycles = fading.mean_doppler_hz / waveform.sample_rate_hz if fading.scattered_power else 0.0
+        self._setup = Setup.of(modem, modem.sample_rate_hz, fading)
+        self._scatter_cycles = fading.mean_doppler_hz / modem.sample_rate_hz if fading.scattered_power else 0.0
+        self._speed = 1 + self._channel.clock_offset
         # Each path's delay after the mean, in chips.
-        self._lateness = np.array([tap.delay_s - fading.mean_delay_s for tap in fading.taps]) * waveform.chip_rate_hz
+        self._lateness = np.array([tap.delay_s - fading.mean_delay_s for tap in fading.taps]) * modem.chip_rate_hz
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
-        waveform, frame, setup, draws = self._waveform, self._waveform.frame, self._setup, self._draws[capture]
-        rate_hz, speed = waveform.sample_rate_hz, 1 + self._channel.clock_offset
-        delay = draws[0].delay + self._channel.fading.mean_delay_s * rate_hz
-        shape = self._burst.frames, frame.length
-        positions = np.arange(shape[0] * shape[1])
-        antennas = [mixed(each, -draws[0].cycles_per_sample - self._scatter_cycles) for each in antennas_of(window)]
-        channels = None
-        if hopping := waveform.hopping:
-            positions, sent = (
-                hopping.air_positions(positions),
-                sent_schedule(waveform, self._burst, self._pattern_starts[capture]),
-            )
-            arrived = replace(sent, first_symbol=(sent.first_symbol + delay) / speed, step=sent.step / speed)
-            antennas, channels = (
-                [arrived.shifted(antennas[0], 0, -speed / rate_hz)],
-                sent.channels(positions // hopping.dwell),
-            )
-        times = (waveform.first_symbol_sample(self._burst) + waveform.samples_per_symbol * positions + delay) / speed
-
-        received = np.array([setup.matched.read(samples, times) for samples in antennas])
-        symbols = metered = received[0]
-        if frame.modulation.differential:
-            gains = previous_symbols(symbols)
-        else:
-            paths = np.array([self._path_gains(draw, times) for draw in draws])
-            if hopping:
-                delays_s = np.array([tap.delay_s for tap in self._channel.fading.taps]) + draws[0].delay / rate_hz
-                paths *= np.exp(-2j * np.pi * delays_s[:, None] * hopping.offsets_hz[channels])
-            noise = self._channel.noise_power / waveform.samples_per_symbol + 1e-6 * draws[0].amplitude ** 2
-            if setup.rake:
-                symbols, gains = self._rake(antennas, paths, times)
-                metered = self._rake(antennas[:1], paths[:1], times)[0] if len(antennas) > 1 else symbols
-            elif setup.should_equalise(1 / (noise / draws[0].amplitude ** 2 + setup.echo_interference)):
-                taps = np.einsum(
-                    "jp,apn->ajn", raised_cosine(tap_lags(setup)[:, None] - self._lateness, setup.rolloff), paths
-                )
-                symbols, gains = equalise_with_true_taps(setup, received, taps.astype(np.complex64), noise)
-            else:
-                flat = np.einsum("p,apn->an", raised_cosine(self._lateness, setup.rolloff), paths)
-                symbols, gains = combine(received, flat.astype(np.complex64))
-        scales = self._hop_scales[channels] if hopping and frame.coded else np.float32(1)
-        bits = (
-            cck_bits(frame, symbols, gains)
-            if isinstance(frame, CckFrame)
-            else payload_bits(frame, symbols * scales, gains * scales)
-        )
+        frame, draw = self._modem.frame, self._truth.draws[capture][0]
+        shape = self._truth.burst.frames, frame.length
+        antennas = [mixed(each, -draw.cycles_per_sample - self._scatter_cycles) for each in antennas_of(window)]
+        tuned = self._tuned(capture, antennas, np.arange(shape[0] * shape[1]))
+        symbols, gains, metered = self._symbols(tuned)
         yield Reception(
-            times[:: frame.length],
+            tuned.times[:: frame.length],
             np.ones(shape[0], bool),
-            symbols.reshape(shape),
-            gains.reshape(shape),
-            bits,
-            metered.reshape(shape),
-            None if channels is None else channels.reshape(shape),
+            self._bits(tuned, symbols, gains),
+            *(None if each is None else each.reshape(shape) for each in (symbols, gains, metered, tuned.channels)),
         )
 
-    @cached_property
-    def _hop_scales(self) -> Reals:
-        """For each hop channel, what tells a decoder how far to trust it."""
-        waveform, channel = self._waveform, self._channel
-        assert waveform.hopping is not None
-        states = (
-            disturbances_on(hz, channel.interferers, waveform, channel.fading) for hz in waveform.hopping.offsets_hz
-        )
-        powers = np.array([from_db(-signal_to_interference_db(tuple(each))) for each in states])
-        powers += channel.noise_power / waveform.samples_per_symbol / channel.signal_power + 1e-9
-        return np.sqrt(powers.min() / powers).astype(np.float32)
+    def _delay(self, capture: int) -> float:
+        return self._truth.draws[capture][0].delay + self._channel.fading.mean_delay_s * self._modem.sample_rate_hz
+
+    def _tuned(self, capture: int, antennas: list[Complexes], positions: Integers) -> Tuned:
+        sent = self._modem.first_symbol_sample(self._truth.burst) + self._modem.samples_per_symbol * positions
+        return Tuned(antennas, (sent + self._delay(capture)) / self._speed, self._truth.draws[capture])
+
+    def _paths(self, tuned: Tuned) -> Complexes:
+        """Gains by antenna, path and symbol."""
+        return np.array([self._path_gains(draw, tuned.times) for draw in tuned.draws])
+
+    def _symbols(self, tuned: Tuned) -> tuple[Complexes, Complexes, Complexes]:
+        """What is decided on, its gains, and what the SNR is measured on."""
+        setup, power = self._setup, tuned.draws[0].amplitude ** 2
+        received = np.array([setup.matched.read(samples, tuned.times) for samples in tuned.antennas])
+        if setup.frame.modulation.differential:
+            return received[0], previous_symbols(received[0]), received[0]
+        noise = self._channel.noise_power / self._modem.samples_per_symbol + 1e-6 * power
+        if setup.should_equalise(1 / (noise / power + setup.echo_interference)):
+            pulses = raised_cosine(tap_lags(setup)[:, None] - self._lateness, setup.rolloff)
+            taps = np.einsum("jp,apn->ajn", pulses, self._paths(tuned)).astype(np.complex64)
+            return *equalise_with_true_taps(setup, received, taps, noise), received[0]
+        flat = np.einsum("p,apn->an", raised_cosine(self._lateness, setup.rolloff), self._paths(tuned))
+        return *combine(received, flat.astype(np.complex64)), received[0]
+
+    def _bits(self, tuned: Tuned, symbols: Complexes, gains: Complexes) -> Bits:
+        return payload_bits(self._modem.frame, symbols, gains)
 
     def _path_gains(self, draw: ChannelDraw, times: Reals) -> Complexes:
         """By path and symbol."""
@@ -113,11 +86,3 @@ class IdealDemodulator:
         if self._scatter_cycles:
             paths *= np.exp(-2j * np.pi * self._scatter_cycles * times)
         return paths * cmath.rect(draw.amplitude, draw.phase)
-
-    def _rake(self, antennas: list[Complexes], paths: Complexes, times: Reals) -> tuple[Complexes, Complexes]:
-        """A finger on every path, which makes the filter matched to the whole channel."""
-        finger_times = times + self._waveform.samples_per_chip * self._lateness[:, None]
-        fingers = np.array([self._setup.matched.read(samples, finger_times) for samples in antennas])
-        overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
-        gains = np.sqrt(np.einsum("apn,pq,aqn->n", paths.conj(), overlap, paths).real)
-        return (np.sum(paths.conj() * fingers, axis=(0, 1)) / gains).astype(np.complex64), gains.astype(np.complex64)

@@ -12,7 +12,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ....arrays import Complexes, Integers, Reals
-from ....models.modems.modem import CAPTURE_RANGE, CLOCK_RANGE
+from ....models.modems.modem import CLOCK_RANGE
+from ....models.modems.single_carrier.modem import CAPTURE_RANGE
 from ...dsp.correlators import correlate_coherently, correlate_products, limit
 from ...dsp.pulse_filter import PulseFilter
 from .detection import detection_statistic

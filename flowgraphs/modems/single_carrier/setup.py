@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ....models.modems.dsss.sequences import UNSPREAD, Code
-from ....models.modems.modem import Waveform
 from ....models.modems.single_carrier.frame import Frame
-from ....models.modems.single_carrier.theory import equalises, rakes
+from ....models.modems.single_carrier.modem import SingleCarrier
 from ....models.propagation.fading import Fading
 from ....models.signal.pulse import half_span
 from ....models.theory.ber import delay_spread_ceiling_db
 from ...dsp.pulse_filter import PulseFilter
+
+_WORTH_EQUALISING = 0.05
+"""The echoes' share of all that disturbs the signal. Less costs under 0.2 dB."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Setup:
     rolloff: float
     step: float
     """Samples per symbol."""
-    code: Code = UNSPREAD
+    code: tuple[int, ...] = (1,)
     doppler: float = 0.0
     longest_echo: float = 0.0
     delay_spread: float = 0.0
@@ -32,19 +33,19 @@ class Setup:
     """How many symbols of a frame carry the code, if not all do."""
 
     @classmethod
-    def of(cls, waveform: Waveform, sample_rate_hz: float, fading: Fading) -> "Setup":
-        rate_hz = waveform.frame_symbol_rate_hz
-        ceiling_db = delay_spread_ceiling_db(fading, rate_hz, waveform.rolloff)
+    def of(cls, modem: SingleCarrier, sample_rate_hz: float, fading: Fading) -> "Setup":
+        rate_hz = modem.frame_symbol_rate_hz
+        ceiling_db = delay_spread_ceiling_db(fading, rate_hz, modem.rolloff)
         return cls(
-            waveform.frame,
-            waveform.rolloff,
+            modem.frame,
+            modem.rolloff,
             sample_rate_hz / rate_hz,
-            waveform.code,
+            modem.code,
             fading.doppler_hz / rate_hz,
             fading.longest_delay_s * rate_hz,
             fading.delay_spread_s * rate_hz,
-            rakes(waveform, fading),
-            10 ** (-ceiling_db / 10) if equalises(waveform, fading) else 0.0,
+            modem.rakes(fading),
+            10 ** (-ceiling_db / 10) if modem.equalises(fading) else 0.0,
         )
 
     @property
@@ -57,5 +58,4 @@ class Setup:
         return PulseFilter(self.rolloff, self.step * self.chip, half_span(self.rolloff), self.code)
 
     def should_equalise(self, signal_over_disturbance: float) -> bool:
-        """Only where echoes are more than a twentieth of all that disturbs the signal."""
-        return self.echo_interference * signal_over_disturbance > 0.05
+        return self.echo_interference * signal_over_disturbance > _WORTH_EQUALISING

@@ -1,6 +1,7 @@
 """Symbol timing: a straight line from symbol number to sample time, and the measurements that correct it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,6 +18,7 @@ from .setup import Setup
 
 _TYPICAL_DRIFT = CLOCK_RANGE / 3
 GATE = 0.25
+"""How far to each side an early-late gate looks, in symbols or chips."""
 _WORTH_RETIMING = 0.003
 """Symbols are read again if better timing would remove this share of the noise."""
 _NEIGHBOURS = np.arange(1, 4)
@@ -48,6 +50,16 @@ class SymbolClock:
 
     def from_symbol(self, symbol: int) -> "SymbolClock":
         return SymbolClock(self.first + self.step * symbol, self.step)
+
+
+def settled(clock: SymbolClock, gate: Callable[[SymbolClock], Correction], starts: Reals, within: float) -> SymbolClock:
+    """Apply a gate's corrections, three at most, until one moves no frame by `within` symbols."""
+    for _ in range(3):
+        correction = gate(clock)
+        clock = clock.corrected(correction)
+        if np.max(np.abs(correction.offset + correction.drift * starts)) < within:
+            break
+    return clock
 
 
 def fit_line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> Correction:

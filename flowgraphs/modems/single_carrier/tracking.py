@@ -6,10 +6,11 @@ from itertools import groupby
 import numpy as np
 
 from ....arrays import Complexes
-from ...counting.reception import Presence, Reception, antennas_of
+from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import nearest_labels
 from .channel_tracking import Tracked, stacked, track_gains
 from .decoding import payload_bits
+from .detection import Presence
 from .equaliser import equalise
 from .framing import FrameFinder, Run
 from .setup import Setup
@@ -17,14 +18,15 @@ from .timing import SymbolClock, decision_correction
 
 _MOST_RETIMINGS = 3
 _SNR_PER_PREAMBLE = 3
+"""Up to this SNR for each preamble, their timing error is lost in the noise."""
 
 
 class TrackingDemodulator:
-    def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+    def __init__(self, setup: Setup, finder: type[FrameFinder] = FrameFinder) -> None:
+        self._setup, self._finder = setup, finder
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
-        for run in FrameFinder(self._setup, antennas_of(window)).runs(begin, end):
+        for run in self._finder(self._setup, antennas_of(window)).runs(begin, end):
             # Beside strong frames, doubtful ones are tracked apart, so that a false one cannot bend their gain.
             first = 0
             for heard, group in groupby(run.presence if run.strong else np.minimum(run.presence, Presence.LIKELY)):
@@ -54,7 +56,7 @@ class TrackingDemodulator:
             symbols, gains, metered = tracked.symbols, tracked.gains, tracked.first_combined(len(run.fingers))
         starts = origin + run.origin + clock.times(frame.length * np.arange(frames))
         bits = payload_bits(frame, symbols, gains)
-        return Reception(starts, certain, symbols.reshape(shape), gains.reshape(shape), bits, metered.reshape(shape))
+        return Reception(starts, certain, bits, symbols.reshape(shape), gains.reshape(shape), metered.reshape(shape))
 
     def _read(self, run: Run, clock: SymbolClock, frames: int) -> Complexes:
         """A row of symbols for each finger of each antenna."""

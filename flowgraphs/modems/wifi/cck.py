@@ -9,16 +9,17 @@ import numpy as np
 from ....arrays import Bits, Complexes, Integers
 from ....models.modems.dsss.sequences import BARKER_11
 from ....models.modems.wifi.frames import CCK_CHIPS, CckFrame, cck_shapes
-from ...counting.reception import Presence, Reception
+from ...counting.reception import Reception
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
 from ...dsp.kernels import fast_kernel
-from ..single_carrier.detection import preamble_noise
-from ..single_carrier.framing import FrameFinder
+from ..dsss.transceiver import SpreadFrameFinder
+from ..single_carrier.detection import Presence, preamble_noise
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import SymbolClock, decision_correction, envelope_correction
 
 _PHASE_GAIN, _FREQUENCY_GAIN = 0.03, 2e-4
+"""Of a second-order loop that runs once a word, a little under critical damping."""
 _LONG_FRAME = 6000
 
 
@@ -52,7 +53,7 @@ class CckDemodulator:
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
         frame, setup = self._frame, self._setup
-        for run in FrameFinder(self._outline, [window]).runs(begin, end):
+        for run in SpreadFrameFinder(self._outline, [window]).runs(begin, end):
             step = run.clock.step / len(BARKER_11)
             for number in np.flatnonzero(run.presence):
                 first = float(run.clock.times(number * self._outline.frame.length)) - step * (len(BARKER_11) - 1) / 2
@@ -65,7 +66,7 @@ class CckDemodulator:
                     chips, gains, _, _ = self._read(run.branches[0], clock.corrected(correction))
                 certain = np.array([run.presence[number] == Presence.CERTAIN])
                 starts = np.array([origin + run.origin + first])
-                yield Reception(starts, certain, chips[None], gains[None], cck_bits(frame, chips, gains))
+                yield Reception(starts, certain, cck_bits(frame, chips, gains), chips[None], gains[None])
 
     def _read(self, samples: Complexes, clock: SymbolClock) -> tuple[Complexes, Complexes, Complexes, float]:
         """One frame's chips, their gains, the chips that were most likely sent, and the noise."""

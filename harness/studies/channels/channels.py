@@ -9,6 +9,7 @@ from itertools import pairwise
 from ....errors import InputError
 from ....models.keys.fields import Ranged
 from ....models.keys.units import FREQUENCY, SPEED, plain_text, split_quantity
+from ....models.modems.single_carrier.theory import plain_detector
 from ....models.network import spectrum
 from ....models.network.reach import radio_horizon_m, reach_m
 from ....models.physics import doppler_hz
@@ -86,7 +87,10 @@ def parse_band(written: str) -> tuple[float, float]:
 
 def needed_snr_db(modulation: str, ber: float) -> float:
     """Es/N0 in noise alone."""
-    curve = BerCurve.plain(MODULATIONS[modulation], Fading(), 1.0)
+    detector = plain_detector(Fading(), 1.0, MODULATIONS[modulation])
+    if detector is None:
+        raise InputError(f"--modulation: there is no theory for {modulation}")
+    curve = BerCurve(detector, MODULATIONS[modulation].bits_per_symbol)
     ebn0_db = curve.ebn0_db_for(ber)
     if ebn0_db is None:
         raise InputError(f"--target-ber: no level gives {modulation} a BER of {ber:g}")

@@ -158,11 +158,11 @@ class Route:
 
 def build_route(draft: Draft, swept: dict[str, Any], label: str) -> Route:
     layout, point = lay_out(draft), modem_point(draft)[1]
-    levels = route_levels(draft, layout, point.waveform.symbol_rate_hz, point.waveform.bandwidth_hz)
+    levels = route_levels(draft, layout, point.modem.symbol_rate_hz, point.modem.bandwidth_hz)
     snr_db = levels.rx_power_dbm - levels.noise_dbm + (0 if draft.config.channel.noise else np.inf)
     theory = route_theory(draft, snr_db, levels.ci_db, levels.greatest_doppler_hz)
     scattered = point.fading.scattered_power > 0
-    return Route(draft, swept, label, layout, levels, theory, snr_db, point.waveform.snr_less_ebn0_db, scattered)
+    return Route(draft, swept, label, layout, levels, theory, snr_db, point.modem.snr_less_ebn0_db, scattered)
 
 
 class RoutePoints(Sequence[Point]):

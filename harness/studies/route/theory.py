@@ -64,8 +64,8 @@ def route_theory(draft: Draft, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -
     point = modem_point(draft)[1]
     if point.curve is None:
         raise InputError("route: coverage is predicted, and this modem has no theory")
-    # Only differential detection in fading feels the Doppler. Each band of it takes its highest.
-    felt = point.waveform.frame.modulation.differential and point.fading.scattered_power > 0
+    # Each band of Doppler takes its highest.
+    felt = point.curve.detector.feels_doppler and point.fading.scattered_power > 0
     band = np.ceil(np.log(np.maximum(doppler_hz, 1e-3) / max(doppler_hz.max(), 1e-3)) / np.log(_DOPPLER_STEP)) * felt
     labels = 2 * band + np.isfinite(ci_db)
     found = RouteTheory(
@@ -113,7 +113,7 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
         point = build_point(config, draft.folder, {}, "")
         for other in np.flatnonzero(wanted[each]):
             level_db = float((other + lowest_column) * step_db)
-            link = config.link.model_copy(update={"ebn0_db": level_db - point.waveform.snr_less_ebn0_db})
+            link = config.link.model_copy(update={"ebn0_db": level_db - point.modem.snr_less_ebn0_db})
             predicted = predict_point(replace(point, config=config.model_copy(update={"link": link})))
             shape[each, other] = np.log(-np.log(np.clip(predicted.ber or 0, _LEAST_BER, 0.9)))
             node[each, other] = len(found.nodes)

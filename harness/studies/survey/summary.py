@@ -15,14 +15,14 @@ def summarise_validation(found: Validation) -> Summary:
     rows = [
         [
             f"{rank}. {score.model}",
-            "stretched" if score.warnings else "",
+            "out of range" if score.warnings else "",
             *(figure(db, 2) for db in (score.bias_db, score.rmse_db, score.sigma_db)),
         ]
         for rank, score in enumerate(found.models.values(), 1)
     ]
     parts += [
         Listing(["Model", "Range", "Bias dB", "RMSE dB", "Spread dB"], rows, 2),
-        "Bias is measured less predicted loss. A stretched model is outside its range, or rests on an assumed value.",
+        "Bias is measured less predicted loss. A model that is out of range may instead rest on an assumed value.",
     ]
     if fit := found.fit:
         parts.append(

@@ -196,7 +196,7 @@ def _predicted_db(survey: Survey, links: list[Link], name: str | None) -> tuple[
 
 
 def _keys(fitted: LossFit, calibrated: bool, plan_at_reference_db: Reals | None, warnings: list[str]) -> dict[str, Any]:
-    """Uncalibrated levels give a slope but no height, so that is set to leave the plan's mean loss as it was."""
+    """Uncalibrated levels give the exponent but not the reference loss, which is set to keep the plan's mean loss."""
     if calibrated:
         reference_db = float(fitted.reference_loss_db[0])
     elif plan_at_reference_db is not None:

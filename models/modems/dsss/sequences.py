@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-Code = tuple[int, ...]
+Chips = tuple[int, ...]
 
-UNSPREAD: Code = (1,)
-BARKER_11: Code = (1, -1, 1, 1, -1, 1, 1, 1, -1, -1, -1)
+BARKER_11: Chips = (1, -1, 1, 1, -1, 1, 1, 1, -1, -1, -1)
 
 _FEEDBACK = {3: (3, 2), 4: (4, 3), 5: (5, 3), 6: (6, 5), 7: (7, 6), 8: (8, 6, 5, 4), 9: (9, 5), 10: (10, 7)}
 """The lags whose sum gives the next bit of a maximal-length sequence."""
 
 
-def m_sequence(degree: int) -> Code:
+def m_sequence(degree: int) -> Chips:
     chips = [-1] * degree
     while len(chips) < 2**degree - 1:
         ones = sum(chips[-lag] < 0 for lag in _FEEDBACK[degree])
@@ -20,14 +19,14 @@ def m_sequence(degree: int) -> Code:
     return tuple(chips)
 
 
-def gold_code(degree: int, shift: int = 1) -> Code:
+def gold_code(degree: int, shift: int = 1) -> Chips:
     """An m-sequence times a shift of its preferred partner, which is every third or fifth of its chips."""
     first = m_sequence(degree)
     stride = 3 if degree % 2 else 5
     return tuple(chip * first[(stride * index + shift) % len(first)] for index, chip in enumerate(first))
 
 
-CODES: dict[str, Callable[[], Code]] = {
+SEQUENCES: dict[str, Callable[[], Chips]] = {
     "barker-11": lambda: BARKER_11,
     **{f"mseq-{2**degree - 1}": partial(m_sequence, degree) for degree in _FEEDBACK},
     # No preferred pair exists where the degree is a multiple of four.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....arrays import Bits, Complexes, Flags, Integers
-from ...codes import convolutional as coding
+from ...codes.code import Code
 from ...signal.modulation import Modulation
 from ...signal.payload import Payload, parse_bits
 from ...signal.prbs import Prbs
@@ -24,7 +24,7 @@ class Frame:
     """Symbols from one pilot to the next; zero for no pilots."""
     preamble_bits: str | None = None
     """Someone else's preamble, modulated as payload is."""
-    coded: bool = False
+    fec: Code | None = None
     slot_symbols: int = 0
     """If set, known symbols fill the frame out to this length."""
 
@@ -40,7 +40,7 @@ class Frame:
     @property
     def air_size(self) -> int:
         """The payload's bits after coding."""
-        return coding.coded_size(self.payload.size) if self.coded else self.payload.size
+        return self.fec.coded_size(self.payload.size) if self.fec else self.payload.size
 
     @property
     def code_rate(self) -> float:
@@ -106,11 +106,7 @@ class Frame:
 
     def encode(self, payload_bits: Bits) -> Bits:
         """Rows of bits as they go on the air."""
-        if not self.coded:
-            return payload_bits
-        air_bits = np.empty((len(payload_bits), self.air_size), np.uint8)
-        air_bits[:, coding.air_positions(self.air_size)] = coding.encode(payload_bits)
-        return air_bits
+        return self.fec.encode(payload_bits) if self.fec else payload_bits
 
     def descrambled(self, air_bits: Bits) -> Bits:
         """The payload of an uncoded frame."""

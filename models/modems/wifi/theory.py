@@ -1,4 +1,4 @@
-"""Upper bounds on the BER of decoded links, each a function of the Es/N0 that a whole frame meets."""
+"""The BER of 802.11b after its descrambler."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -7,28 +7,30 @@ import numpy as np
 from scipy.special import erfc
 
 from ....arrays import Reals
-from ...codes.convolutional import ERROR_EVENTS
-from ...signal.modulation import Modulation
+from ...propagation.fading import Fading, block_fading_levels
+from ...theory.detectors import DECODED_BURST_BITS, Differential
 from .frames import CCK_CHIPS, cck_shapes, descramble
-
-_ANGLES = (np.arange(64) + 0.5) * np.pi / 128
 
 
 @dataclass(frozen=True)
-class ViterbiBound:
-    """The union bound for soft decisions. Each coded bit is pitted against the nearest point that flips it."""
+class Descrambled(Differential):
+    """Each bit out of a self-synchronising descrambler is the sum of three bits in, which share a fade.
 
-    modulation: Modulation
+    It is wrong if one or all of them are: with the chance 3p - 6p^2 + 4p^3.
+    """
 
-    def ber(self, snr: Reals) -> Reals:
-        differs = self.modulation.label_bits[:, None] != self.modulation.label_bits
-        nearest = np.where(differs, self.modulation.distances[..., None], np.inf).min(axis=1)
-        distances, counts = np.unique(nearest.round(9), return_counts=True)
-        # Craig's form of Q turns a sum over an error event's bits into a power.
-        exponents = snr[:, None, None] * distances**2 / (4 * np.sin(_ANGLES)[:, None] ** 2)
-        one_bit = np.exp(-np.minimum(exponents, 700)) @ (counts / counts.sum())
-        events = np.sum([bits * one_bit**distance for distance, bits in ERROR_EVENTS.items()], axis=0)
-        return np.minimum(events.mean(axis=1) / 2, 0.5)
+    burst_bits = DECODED_BURST_BITS
+
+    def computed(self, snr: Reals) -> Reals:
+        gains, chances = block_fading_levels(self.fading.direct_power, self.fading.scattered_power, 1)
+        steady = Differential(Fading(), self.symbol_rate_hz, self.modulation)
+        raw = steady.ber((snr[:, None] * gains).ravel()).reshape(len(snr), -1)
+        return (
+            super().computed(snr) * ((raw * (3 - 6 * raw + 4 * raw**2)) @ chances + 3e-300) / (raw @ chances + 1e-300)
+        )
+
+    def per_frame(self) -> None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class CckBound:
 
     bits_per_symbol: int
 
-    def ber(self, snr: Reals) -> Reals:
+    def __call__(self, snr: Reals) -> Reals:
         squared_distances, wrong_bits = _cck_distances(self.bits_per_symbol)
         return np.minimum(erfc(np.sqrt(snr[:, None] * squared_distances / 4)) / 2 @ wrong_bits, 0.5)
 

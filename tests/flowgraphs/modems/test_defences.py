@@ -26,7 +26,7 @@ def cost207(profile, doppler_hz):
 
 def sent_samples(**keys):
     point = make_point(**keys, channel__noise=False)
-    return Loopback(point.waveform, simulated_channel(point)).send(point.seeds(range(1)))[0], point.waveform
+    return Loopback(point.modem, simulated_channel(point)).send(point.seeds(range(1)))[0], point.modem
 
 
 @pytest.mark.parametrize(
@@ -93,19 +93,19 @@ def test_coding_across_hops_rides_out_a_jammed_channel():
 
 def test_the_spectrum_shows_the_spreading():
     for code, chips in (("none", 1), ("barker-11", 11), ("mseq-31", 31)):
-        samples, waveform = sent_samples(dsss__code=code)
+        samples, modem = sent_samples(dsss__code=code)
         frequencies, power = signal.welch(
-            samples, waveform.sample_rate_hz, nperseg=256, return_onesided=False, detrend=False
+            samples, modem.sample_rate_hz, nperseg=256, return_onesided=False, detrend=False
         )
         # Half of a raised-cosine spectrum's area lies within a quarter of the chip rate.
         assert power[np.abs(frequencies) < chips * 4e3].sum() / power.sum() == pytest.approx(0.5, abs=0.06)
 
 
 def test_the_spectrum_shows_the_hops():
-    samples, waveform = sent_samples(**HOPPING)
-    dwell = 160 * waveform.samples_per_symbol
+    samples, modem = sent_samples(**HOPPING)
+    dwell = 160 * modem.samples_per_symbol
     hops = samples[np.argmax(np.abs(samples) > 0.5) :][: 32 * dwell].reshape(32, dwell)
-    centres_hz = np.angle(np.sum(hops[:, 1:] * hops[:, :-1].conj(), axis=1)) * waveform.sample_rate_hz / (2 * np.pi)
+    centres_hz = np.angle(np.sum(hops[:, 1:] * hops[:, :-1].conj(), axis=1)) * modem.sample_rate_hz / (2 * np.pi)
     channels = np.round(centres_hz / 25e3 + 7.5).astype(int).tolist()
     assert sorted(channels[:16]) == list(range(16))
     assert channels[16:] == channels[:16] != sorted(channels[:16])
@@ -217,8 +217,8 @@ def test_message_error_rate_and_outage(message, size):
 
 
 def test_an_acses_trial_is_one_epoch_of_thirty_slots():
-    waveform = make_point(frame__message="acses-760", modem__bit_rate="9.6 kbps").waveform
-    assert (waveform.trial_frames, waveform.frame_duration_s) == (30, pytest.approx(0.1))
+    modem = make_point(frame__message="acses-760", modem__bit_rate="9.6 kbps").modem
+    assert (modem.trial_frames, modem.frame_duration_s) == (30, pytest.approx(0.1))
 
 
 def test_messages_in_fading_that_holds_still():
@@ -250,3 +250,30 @@ def test_messages_in_fading_that_holds_still():
 def test_impossible_waveforms_are_refused_with_the_numbers(keys, message):
     with pytest.raises(InputError, match=message):
         make_point(**keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "design", "warning"),
+    [
+        (
+            HOPPING | rayleigh(131) | {"link__ebn0": 25},
+            {"modem__max_doppler": "1 Hz"},
+            "a Doppler of 131 Hz is outside",
+        ),
+        (
+            cost207("ht", 30) | {"link__ebn0": 30, "modem__bit_rate": "256 kbps"},
+            {"modem__max_delay": "0 us"},
+            "a delay of 17.2 us is outside",
+        ),
+    ],
+)
+def test_a_receiver_can_be_tried_outside_its_design(keys, design, warning):
+    assert make_point(**keys).seeds(range(2)) == make_point(**keys, **design).seeds(range(2))
+    within, outside = (measure(**keys, **more, stop__bits=300_000) for more in ({}, design))
+    assert outside.measured.ber_low > within.measured.ber_high
+    assert any(warning in text for text in outside.predicted.warnings)
+    assert not any("outside the receiver" in text for text in within.predicted.warnings)
+
+
+def test_a_receiver_designed_for_echoes_still_works_without_them():
+    assert_within(0.5, modem__max_delay="60 us", modem__max_doppler="200 Hz", stop__bits=200_000)

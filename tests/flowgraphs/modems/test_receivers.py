@@ -77,7 +77,7 @@ def test_tracking_makes_few_more_errors_than_the_ideal_receiver_on_the_very_same
     point = make_point(**keys, **OFFSETS)
     seeds = point.seeds(range(2 if "frame__payload_size" in keys else 100))
     ideal, tracking = (
-        sum(tally.errors for tally in Loopback(point.waveform, simulated_channel(point), ideal).run(seeds)[0])
+        sum(tally.errors for tally in Loopback(point.modem, simulated_channel(point), ideal).run(seeds)[0])
         for ideal in (True, False)
     )
     assert 200 < ideal < 1.03 * tracking < 1.3 * ideal
@@ -106,12 +106,12 @@ def test_lost_frames_count_as_half_wrong():
 
 def test_a_trial_does_not_depend_on_its_neighbours():
     point = make_point(**rayleigh(20), **OFFSETS)
-    link, seeds = Loopback(point.waveform, simulated_channel(point)), point.seeds(range(12))
+    link, seeds = Loopback(point.modem, simulated_channel(point)), point.seeds(range(12))
     assert link.run(seeds)[0] == link.run(seeds[::-1], probe=True)[0][::-1]
     assert link.run(seeds[5:6])[0] == link.run(seeds)[0][5:6]
 
 
 def test_the_link_cut_in_two_gives_the_same_counts():
     point = make_point(**rayleigh(20), **OFFSETS)
-    link, seeds = Loopback(point.waveform, simulated_channel(point)), point.seeds(range(5))
+    link, seeds = Loopback(point.modem, simulated_channel(point)), point.seeds(range(5))
     assert link.receive(link.send(seeds), seeds) == link.run(seeds)

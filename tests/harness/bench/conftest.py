@@ -1,85 +1,16 @@
-"""Twins in processes of their own, on free ports of 127.0.0.1, and the benches that the shared suite runs on."""
+"""The benches that the shared suite runs on."""
 
-import json
 import os
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
 from railber.harness.bench.safety import check_plan
 from railber.harness.bench.session import measure_points
-from railber.harness.plan.reading import load_plan
+from railber.harness.loading import load_plan
 from support.plans import load_text, plan_text
 
 QUICK = {"link__frequency": "400 MHz", "modem__bit_rate": "256 kbps", "stop__bits": 38_000}
 """Four trials, at a rate that makes them short."""
-
-
-@dataclass
-class Twin:
-    keys: dict
-    log: Path
-    process: subprocess.Popen
-    reference: str
-
-    @property
-    def address(self):
-        return self.keys["radio__address"]
-
-    def events(self, name):
-        return [event for event in map(json.loads, self.log.read_text().split("\n")[:-1]) if event["event"] == name]
-
-    def is_muted(self):
-        """Asks the radio directly, as opening it through the driver would mute it."""
-        if self.keys["radio__device"] == "usrp":
-            from railber.hardware.radios.usrp import load_module, uhd
-
-            load_module()
-            return uhd.usrp.MultiUSRP(self.address).get_tx_gain() == 0
-        import adi
-
-        pluto = adi.Pluto(self.address)
-        powered_down = pluto._get_iio_attr("altvoltage1", "powerdown", True)
-        return pluto.tx_hardwaregain_chan0 == -89.75 and powered_down and not any(map(float, pluto.dds_scales))
-
-
-@contextmanager
-def serve(folder, kind, *options, attenuation=40):
-    command = ["twin", kind, "--attenuation", str(attenuation), "--log", str(folder / "twin.log"), *options]
-    with subprocess.Popen([sys.executable, "-m", "railber", *command], stdout=subprocess.PIPE, text=True) as process:
-        try:
-            keys = {"radio__device": kind, "radio__address": process.stdout.readline().strip()}
-            if "--cabled-to" in options:
-                keys["radio__rx_device"] = options[options.index("--cabled-to") + 1]
-                keys["radio__rx_address"] = process.stdout.readline().strip()
-            reference = process.stdout.readline().partition(" as ")[2].partition(". ")[0]
-            yield Twin(keys | {"radio__attenuation": attenuation}, folder / "twin.log", process, reference)
-        finally:
-            process.kill()
-
-
-@pytest.fixture
-def new_twin(tmp_path_factory):
-    with ExitStack() as stack:
-        yield lambda *options, **more: stack.enter_context(serve(tmp_path_factory.mktemp("twin"), *options, **more))
-
-
-@pytest.fixture(scope="session")
-def twin_of(tmp_path_factory):
-    """One sound twin of each kind, for tests to share."""
-    twins = {}
-    with ExitStack() as stack:
-
-        def shared(kind):
-            if kind not in twins:
-                twins[kind] = stack.enter_context(serve(tmp_path_factory.mktemp("twin"), kind))
-            return twins[kind]
-
-        yield shared
 
 
 def pytest_generate_tests(metafunc):

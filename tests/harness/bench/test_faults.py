@@ -61,7 +61,7 @@ def test_a_radio_that_cannot_be_muted_is_said_to_be(new_twin, quick):
 
     twin = new_twin("pluto")
     with pytest.raises(FaultError, match="may still be transmitting"), open_bench() as bench:
-        bench.medium_for(make_point(**quick, **twin.keys))
+        bench.path_for(make_point(**quick, **twin.keys))
         twin.process.kill()
         twin.process.wait()
 

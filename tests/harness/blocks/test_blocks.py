@@ -6,7 +6,6 @@ import pytest
 from gnuradio import blocks, gr
 
 from railber import FaultError, InputError, load_plan
-from railber.flowgraphs.recorded import recording_burst
 from railber.flowgraphs.streams import Sink, Source
 from railber.harness.blocks.link_blocks import BerCounter, ChannelEmulator, Receiver, Transmitter
 from support.plans import rayleigh, read_point, write_plan
@@ -47,8 +46,8 @@ def count(samples, plan, **options):
 
 def with_gap(plan, frames, gap):
     """A noisy burst in which the frames in `gap` were never sent."""
-    waveform, samples = load_plan(plan).points[0].waveform, through(Transmitter(plan, frames=frames))
-    first, length = waveform.first_symbol_sample(recording_burst(waveform, frames)), waveform.frame.length * 4
+    modem, samples = load_plan(plan).points[0].modem, through(Transmitter(plan, frames=frames))
+    first, length = modem.first_symbol_sample(modem.recording_burst(frames)), modem.frame.length * 4
     samples[int(first + gap.start * length) - 2 : int(first + gap.stop * length) - 2] = 0
     return through(source(samples), ChannelEmulator(plan))
 
@@ -122,7 +121,7 @@ def test_a_stream_cut_short_cannot_pass():
 
 def test_the_receiver_gives_symbols_and_bits():
     plan = write_plan(link__ebn0=40, channel__frequency_offset="300 Hz", channel__unmodelled_loss=6)
-    frame = load_plan(plan).points[0].waveform.frame
+    frame = load_plan(plan).points[0].modem.frame
     chain, symbols = [Transmitter(plan, frames=20), ChannelEmulator(plan)], blocks.vector_sink_c()
     receiver, bits = Receiver(plan), blocks.vector_sink_b()
     started([*chain, receiver], [(receiver, 1), symbols], [(receiver, 2), bits]).wait()
@@ -224,11 +223,10 @@ def test_a_counter_at_odds_with_its_link_gives_no_figure(capfd, overrides, optio
     assert "BER" not in out
 
 
-def test_a_counter_on_the_wrong_output_says_so():
-    plan = write_plan()
-    chain, counter = [Transmitter(plan), Receiver(plan)], BerCounter(plan)
-    started(chain, [(chain[-1], 2), counter]).wait()
-    with pytest.raises(InputError, match="`frames` output"):
+def test_a_counter_given_packed_bytes_says_so():
+    counter = BerCounter(write_plan())
+    started([blocks.vector_source_b(list(range(200))), counter]).wait()
+    with pytest.raises(InputError, match="one a byte"):
         counter.result()
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 def test_installing_again_keeps_a_changed_flowgraph(railber):
     assert railber("companion", "--blocks", "blocks", "-o", "examples").code == 0
-    assert len(list(Path("blocks/railber").glob("*.block.yml"))) == 4
+    assert len(list(Path("blocks/railber").glob("*.block.yml"))) == 7
     Path("examples/psk_220.grc").write_text("mine")
     Path("examples/qam_400.grc").unlink()
     outcome = railber("companion", "--blocks", "blocks", "-o", "examples")

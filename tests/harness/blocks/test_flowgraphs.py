@@ -34,10 +34,10 @@ def point_of(flowgraph):
 
 
 HEADLESS = {
-    "psk_220": (psk_in_rayleigh_fading, 220, "plain"),
-    "qam_400": (qam_16, 400, "plain"),
-    "dsss_2400": (psk, 2412, "spread"),
-    "fhss_2400": (psk, 2412, "hopping"),
+    "psk_220": (psk_in_rayleigh_fading, 220, "SingleCarrier"),
+    "qam_400": (qam_16, 400, "SingleCarrier"),
+    "dsss_2400": (psk, 2412, "Dsss"),
+    "fhss_2400": (psk, 2412, "Fhss"),
 }
 
 
@@ -52,7 +52,7 @@ def test_a_headless_flowgraph_ends_on_theory(desk, name):
     formula, frequency_mhz, kind = HEADLESS[name]
     point = point_of(desk.flowgraphs / f"{name}.grc")
     assert point.config.link.frequency_hz == frequency_mhz * 1e6
-    assert kind == ("hopping" if point.waveform.hopping else "spread" if len(point.waveform.code) > 1 else "plain")
+    assert kind == type(point.modem).__name__
     errors, bits, low, high = desk.ber(f"{name}.py")
     standard_error = (high - low) / (2 * 1.96)
     assert errors > 300

@@ -158,19 +158,19 @@ def test_the_wrong_modulation_never_passes(transmit, sent, expected, level):
     ],
 )
 def test_every_kind_of_waveform_through_an_outside_channel_from_an_unknown_start(transmit, keys):
-    waveform = make_point(**keys).waveform
-    per_symbol, frames = waveform.sample_rate_hz / waveform.symbol_rate_hz, 60 if "127" not in str(keys) else 30
+    modem = make_point(**keys).modem
+    per_symbol, frames = modem.sample_rate_hz / modem.symbol_rate_hz, 60 if "127" not in str(keys) else 30
     sent = transmit(frames, **keys)
     samples = impair(sent, np.random.default_rng(8), 20, per_symbol, offset=0.05, ppm=20)[0]
-    whole = receive(samples, waveform.sample_rate_hz).measured
+    whole = receive(samples, modem.sample_rate_hz).measured
     assert (whole.frames, whole.errors) == (frames, 0)
     later = impair(sent[len(sent) // 2 + 17 :], np.random.default_rng(8), 20, per_symbol, offset=0.05, ppm=20)[0]
-    cut = receive(later, waveform.sample_rate_hz).measured
+    cut = receive(later, modem.sample_rate_hz).measured
     assert cut.errors == 0
     # The hop that is cut is no use, and the filler in the last one moves the middle.
-    in_a_hop = waveform.hopping.capacity / waveform.frame.length if waveform.hopping else 0
+    in_a_hop = modem.hopping.capacity / modem.frame.length if modem.hop_offsets_hz else 0
     assert frames / 2 - 3 - 1.5 * in_a_hop <= cut.frames <= frames / 2 + 1
-    assert receive(gaussian(np.random.default_rng(9), len(samples) // 4), waveform.sample_rate_hz).verdict == "fail"
+    assert receive(gaussian(np.random.default_rng(9), len(samples) // 4), modem.sample_rate_hz).verdict == "fail"
 
 
 def test_one_draw_of_shadowing_proves_nothing(railber, transmit):
@@ -244,5 +244,5 @@ def test_over_the_air_captures_from_the_powder_testbed(railber, outside_data, nu
 def test_shipped_captures_pin_the_frame_format(railber, transmit, path):
     keys = at_16_kbd(path.stem) | {"frame__payload_size": 240, "modem__samples_per_symbol": 2}
     assert np.allclose(transmit(3, **keys), read_samples(path.with_suffix("")), atol=1e-5)
-    measured = receive(read_samples(path.with_suffix("")), make_point(**keys).waveform.sample_rate_hz).measured
+    measured = receive(read_samples(path.with_suffix("")), make_point(**keys).modem.sample_rate_hz).measured
     assert (measured.bits, measured.errors) == (720, 0)

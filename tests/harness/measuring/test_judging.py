@@ -99,7 +99,7 @@ def test_agreement(low, high, keys, answer):
 
 def test_what_cannot_be_held_against_theory():
     found = evidence(9e-4, 1.1e-3)
-    assert judge_agreement(replace(found, band=None)).agreement == "fail"
+    assert judge_agreement(replace(found, band=None)).agreement == "inconclusive"
     assert judge_agreement(replace(found, predicted=replace(found.predicted, sinr_db=None))).agreement == "pass"
     assert judge_agreement(replace(found, measured=replace(found.measured, frames_lost=800))).agreement == "fail"
     assert (

@@ -78,10 +78,7 @@ def test_a_frame_error_rate_of_one_is_not_certain():
 @pytest.mark.parametrize("channel", [{"link__ebn0": 8}, {"channel__fading": "rayleigh", "link__ebn0": 22}])
 def test_the_frame_error_interval_holds_the_truth_for_400_seeds(channel):
     point = make_point(**channel)
-    link, truth = (
-        Loopback(point.waveform, simulated_channel(point), ideal=True),
-        predict_point(point).message_error_rate,
-    )
+    link, truth = (Loopback(point.modem, simulated_channel(point), ideal=True), predict_point(point).message_error_rate)
     tallies, held = link.run(point.seeds(range(2400)))[0], 0
     for run in range(400):
         measurement = Measurement(point)
@@ -102,7 +99,7 @@ def test_the_same_errors_in_one_burst_give_a_far_wider_interval():
 )
 def test_the_interval_holds_the_true_ber_for_400_seeds(channel):
     point = make_point(**channel)
-    link, truth = Loopback(point.waveform, simulated_channel(point), ideal=True), point.curve.ber(point.ebn0_db)
+    link, truth = Loopback(point.modem, simulated_channel(point), ideal=True), point.curve.ber(point.ebn0_db)
     tallies = link.run([seed for run in range(400) for seed in make_point(**channel, seed=run).seeds(range(6))])[0]
     held = 0
     for run in range(400):

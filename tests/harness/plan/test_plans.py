@@ -5,7 +5,7 @@ import pytest
 
 from railber.errors import InputError
 from railber.harness.examples import example_names
-from railber.harness.plan.reading import load_plan
+from railber.harness.loading import load_plan
 from railber.harness.prediction.predicting import predict, predict_point
 from railber.models.keys import units
 from railber.models.scenarios import SCENARIOS

@@ -10,7 +10,7 @@ from openpyxl import Workbook
 from pyproj import Geod
 
 from railber.harness.examples import example_text
-from railber.harness.plan.reading import load_plan
+from railber.harness.loading import load_plan
 from railber.harness.prediction.predicting import predict_point
 
 EARTH = Geod(ellps="WGS84")

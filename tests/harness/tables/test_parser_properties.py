@@ -7,7 +7,7 @@ import pytest
 
 from railber.errors import InputError
 from railber.harness.examples import example_text
-from railber.harness.plan.schema import KEYS
+from railber.harness.plan.schema import schema
 from railber.harness.prediction.predicting import predict
 from railber.harness.results.records import to_json
 from railber.models.keys import units
@@ -72,7 +72,7 @@ def outcome(text, *overrides):
 
 
 def test_any_value_of_any_key_is_used_or_refused():
-    random, keys = np.random.default_rng(3), sorted(KEYS)
+    random, keys = np.random.default_rng(3), sorted(schema().keys)
     cases = [f"{random.choice(keys)}={random.choice(VALUES)}" for _ in range(600)]
     assert {outcome('scenario = "ptc-urban"', case) for case in cases} == {True, False}
 

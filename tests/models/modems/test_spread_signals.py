@@ -7,7 +7,7 @@ import pytest
 from gnuradio import blocks, fec, gr
 
 from railber.models.codes import convolutional as coding
-from railber.models.modems.dsss.sequences import BARKER_11, CODES, gold_code
+from railber.models.modems.dsss.sequences import BARKER_11, SEQUENCES, gold_code
 from railber.models.modems.fhss.hops import Hopping
 from railber.models.modems.wifi import frames as wifi
 from railber.models.signal.messages import SIGNALLING, WAYSIDE_STATUS
@@ -23,9 +23,9 @@ def text(bits):
     return "".join(map(str, bits))
 
 
-@pytest.mark.parametrize("name", [name for name in CODES if not name.startswith("gold")])
+@pytest.mark.parametrize("name", [name for name in SEQUENCES if not name.startswith("gold")])
 def test_barker_and_m_sequences_have_two_valued_autocorrelation(name):
-    code = CODES[name]()
+    code = SEQUENCES[name]()
     assert list(periodic_correlation(code, code)) == [int(name.split("-")[1])] + [-1] * (len(code) - 1)
 
 
@@ -42,7 +42,7 @@ def test_the_encoder_matches_gnu_radios():
     flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
     flowgraph.connect(blocks.vector_source_b(bits.tolist()), fec.encoder(encoder, 1, 1), sink)
     flowgraph.run()
-    assert list(sink.data()) == coding.encode(bits[None])[0].tolist()
+    assert list(sink.data()) == coding.convolve(bits[None])[0].tolist()
 
 
 def test_the_error_events_are_those_of_the_trellis():

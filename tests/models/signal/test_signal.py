@@ -3,7 +3,8 @@ import pytest
 
 from railber.errors import InputError
 from railber.models.modems.single_carrier.frame import Frame
-from railber.models.signal.modulation import MODULATIONS, custom_modulation
+from railber.models.modems.single_carrier.keys import custom_modulation
+from railber.models.signal.modulation import MODULATIONS
 from railber.models.signal.payload import Payload
 from railber.models.signal.prbs import PATTERNS
 from railber.models.signal.pulse import raised_cosine, transmit_taps

@@ -5,13 +5,19 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from railber.models.modems.single_carrier.keys import custom_modulation
+from railber.models.modems.single_carrier.theory import plain_detector
 from railber.models.propagation.fading import COST_207, Fading, flat_tap
-from railber.models.signal.modulation import MODULATIONS, custom_modulation
+from railber.models.signal.modulation import MODULATIONS
 from railber.models.theory.ber import BerCurve, delay_spread_ceiling_db
 from support.outside_channel import gaussian, textbook_ber
 
 COHERENT = ["bpsk", "qpsk", "8qam", "16qam"]
 PSK8 = custom_modulation([np.exp(2j * np.pi * position / 8) for position in (0, 1, 3, 2, 7, 6, 4, 5)])
+
+
+def plain_curve(modulation, fading, symbol_rate_hz):
+    return BerCurve(plain_detector(fading, symbol_rate_hz, modulation), modulation.bits_per_symbol)
 
 
 def curve(name, k_factor=None, doppler_hz=0.0, shadowing_db=0.0):
@@ -20,7 +26,7 @@ def curve(name, k_factor=None, doppler_hz=0.0, shadowing_db=0.0):
         if k_factor is None
         else Fading((flat_tap(k_factor),), doppler_hz, shadowing_db)
     )
-    return BerCurve.plain(MODULATIONS[name], fading, 16e3)
+    return plain_curve(MODULATIONS[name], fading, 16e3)
 
 
 def rows(path):
@@ -40,7 +46,7 @@ def test_noise_matches_matlab(outside_data):
         for each, column in [
             (curve("bpsk"), "bpsk_and_qpsk"),
             (curve("qpsk"), "bpsk_and_qpsk"),
-            (BerCurve.plain(PSK8, Fading(), 1), "psk8"),
+            (plain_curve(PSK8, Fading(), 1), "psk8"),
         ]:
             assert each.ber(float(row["ebn0_db"])) == pytest.approx(float(row[column]), rel=1e-9, abs=0)
 
@@ -110,7 +116,7 @@ def test_an_irregular_constellation_matches_drawn_symbols():
     received = modulation.table[sent] + gaussian(random, count) / math.sqrt(3 * 10**0.6)
     decided = np.argmin(np.abs(received[:, None] - modulation.table), axis=1)
     wrong = np.array([label.bit_count() for label in range(8)])[sent ^ decided] / 3
-    assert abs(wrong.mean() - BerCurve.plain(modulation, Fading(), 1).ber(6)) < 4 * wrong.std() / math.sqrt(count)
+    assert abs(wrong.mean() - plain_curve(modulation, Fading(), 1).ber(6)) < 4 * wrong.std() / math.sqrt(count)
 
 
 @pytest.mark.parametrize(("name", "snr_db"), [("bpsk", 9.6), ("qpsk", 12.6), ("8qam", 17.3), ("16qam", 19.5)])

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from ...errors import FaultError
 
-_SOURCE = Path(__file__).with_name("usrp_module.cpp")
+_SOURCE = Path(__file__).with_name("usrp_twin_module.cpp")
 _ADVICE = "the USRP twin needs a C++ compiler and the headers of UHD and Boost (Debian: g++ libuhd-dev libboost-dev)"
 
 

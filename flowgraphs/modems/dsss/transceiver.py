@@ -1,0 +1,78 @@
+"""The blocks of a spread modem. Its matched filter despreads, so only timing and the rake are its own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import filter as gr_filter
+
+from ....arrays import Complexes, Reals
+from ....models.modems.dsss.modem import Dsss
+from ....models.modems.modem import Burst
+from ....models.propagation.fading import Fading
+from ....models.signal.pulse import raised_cosine
+from ...streams import enlarge_output
+from ..single_carrier.framing import FrameFinder
+from ..single_carrier.ideal import IdealDemodulator, Tuned
+from ..single_carrier.preamble_search import Detection
+from ..single_carrier.setup import Setup
+from ..single_carrier.timing import SymbolClock, settled
+from ..single_carrier.tracking import TrackingDemodulator
+from ..single_carrier.transceiver import SingleCarrierTransceiver
+from ..transceiver import FrameDemodulator, Truth, register_transceiver
+from .code_tracking import delay_lock_correction, find_fingers, lone_frame_correction
+
+_SETTLED_CHIPS = 0.02
+"""No decisions refine a code's timing later, so its gate goes further than a preamble's."""
+
+
+class SpreadFrameFinder(FrameFinder):
+    def _first_clock(self, samples: Complexes, clock: SymbolClock, chain: list[Detection]) -> SymbolClock:
+        return clock.corrected(lone_frame_correction(self._setup, samples, clock)) if len(chain) == 1 else clock
+
+    def _fingers(self, branches: list[Complexes], clock: SymbolClock, starts: Reals) -> tuple[SymbolClock, Reals]:
+        if not self._setup.rake:
+            return super()._fingers(branches, clock, starts)
+        correction, fingers = find_fingers(self._setup, branches, clock, starts)
+        return clock.corrected(correction), fingers
+
+    def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
+        setup = self._setup
+        if setup.rake:
+            return clock
+        within = _SETTLED_CHIPS * setup.chip
+        return settled(clock, lambda each: delay_lock_correction(setup, samples, each, starts, noise), starts, within)
+
+
+class _IdealRake(IdealDemodulator):
+    def _symbols(self, tuned: Tuned) -> tuple[Complexes, Complexes, Complexes]:
+        if not self._setup.rake:
+            return super()._symbols(tuned)
+        antennas, paths = tuned.antennas, self._paths(tuned)
+        symbols, gains = self._rake(antennas, paths, tuned.times)
+        return symbols, gains, self._rake(antennas[:1], paths[:1], tuned.times)[0] if len(antennas) > 1 else symbols
+
+    def _rake(self, antennas: list[Complexes], paths: Complexes, times: Reals) -> tuple[Complexes, Complexes]:
+        """A finger on every path, which makes the filter matched to the whole channel (Price and Green, 1958)."""
+        finger_times = times + self._modem.samples_per_chip * self._lateness[:, None]
+        fingers = np.array([self._setup.matched.read(samples, finger_times) for samples in antennas])
+        overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
+        gains = np.sqrt(np.einsum("apn,pq,aqn->n", paths.conj(), overlap, paths).real)
+        return (np.sum(paths.conj() * fingers, axis=(0, 1)) / gains).astype(np.complex64), gains.astype(np.complex64)
+
+
+class DsssTransceiver(SingleCarrierTransceiver[Dsss]):
+    def transmitter(self, burst: Burst, seeds: Sequence[int]) -> list[Any]:
+        framer, shaper = super().transmitter(burst, seeds)
+        spreader = gr_filter.interp_fir_filter_ccf(len(self.modem.code), self.modem.code)
+        enlarge_output(spreader)
+        return [framer, spreader, shaper]
+
+    def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
+        return TrackingDemodulator(Setup.of(self.modem, sample_rate_hz, design), SpreadFrameFinder)
+
+    def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
+        return _IdealRake(self.modem, truth)
+
+
+register_transceiver(Dsss, DsssTransceiver)

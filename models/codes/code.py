@@ -1,0 +1,39 @@
+"""The Code seam. A code's decoder is registered in `flowgraphs/codes`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from ...arrays import Bits
+from ..propagation.fading import Fading
+from ..registries import load_members
+from ..signal.modulation import Modulation
+from ..theory.detectors import Detector
+
+
+@dataclass(frozen=True)
+class Code(ABC):
+    """An error-correcting code over one frame's payload, with its interleaver."""
+
+    @abstractmethod
+    def coded_size(self, data_bits: int) -> int: ...
+
+    @abstractmethod
+    def encode(self, rows: Bits) -> Bits:
+        """Rows of bits as they go on the air, from rows of payload."""
+
+    def bound(self, fading: Fading, symbol_rate_hz: float, modulation: Modulation, antennas: int) -> Detector | None:
+        """An upper bound on the decoded BER with coherent detection, if one is known."""
+        return None
+
+
+_CODES: dict[str, Code] = {}
+
+
+def register_code(name: str, code: Code) -> None:
+    """`name` becomes a value of modem.fec."""
+    _CODES[name] = code
+
+
+def codes() -> dict[str, Code]:
+    load_members(__package__)
+    return _CODES

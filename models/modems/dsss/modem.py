@@ -1,0 +1,46 @@
+"""Direct-sequence spreading: every symbol is multiplied by one period of a code."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import BeforeValidator as Check
+
+from ...keys.fields import OneOf, Table
+from ...propagation.fading import Fading
+from ...theory.link_theory import Theory
+from ..modem import Conditions, Metering, Modem
+from ..registry import Settings, Wrapper, register_wrapper
+from ..single_carrier.modem import SingleCarrier, wrappable
+from .sequences import SEQUENCES
+
+_RAKE_FLOOR = 1e-5, "a rake's theory leaves out interference between paths, so a BER this low is only a best case"
+"""About where a short code's sidelobes stop the BER from falling."""
+
+
+class DsssKeys(Table):
+    TABLE = "dsss"
+
+    code: Annotated[str, Check(OneOf(["none", *SEQUENCES]))] = "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dsss(SingleCarrier):
+    def rakes(self, fading: Fading) -> bool:
+        return len(fading.taps) > 1 and self.frame.pilot_spacing > 0
+
+    def theory(self, conditions: Conditions) -> Theory | None:
+        theory = super().theory(conditions)
+        return replace(theory, best_case_under=_RAKE_FLOOR) if theory and self.rakes(conditions.fading) else theory
+
+    def metering(self, fading: Fading) -> Metering:
+        # A despreader leaves out the echoes that it has no finger on.
+        return replace(super().metering(fading), sampled_share=1.0, misses_echoes=len(fading.taps) > 1)
+
+
+def _spread(modem: Modem, settings: Settings) -> Modem:
+    code = SEQUENCES[settings[DsssKeys].code]()
+    spread = Dsss(**vars(wrappable(modem, "dsss.code", settings)))
+    return replace(spread, code=code, samples_per_symbol=modem.samples_per_symbol * len(code), equaliser=False)
+
+
+register_wrapper(Wrapper(DsssKeys, lambda settings: settings[DsssKeys].code != "none", _spread))

@@ -1,0 +1,177 @@
+"""A modem and a code that exist only in this file go wherever the built-in ones do."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pytest
+from pydantic import BeforeValidator
+from scipy import signal, special
+
+import railber as api
+from railber.flowgraphs.codes import decoders
+from railber.flowgraphs.counting.reception import Reception
+from railber.flowgraphs.modems import transceiver
+from railber.flowgraphs.modems.framer import Framer
+from railber.models.codes import code
+from railber.models.keys.fields import Table, Whole
+from railber.models.modems import registry
+from railber.models.modems.modem import Modem
+from railber.models.modems.payload_keys import PayloadKeys, build_payload
+from railber.models.signal.modulation import MODULATIONS
+from railber.models.theory.ber import BerCurve
+from railber.models.theory.detectors import BlockFaded
+from railber.models.theory.link_theory import Theory
+from support.plans import read_point, standard_errors_off, write_plan
+
+
+class FskKeys(Table):
+    TABLE = "modem"
+
+    sync_bits: Annotated[int, BeforeValidator(Whole(32, 256))] = 64
+
+
+def fsk_ber(snr):
+    return np.exp(-snr / 2) / 2
+
+
+@dataclass(frozen=True)
+class Fsk(Modem):
+    """Two orthogonal tones, detected by their energy."""
+
+    sync_bits: int
+
+    data_bits_per_symbol = 1
+
+    @property
+    def bandwidth_hz(self):
+        return 6 * self.symbol_rate_hz
+
+    @property
+    def frame_symbols(self):
+        return self.sync_bits + self.payload.size
+
+    def theory(self, conditions):
+        if conditions.interferers:
+            return None
+        return Theory(
+            BerCurve(BlockFaded(conditions.fading, self.symbol_rate_hz, MODULATIONS["bpsk"], fsk_ber), 1), True
+        )
+
+
+class FskTransceiver(transceiver.Transceiver):
+    @cached_property
+    def tones(self):
+        times = (np.arange(self.modem.samples_per_symbol) + 0.5) / self.modem.samples_per_symbol
+        return np.exp(np.array([[-1j], [1j]]) * np.pi * times).astype(np.complex64)
+
+    @cached_property
+    def sync(self):
+        return np.random.default_rng(0).integers(2, size=self.modem.sync_bits)
+
+    def samples(self, bits):
+        return (self.tones[bits] * np.resize(np.float32([1, -1]), bits.shape[-1])[:, None]).ravel()
+
+    def transmitter(self, burst, seeds):
+        def modulate(rows):
+            return self.samples(np.hstack([np.tile(self.sync, (len(rows), 1)), rows]))
+
+        return [Framer(self.modem, burst, modulate, self.modem.samples_per_symbol)]
+
+    def demodulator(self, sample_rate_hz, design):
+        return self
+
+    def demodulate(self, capture, window, origin, begin, end):
+        template, step = self.samples(self.sync), self.modem.samples_per_symbol
+        length = self.modem.frame_symbols * step
+        match = np.abs(signal.correlate(window, template, "valid"))
+        for start in signal.find_peaks(match, 0.7 * match.max(), distance=length - 2 * step)[0]:
+            if begin <= start <= min(end, len(window)) - length:
+                symbols = window[start + len(template) : start + length].reshape(-1, step)
+                bits = np.argmax(np.abs(symbols @ self.tones.conj().T), axis=1).astype(np.uint8)
+                yield Reception(np.array([float(origin + start)]), np.ones(1, bool), bits[None])
+
+
+def build_fsk(settings):
+    rate = settings[registry.ModemKeys].bit_rate_bps
+    return Fsk(build_payload(settings[PayloadKeys]), rate, 16, settings[FskKeys].sync_bits)
+
+
+@dataclass(frozen=True)
+class Thrice(code.Code):
+    def coded_size(self, data_bits):
+        return 3 * data_bits
+
+    def encode(self, rows):
+        return np.tile(rows, 3)
+
+    def bound(self, fading, symbol_rate_hz, modulation, antennas):
+        return BlockFaded(fading, symbol_rate_hz, modulation, thrice_ber, antennas)
+
+
+def thrice_ber(snr):
+    return special.erfc(np.sqrt(3 * snr)) / 2
+
+
+@pytest.fixture(autouse=True)
+def toys(monkeypatch):
+    monkeypatch.setattr(registry, "_FAMILIES", list(registry.families()))
+    monkeypatch.setattr(code, "_CODES", dict(code.codes()))
+    registry.register_modem(registry.Family(["toy-fsk"], build_fsk, (FskKeys,)))
+    transceiver.register_transceiver(Fsk, FskTransceiver)
+    code.register_code("thrice", Thrice())
+    decoders.register_decoder(Thrice, lambda llrs: (llrs.reshape(len(llrs), 3, -1).sum(axis=1) < 0).astype(np.uint8))
+
+
+TOYS = {
+    "modem": ({"modem__modulation": "toy-fsk", "modem__sync_bits": 96}, lambda ebn0: math.exp(-ebn0 / 2) / 2),
+    "code": ({"modem__modulation": "bpsk", "modem__fec": "thrice"}, lambda ebn0: math.erfc(math.sqrt(ebn0)) / 2),
+}
+each_toy = pytest.mark.parametrize(("keys", "formula"), TOYS.values(), ids=TOYS)
+
+
+def assert_on(formula, point, ebn0_db):
+    """Timing to a whole sample, or a gain from pilots, may cost 0.3 dB."""
+    best, worst = (formula(10 ** ((ebn0_db - loss_db) / 10)) for loss_db in (0, 0.3))
+    assert point.predicted.ber == pytest.approx(best)
+    assert standard_errors_off(point.measured, min(max(point.measured.ber, best), worst)) < 4
+    assert (point.verdict, point.measured.frames_lost) == ("pass", 0)
+
+
+@each_toy
+def test_a_sweep_and_its_report(railber, keys, formula):
+    plan = write_plan(**keys, link__ebn0=None, sweep__link__ebn0=[4, 5.5], stop__bits=150_000)
+    assert railber("run", plan, "-j", 2, "-o", "run").code == 0
+    for point, ebn0_db in zip(api.load_results("run").points, (4, 5.5), strict=True):
+        assert_on(formula, point, ebn0_db)
+    assert railber("report", "run").code == 0
+    assert "Spectrum" in Path("run/report.html").read_text()
+
+
+@each_toy
+def test_a_recording(railber, keys, formula):
+    plan = write_plan(**keys, link__ebn0=5.5)
+    railber("transmit", plan, "--frames", 80, "-o", "sent")
+    railber("emulate", plan, "sent", "-o", "heard")
+    assert railber("receive", plan, "heard", "-o", "run").code == 0
+    assert_on(formula, api.load_results("run").points[0], 5.5)
+    assert read_point("run")["measured"]["frames"] == 80
+
+
+@each_toy
+def test_a_twin(railber, twin_of, keys, formula):
+    radio = twin_of("pluto").keys | {"link__frequency": "400 MHz", "modem__bit_rate": "128 kbps"}
+    assert railber("run", write_plan(**keys, **radio, link__ebn0=5.5, stop__bits=38_000), "-o", "run").code == 0
+    assert_on(formula, api.load_results("run").points[0], 5.5)
+
+
+def test_a_modems_keys_are_its_own(railber):
+    assert "modem.sync_bits: 3 is out of range" in railber("predict", write_plan(modem__sync_bits=3)).err
+    assert "modem.sync_bits is not used by qpsk" in railber("predict", write_plan(modem__sync_bits=99)).out
+    toy = {"modem__modulation": "toy-fsk"}
+    assert "modem.fec is not used by toy-fsk" in railber("predict", write_plan(**toy, modem__fec="thrice")).out
+    assert "is no part of toy-fsk" in railber("predict", write_plan(**toy, dsss__code="barker-11")).err
+    assert "no ideal receiver" in railber("predict", write_plan(**toy, modem__receiver="ideal")).err
