@@ -77,9 +77,10 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
     """Measure one recording."""
 
     def measure(points: dict[int, Point], folder: RunFolder) -> Generator[Finished, None, None]:
-        from .measuring import recordings
+        from .measuring import recordings, traffic
 
-        yield recordings.measure(plan, recording, frames, options.on_progress)
+        is_traffic = plan.points[0].config.frame.pattern == "traffic"
+        yield (traffic if is_traffic else recordings).measure(plan, recording, frames, options.on_progress)
 
     return _complete(plan, "recording", str(recording.path), measure, options)
 

@@ -8,13 +8,14 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator as Check
 from pydantic import Field, create_model
 
+from ...errors import InputError
 from ...models.keys import units
 from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, text
 from ...models.keys.kinds import BitCount, Decibels
 from ...models.modems.payload_keys import PayloadKeys
 from ...models.modems.registry import ModemKeys, Settings, registered_keys
 from ...models.propagation.doppler import DOPPLER_SPECTRA
-from ...models.propagation.fading import COST_207
+from ...models.propagation.fading import COST_207, TETRA
 from ...models.scenarios import SCENARIOS
 from ..results.answers import DEFAULT_TARGET_BER, Requirement
 from .interferers import InterfererTable
@@ -27,8 +28,27 @@ LISTED = "interferer"
 """The one table that a plan may have several of."""
 
 
+_MOST_TAPS = 24
+
+
+def _taps(value: object) -> tuple[tuple[float, float], ...]:
+    """Each path's delay after the first, and its power in dB, in order of delay."""
+    pairs = value if isinstance(value, list) else []
+    if not 0 < len(pairs) <= _MOST_TAPS or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        raise InputError(
+            f'must be 1 to {_MOST_TAPS} pairs of delay and power, as in [["0 us", "0 dB"], ["5 us", "-9 dB"]]'
+        )
+    taps = sorted(
+        (Ranged(units.DURATION, 0, 0.01)(delay), Ranged(units.DECIBELS, -100, 100)(db)) for delay, db in pairs
+    )
+    if len({delay_s for delay_s, _ in taps}) < len(taps):
+        raise InputError("has two paths at the same delay; add their powers together")
+    return tuple((delay_s - taps[0][0], power_db) for delay_s, power_db in taps)
+
+
 class ChannelTable(Table):
-    fading: Annotated[str, Check(OneOf(["none", "rayleigh", "rician", *COST_207]))] = "none"
+    fading: Annotated[str, Check(OneOf(["none", "rayleigh", "rician", *COST_207, *TETRA, "taps"]))] = "none"
+    taps: Annotated[tuple[tuple[float, float], ...], Check(_taps)] | None = None
     speed_m_s: Annotated[float, Check(Ranged(units.SPEED, 0, 1e4))] = Field(0.0, alias="speed")
     k_factor_db: Annotated[float, Check(Ranged(units.DECIBELS, -60, 60))] | None = Field(None, alias="k_factor")
     doppler_spectrum: Annotated[str, Check(OneOf(DOPPLER_SPECTRA))] = "jakes"
@@ -47,6 +67,7 @@ class ChannelTable(Table):
 class StopTable(Table):
     precision: Annotated[float, Check(Ranged(units.NUMBER, 1e-4, 1))] | None = None
     bits: BitCount | None = None
+    method: Annotated[str, Check(OneOf(["auto", "count", "weighted"]))] = "auto"
     max_bits: BitCount | None = None
     max_time_s: Annotated[float, Check(Ranged(units.DURATION, 1e-3, 1e8))] | None = Field(None, alias="max_time")
 

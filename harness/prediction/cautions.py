@@ -29,6 +29,7 @@ def unused_keys(point: Point) -> list[str]:
         ),
         "channel.k_factor is used only by rician fading": channel.k_factor_db is not None
         and channel.fading != "rician",
+        'channel.taps is used only by fading = "taps"': channel.taps is not None and channel.fading != "taps",
         "channel.doppler_spectrum is used only by rayleigh and rician fading": (
             channel.doppler_spectrum != "jakes" and channel.fading not in {"rayleigh", "rician"}
         ),

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from ...flowgraphs.counting.snapshot import Snapshot
 from ...models.propagation.budget import BudgetLine
@@ -79,6 +79,8 @@ class Measured:
     fer_high: float | None = None
     noise_like: bool | None = None
     """Whether what disturbs the symbols looks like noise. None where the plan has echoes or interferers."""
+    method: Literal["count", "weighted"] = "count"
+    """Which trials gave `ber`, `fer` and their intervals. The counts are always those of the plain trials."""
 
 
 @dataclass(frozen=True)

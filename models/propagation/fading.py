@@ -39,9 +39,11 @@ STEADY_TAP = Tap(direct_power=1.0, direct_doppler=1.0)
 """No fading: one ray, head on."""
 
 
-def _delay_line(
-    delays_us: tuple[float, ...], powers_db: tuple[float, ...], spectra: tuple[str, ...], first_k: float = 0
+def delay_line(
+    delays_us: tuple[float, ...], powers_db: tuple[float, ...], spectra: tuple[str, ...] = (), first_k: float = 0
 ) -> tuple[Tap, ...]:
+    """Rayleigh paths scaled to a total power of 1, with the Jakes spectrum unless `spectra` are given."""
+    spectra = spectra or ("jakes",) * len(delays_us)
     total = sum(map(from_db, powers_db))
     taps = []
     for index, (delay_us, power_db, spectrum) in enumerate(zip(delays_us, powers_db, spectra, strict=True)):
@@ -54,14 +56,17 @@ def _delay_line(
 _NEAR_TO_FAR = ("jakes",) * 2 + ("gaussian-1",) * 2 + ("gaussian-2",) * 2
 
 COST_207 = {
-    "cost207-ra": _delay_line((0, 0.2, 0.4, 0.6), (0, -2, -10, -20), ("jakes",) * 4, (0.91 / 0.41) ** 2),
-    "cost207-tu": _delay_line((0, 0.2, 0.6, 1.6, 2.4, 5), (-3, 0, -2, -6, -8, -10), _NEAR_TO_FAR),
-    "cost207-bu": _delay_line((0, 0.4, 1, 1.6, 5, 6.6), (-3, 0, -3, -5, -2, -4), _NEAR_TO_FAR),
-    "cost207-ht": _delay_line(
+    "cost207-ra": delay_line((0, 0.2, 0.4, 0.6), (0, -2, -10, -20), ("jakes",) * 4, (0.91 / 0.41) ** 2),
+    "cost207-tu": delay_line((0, 0.2, 0.6, 1.6, 2.4, 5), (-3, 0, -2, -6, -8, -10), _NEAR_TO_FAR),
+    "cost207-bu": delay_line((0, 0.4, 1, 1.6, 5, 6.6), (-3, 0, -3, -5, -2, -4), _NEAR_TO_FAR),
+    "cost207-ht": delay_line(
         (0, 0.2, 0.4, 0.6, 15, 17.2), (0, -2, -4, -7, -6, -12), ("jakes",) * 4 + ("gaussian-2",) * 2
     ),
 }
 """Rural area, typical urban, bad urban and hilly terrain, each scaled to a total power of 1."""
+
+TETRA = {"tetra-tu": delay_line((0, 5), (0, -22.3)), "tetra-ht": delay_line((0, 15), (0, -8.6))}
+"""Typical urban and hilly terrain, after ETSI EN 300 392-2."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from railber.models.modems.registry import modulation_names, wrappers
 from support.plans import make_point, measure, read_point, write_plan
 
 NEEDS = {"802.11b": [{"modem__bit_rate": f"{rate} Mbps"} for rate in (1, 11)]}
+NEEDS["802.11g"] = [{"modem__bit_rate": f"{rate} Mbps"} for rate in (6, 54)]
 """Keys without which a modem cannot be built."""
 WRAPPED = {"dsss": {"dsss__code": "mseq-7"}, "fhss": {"fhss__channels": 3}}
 
