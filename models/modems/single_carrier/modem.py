@@ -117,6 +117,8 @@ class SingleCarrier(Modem):
         )
 
     def detector(self, fading: Fading, resolves_paths: bool) -> Detector | None:
+        if self.frame.modulation.differential and (self.frame.fec or self.antennas > 1 or resolves_paths):
+            return None
         if fec := self.frame.fec:
             return fec.bound(fading, self.symbol_rate_hz, self.frame.modulation, self.antennas)
         branches = resolved_branches(fading, self.chip_rate_hz, self.rolloff) if resolves_paths else None
@@ -178,16 +180,13 @@ def wrappable(modem: Modem, key: str, settings: Settings) -> SingleCarrier:
     name = settings[ModemKeys].modulation
     refuse_any({key: not isinstance(modem, SingleCarrier) or modem.standard}, f"is no part of {name}")
     assert isinstance(modem, SingleCarrier)
-    refuse_any({key: modem.frame.modulation.differential}, f"needs a coherent modulation, not {name}")
     return modem
 
 
 def _build(settings: Settings) -> Modem:
     modem, carrier, frame = settings[ModemKeys], settings[CarrierKeys], build_frame(settings)
-    if frame.modulation.differential:
-        needs_coherence = {"modem.fec": frame.fec, "modem.antennas": carrier.antennas > 1}
-        refuse_any(needs_coherence, f"needs a coherent modulation, not {modem.modulation}")
-    refuse_any({"modem.antennas": carrier.antennas > 1 and not frame.pilot_spacing}, "needs frame.pilot_spacing")
+    needs_pilots = carrier.antennas > 1 and not frame.modulation.differential
+    refuse_any({"modem.antennas": needs_pilots and not frame.pilot_spacing}, "needs frame.pilot_spacing")
     return SingleCarrier(
         frame.payload,
         modem.bit_rate_bps / frame.bits_per_symbol,
