@@ -1,7 +1,7 @@
 """Direct-sequence spreading: every symbol is multiplied by one period of a code."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Protocol, runtime_checkable
 
 from pydantic import BeforeValidator as Check
 
@@ -11,7 +11,7 @@ from ...theory.link_theory import Theory
 from ..modem import Conditions, Metering, Modem
 from ..registry import Settings, Wrapper, register_wrapper
 from ..single_carrier.modem import SingleCarrier, wrappable
-from .sequences import SEQUENCES
+from .sequences import SEQUENCES, Chips
 
 _RAKE_FLOOR = 1e-5, "a rake's theory leaves out interference between paths, so a BER this low is only a best case"
 """About where a short code's sidelobes stop the BER from falling."""
@@ -21,6 +21,13 @@ class DsssKeys(Table):
     TABLE = "dsss"
 
     code: Annotated[str, Check(OneOf(["none", *SEQUENCES]))] = "none"
+
+
+@runtime_checkable
+class SpreadsItself(Protocol):
+    """A modem that has its own way to take a spreading code."""
+
+    def spread(self, code: Chips, settings: Settings) -> Modem: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +46,8 @@ class Dsss(SingleCarrier):
 
 def _spread(modem: Modem, settings: Settings) -> Modem:
     code = SEQUENCES[settings[DsssKeys].code]()
+    if isinstance(modem, SpreadsItself):
+        return modem.spread(code, settings)
     spread = Dsss(**vars(wrappable(modem, "dsss.code", settings)))
     return replace(spread, code=code, samples_per_symbol=modem.samples_per_symbol * len(code), equaliser=False)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Protocol, runtime_checkable
 
 from pydantic import BeforeValidator as Check
 from pydantic import Field
@@ -34,6 +34,13 @@ class FhssKeys(Table):
     dwell_s: Duration | None = Field(None, alias="dwell")
     guard_s: Duration | None = Field(None, alias="guard")
     seed: Annotated[int, Check(Whole(0, 2**63))] = 1
+
+
+@runtime_checkable
+class HopsItself(Protocol):
+    """A modem that has its own way to hop. It is asked only if there are two channels or more."""
+
+    def hopped(self, settings: Settings) -> Modem: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +108,8 @@ def _hopped(modem: Modem, settings: Settings) -> Modem:
         raise InputError("fhss.channels: is missing")
     if fhss.channels == 1:
         return modem
+    if isinstance(modem, HopsItself):
+        return modem.hopped(settings)
     modem = wrappable(modem, "fhss.channels", settings)
     refuse_any({"fhss.channels": not modem.pilot_spacing}, "needs frame.pilot_spacing")
     others = {
