@@ -49,8 +49,11 @@ def combine(received: Complexes, gains: Complexes) -> tuple[Complexes, Complexes
 
 
 def previous_symbols(received: Complexes, turn: complex = 1) -> Complexes:
-    """The gain that a differential detector uses: the symbol before, turned by the carrier's step."""
-    return np.roll(received, 1) * np.complex64(turn)
+    """The gain that a differential detector uses: the symbol before, turned by the carrier's step.
+
+    With these for gains, `combine` forms the sum over rows of y[n] y[n-1]*: post-detection equal-gain combining.
+    """
+    return np.roll(received, 1, axis=-1) * np.complex64(turn)
 
 
 @fast_kernel

@@ -1,6 +1,7 @@
 """The blocks of a spread modem. Its matched filter despreads, so only timing and the rake are its own."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from ....models.modems.dsss.modem import Dsss
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
 from ....models.signal.pulse import raised_cosine
+from ...dsp.decisions import combine, previous_symbols
 from ...streams import enlarge_output
+from ..single_carrier.differential import worth_combining
 from ..single_carrier.framing import FrameFinder
 from ..single_carrier.ideal import IdealDemodulator, Tuned
 from ..single_carrier.preamble_search import Detection
@@ -49,13 +52,28 @@ class _IdealRake(IdealDemodulator):
         if not self._setup.rake:
             return super()._symbols(tuned)
         antennas, paths = tuned.antennas, self._paths(tuned)
+        if self._setup.frame.modulation.differential:
+            modes = np.concatenate([self._modes @ self._fingers(samples, tuned.times) for samples in antennas])
+            return *combine(modes, previous_symbols(modes)), self._rake(antennas[:1], paths[:1], tuned.times)[0]
         symbols, gains = self._rake(antennas, paths, tuned.times)
         return symbols, gains, self._rake(antennas[:1], paths[:1], tuned.times)[0] if len(antennas) > 1 else symbols
 
+    def _fingers(self, samples: Complexes, times: Reals) -> Complexes:
+        return self._setup.matched.read(samples, times + self._modem.samples_per_chip * self._lateness[:, None])
+
+    @cached_property
+    def _modes(self) -> Reals:
+        """Rows that mix a finger on every path into branches of independent fading and noise, as many as help."""
+        channel, spread = self._channel, np.sqrt([tap.power for tap in self._channel.fading.taps])
+        overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
+        powers, modes = (each[..., ::-1] for each in np.linalg.eigh(spread[:, None] * overlap * spread))
+        noise = channel.noise_power / self._modem.samples_per_symbol / channel.signal_power
+        count = worth_combining(powers, noise)
+        return (modes[:, :count].T * spread / np.sqrt(powers[:count, None])).astype(np.float32)
+
     def _rake(self, antennas: list[Complexes], paths: Complexes, times: Reals) -> tuple[Complexes, Complexes]:
         """A finger on every path, which makes the filter matched to the whole channel (Price and Green, 1958)."""
-        finger_times = times + self._modem.samples_per_chip * self._lateness[:, None]
-        fingers = np.array([self._setup.matched.read(samples, finger_times) for samples in antennas])
+        fingers = np.array([self._fingers(samples, times) for samples in antennas])
         overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
         gains = np.sqrt(np.einsum("apn,pq,aqn->n", paths.conj(), overlap, paths).real)
         return (np.sum(paths.conj() * fingers, axis=(0, 1)) / gains).astype(np.complex64), gains.astype(np.complex64)

@@ -6,6 +6,7 @@ from scipy import fft
 
 from ....arrays import Complexes, Reals
 from ....models.modems.fhss.hops import Hopping
+from ...counting.reception import antennas_of
 from .hop_mixer import HopSchedule
 
 _SLOT = 2
@@ -24,7 +25,7 @@ def _channel_energies(hopping: Hopping, samples: Complexes, step: float, rate_hz
 
 def find_hops(hopping: Hopping, samples: Complexes, step: float, rate_hz: float) -> HopSchedule:
     """The schedule that best follows the energy from channel to channel, good to a symbol or two."""
-    energies = _channel_energies(hopping, samples, step, rate_hz).astype(float)
+    energies = np.sum([_channel_energies(hopping, each, step, rate_hz) for each in antennas_of(samples)], 0, float)
     # Measuring each channel against itself, and gently, keeps a jammed one from outvoting the rest.
     means = energies.mean(axis=1, keepdims=True)
     levels = np.log1p(energies / (means + np.median(means) + 1e-300))

@@ -10,16 +10,19 @@ import numpy as np
 from ....arrays import Complexes, Flags, Integers, Reals
 from ....models.modems.fhss.modem import Fhss
 from ....models.modems.modem import CLOCK_RANGE
-from ...counting.reception import Reception
-from ...dsp.decisions import feedback
+from ...counting.reception import Reception, antennas_of
+from ...dsp.decisions import combine, feedback, previous_symbols
 from ...dsp.gain_smoother import Observations, smooth
+from ..single_carrier.channel_tracking import PILOTLESS_SPACING, followed_decisions
 from ..single_carrier.decoding import payload_bits
 from ..single_carrier.detection import Presence, preamble_noise, presence
+from ..single_carrier.differential import carrier_turn
 from ..single_carrier.preamble_search import PreambleSearch
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import SymbolClock, preamble_correction
 from .hop_mixer import HopSchedule
 from .hop_search import find_hops
+from .reception import HopReception
 
 _TIMING_DOUBT = 12
 """Symbols by which energy alone may misplace the hops."""
@@ -44,6 +47,7 @@ class _Carried(NamedTuple):
 
     received: Complexes
     gains: Complexes
+    metered: Complexes
     times: Reals
     scales: Reals
     channels: Integers
@@ -58,45 +62,56 @@ class HoppingDemodulator:
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
         hopping, layout = self._hopping, self._hopping.layout
-        schedule, frequency = self._acquire(window)
-        samples = self._dehopped(window, schedule, frequency)
+        antennas = antennas_of(window)
+        schedule = find_hops(hopping, window, self._setup.step, self._symbol_rate_hz * self._setup.step)
+        # Timing and carrier are first found on the antenna that hears most.
+        best = int(np.argmax([np.vdot(each, each).real for each in antennas]))
+        schedule, frequency = self._acquire(antennas[best], schedule)
+        branches = [self._dehopped(each, schedule, frequency) for each in antennas]
         clock = SymbolClock(schedule.first_symbol, schedule.step)
         first = math.ceil((-clock.first / clock.step - 1) / hopping.dwell)
         last = math.floor(((len(window) - clock.first) / clock.step - layout.length + 2) / hopping.dwell)
         hops = np.arange(first, last + 1)
         if not len(hops):
             return
-        known = self._setup.matched.read(samples, clock.times(hopping.dwell * hops[:, None] + layout.known_positions))
-        heard = np.flatnonzero(presence(layout, known))
+        known = self._read(branches, clock.times(hopping.dwell * hops[:, None] + layout.known_positions))
+        heard = np.flatnonzero(np.max([presence(layout, each) for each in known], axis=0))
         if not len(heard):
             return
         # Sync words that are strong for some other reason, as under a jammer, must not sway the timing.
-        strengths = np.mean(np.abs(known[heard]) ** 2, axis=1)
+        strengths = np.mean(np.abs(known[:, heard]) ** 2, axis=(0, 2))
         for _ in range(_PASSES):
             starts = hopping.dwell * hops[heard[strengths <= _JAMMED_SYNC * np.median(strengths)]].astype(float)
-            clock = clock.corrected(preamble_correction(self._hop_setup, samples, clock, starts))
+            clock = clock.corrected(preamble_correction(self._hop_setup, branches, clock, starts))
 
         # A first or last hop may have been jammed.
         kept = slice(max(heard[0] - 1, 0), heard[-1] + 2)
         hops, is_heard = hops[kept], np.isin(np.arange(len(hops)), heard)[kept]
-        samples = self._dehopped(window, replace(schedule, first_symbol=clock.first, step=clock.step), frequency)
+        schedule = replace(schedule, first_symbol=clock.first, step=clock.step)
+        branches = [self._dehopped(each, schedule, frequency) for each in antennas]
         times = clock.times(hopping.dwell * hops[:, None] + np.arange(layout.length))
         channels = schedule.channels(hops)
-        received = self._retuned(self._setup.matched.read(samples, times), is_heard, channels)
-        gains, scales = self._hop_gains(received, is_heard)
+        received = self._retuned(self._read(branches, times), is_heard, channels)
+        scales = self._hop_scales(received, is_heard)
+        gains = (self._references if hopping.steps else self._hop_gains)(received, scales, is_heard)
 
         per_hop = (np.repeat(values, hopping.capacity) for values in (scales, channels, is_heard))
-        per_symbol = (values[:, layout.data_positions].ravel() for values in (received, gains, times))
+        per_symbol = (
+            values[:, layout.data_positions].ravel() for values in (*combine(received, gains), received[0], times)
+        )
         yield from self._frames(_Carried(*per_symbol, *per_hop), origin, begin, end)
+
+    def _read(self, branches: list[Complexes], times: Reals) -> Complexes:
+        """By antenna, hop and symbol."""
+        return np.array([self._setup.matched.read(samples, times) for samples in branches])
 
     def _dehopped(self, window: Complexes, schedule: HopSchedule, frequency: float) -> Complexes:
         step = self._setup.step
         return schedule.shifted(window, 0, -1 / (self._symbol_rate_hz * step), -frequency / step)
 
-    def _acquire(self, window: Complexes) -> tuple[HopSchedule, float]:
+    def _acquire(self, window: Complexes, schedule: HopSchedule) -> tuple[HopSchedule, float]:
         """The hops' timing to a fraction of a symbol, and the carrier offset, from all the sync words together."""
         step, dwell = self._setup.step, self._hopping.dwell
-        schedule = find_hops(self._hopping, window, step, self._symbol_rate_hz * step)
         search = PreambleSearch(self._hop_setup, self._dehopped(window, schedule, 0.0))
         hops = 2 + int(len(window) / step) // dwell
         detection = search.best_near(schedule.first_symbol / step - dwell, _TIMING_DOUBT, hops, dwell)
@@ -105,12 +120,12 @@ class HoppingDemodulator:
     def _retuned(self, received: Complexes, heard: Flags, channels: Integers) -> Complexes:
         """Remove what is left of the carrier offset. A clock offset makes it differ from channel to channel."""
         layout = self._hopping.layout
-        matched = received[heard][:, layout.known_positions] * layout.known_symbols.conj()
-        matched /= np.sqrt(np.sum(np.abs(matched) ** 2, axis=1, keepdims=True)) + 1e-30
+        matched = received[:, heard][..., layout.known_positions] * layout.known_symbols.conj()
+        matched /= np.sqrt(np.sum(np.abs(matched) ** 2, axis=(0, 2), keepdims=True)) + 1e-30
         size = 16 * 2 ** math.ceil(math.log2(layout.length))
-        placed = np.zeros((len(matched), layout.length), np.complex64)
-        placed[:, layout.known_positions] = matched
-        spectra = np.abs(np.fft.fft(placed, size)) ** 2
+        placed = np.zeros((*matched.shape[:2], layout.length), np.complex64)
+        placed[..., layout.known_positions] = matched
+        spectra = np.sum(np.abs(np.fft.fft(placed, size)) ** 2, axis=0)
 
         offsets = self._hopping.offsets_hz[channels] / self._symbol_rate_hz
         steps = math.ceil(CLOCK_RANGE * size * np.abs(self._hopping.offsets_hz).max() / self._symbol_rate_hz / 2)
@@ -128,30 +143,50 @@ class HoppingDemodulator:
         frequencies = bins[peak] / size + drifts[drift] * offsets
         return received * np.exp(-2j * np.pi * frequencies[:, None] * np.arange(layout.length)).astype(np.complex64)
 
-    def _hop_gains(self, received: Complexes, heard: Flags) -> tuple[Complexes, Reals]:
-        """Every symbol's gain, and for each hop the scale that brings its noise to a power of 1."""
-        layout, points = self._hopping.layout, self._setup.frame.modulation.table
-        noises = np.array([preamble_noise(layout, row[None, : len(layout.preamble)]) for row in received])
+    def _hop_scales(self, received: Complexes, heard: Flags) -> Reals:
+        """For each hop, the scale that brings its noise to a power of 1."""
+        layout = self._hopping.layout
+        noises = np.array(
+            [preamble_noise(layout, rows) for rows in received[..., : len(layout.preamble)].swapaxes(0, 1)]
+        )
         usual = _MEDIAN_TO_MEAN * float(np.median(noises[heard]))
-        scales = (np.where(noises > _JAMMED_NOISE * usual, noises, usual) ** -0.5).astype(np.float32)
-        scaled = (received * scales[:, None]).ravel()
-        snr = max(float(np.mean(np.abs(scaled.reshape(received.shape)[heard]) ** 2)) - 1, 0.1)
+        return (np.where(noises > _JAMMED_NOISE * usual, noises, usual) ** -0.5).astype(np.float32)
+
+    def _references(self, received: Complexes, scales: Reals, heard: Flags) -> Complexes:
+        """What each symbol of a differential modulation steps from."""
+        trusted, points = (received * scales[:, None])[:, heard], self._setup.frame.modulation.table
+        return previous_symbols(received, carrier_turn(self._hopping.layout, trusted, points))
+
+    def _hop_gains(self, received: Complexes, scales: Reals, heard: Flags) -> Complexes:
+        """Every symbol's gain."""
+        layout, points, hops = self._hopping.layout, self._setup.frame.modulation.table, np.arange(len(scales))[:, None]
+        by_hop = received * scales[:, None]
+        scaled, snr = by_hop.reshape(len(received), -1), max(float(np.mean(np.abs(by_hop[:, heard]) ** 2)) - 1, 0.1)
 
         width = max(_DOPPLER_MARGIN * self._setup.doppler, _LEAST_CYCLES_A_HOP / layout.length)
-        width = min(width, _PILOT_BANDWIDTH / layout.pilot_spacing)
+        width = min(width, _PILOT_BANDWIDTH / (layout.pilot_spacing or PILOTLESS_SPACING))
         apart = layout.length + math.ceil(_HOPS_APART / width)
-        places = (apart * np.arange(len(received))[:, None] + np.arange(layout.length)).ravel()
-        known = (layout.length * np.arange(len(received))[:, None] + layout.known_positions).ravel()
-        symbols = np.tile(layout.known_symbols, len(received))
-        seen = Observations(places[known], scaled[known] * symbols.conj(), np.abs(symbols) ** 2)
+        places = (apart * hops + np.arange(layout.length)).ravel()
+        known, symbols = (
+            (layout.length * hops + layout.known_positions).ravel(),
+            np.tile(layout.known_symbols, len(hops)),
+        )
+        if layout.pilot_spacing:
+            where, matched, weights = places[known], scaled[:, known] * symbols.conj(), np.abs(symbols) ** 2
+        else:
+            followed = [
+                followed_decisions(hop, layout.preamble, points, self._setup.doppler) for hop in by_hop.swapaxes(0, 1)
+            ]
+            decided, trust = (np.concatenate([each[part] for each in followed]) for part in (0, 1))
+            where, matched, weights = places, trust * scaled * decided.conj(), trust * np.abs(decided) ** 2
         for _ in range(_PASSES):
-            gains = smooth(seen, width, snr).at(places)
-            seen = Observations(places, *feedback(scaled, gains, points, 1.0, known, symbols))
-        return gains.reshape(received.shape) / scales[:, None], scales
+            gains = np.array([smooth(Observations(where, row, weights), width, snr).at(places) for row in matched])
+            where, (matched, weights) = places, feedback(scaled, gains, points, 1.0, known, symbols)
+        return gains.reshape(received.shape) / scales[:, None]
 
     def _frames(self, stream: _Carried, origin: int, begin: float, end: float) -> Iterator[Reception]:
         """Find the frames in the stream. One whose preamble was jammed keeps its place among the others."""
-        frame, (received, gains, times, scales, channels, heard) = self._setup.frame, stream
+        frame, (received, gains, metered, times, scales, channels, heard) = self._setup.frame, stream
         if len(received) < frame.length:
             return
         turned = received * gains.conj()
@@ -174,6 +209,6 @@ class HoppingDemodulator:
             chosen = rows[group]
             bits = payload_bits(frame, (received * scales)[chosen], (gains * scales)[chosen])
             certain = status[group] == Presence.CERTAIN
-            yield Reception(
-                origin + times[chosen[:, 0]], certain, bits, received[chosen], gains[chosen], channels=channels[chosen]
-            )
+            measures = (values[chosen] for values in (received, gains, metered, channels))
+            places = chosen[:, 0] % self._hopping.capacity
+            yield HopReception(origin + times[chosen[:, 0]], certain, bits, *measures, places=places)

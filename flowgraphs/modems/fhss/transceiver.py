@@ -24,6 +24,7 @@ from ..single_carrier.setup import Setup
 from ..single_carrier.transceiver import SingleCarrierTransceiver
 from ..transceiver import FrameDemodulator, Truth, register_transceiver
 from .hop_mixer import HopMixer, sent_schedule
+from .reception import HopReception
 from .tracking import HoppingDemodulator
 
 
@@ -48,6 +49,11 @@ class _HopFramer(Framer):
 class _IdealDehopper(IdealDemodulator):
     _modem: Fhss
 
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        places = self._modem.frame.length * np.arange(self._truth.burst.frames) % self._modem.hopping.capacity
+        for reception in super().demodulate(capture, window, origin, begin, end):
+            yield HopReception(**vars(reception), places=places)
+
     def _tuned(self, capture: int, antennas: list[Complexes], positions: Integers) -> Tuned:
         modem, speed = self._modem, self._speed
         positions = modem.hopping.air_positions(positions)
@@ -63,6 +69,10 @@ class _IdealDehopper(IdealDemodulator):
         delays_s += tuned.draws[0].delay / self._modem.sample_rate_hz
         turns = np.exp(-2j * np.pi * delays_s[:, None] * self._modem.hopping.offsets_hz[tuned.channels])
         return super()._paths(tuned) * turns
+
+    def _previous(self, tuned: Tuned, received: Complexes) -> Complexes:
+        times = tuned.times - self._modem.samples_per_symbol / self._speed
+        return np.array([self._setup.matched.read(samples, times) for samples in tuned.antennas])
 
     def _bits(self, tuned: Tuned, symbols: Complexes, gains: Complexes) -> Bits:
         scales = self._hop_scales[tuned.channels] if self._modem.frame.fec else np.float32(1)
@@ -102,6 +112,8 @@ class FhssTransceiver(SingleCarrierTransceiver[Fhss]):
         wrong = air_bits(frame, labels) != frame.encode(sent)
         of_bits = np.repeat(frame.payload_part(channels[rows]), frame.bits_per_symbol, axis=1)[:, : frame.air_size]
         bits, errors = (ByChannel(np.bincount(each).tolist()) for each in (of_bits.ravel(), of_bits[wrong]))
+        if isinstance(reception, HopReception) and frame.modulation.differential:
+            reception = reception.unchained(self.modem.hopping, rows, frame_symbols(frame, sent))
         return replace(super().diagnose(reception, rows, sent), channel_bits=bits, channel_errors=errors)
 
 

@@ -1,24 +1,25 @@
 """Estimating carrier and gain for every symbol of frames that arrived back to back."""
 
 import bisect
-import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ....arrays import Complexes, Integers
+from ....arrays import Complexes, Integers, Reals
 from ....models.modems.single_carrier.frame import Frame
-from ...dsp.decisions import combine, feedback, nearest_labels, previous_symbols
+from ...dsp.decisions import combine, feedback, previous_symbols
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
 from ...dsp.phase_tracker import follow_phase
 from .detection import preamble_noise
+from .differential import carrier_turn
 
 _ERRORS_WORTH_A_PASS = (0.015, 0.4)
 """Decisions are fed back once, and then twice, if the pilots' estimate adds these shares to the noise."""
-_PILOTLESS_SPACING = 16
+PILOTLESS_SPACING = 16
+"""Without pilots, the gain may move as fast as pilots this far apart could follow."""
 
 
 @dataclass(frozen=True)
@@ -46,28 +47,23 @@ class Tracked:
 
 
 def track_gains(frame: Frame, received: Complexes, doppler: float) -> Tracked:
-    """`received` has a row of whole frames for each branch. Only a frame with pilots may have several."""
-    rows = received.reshape(-1, frame.length)
-    noise = preamble_noise(frame, rows[:, : len(frame.preamble)])
+    """`received` has a row of whole frames for each branch."""
+    rows = received.reshape(len(received), -1, frame.length)
+    noise = preamble_noise(frame, rows.reshape(-1, frame.length)[:, : len(frame.preamble)])
     if frame.modulation.differential:
-        return Tracked(received, _differential_gains(frame, received[0])[None], noise)
+        return Tracked(received, previous_symbols(received, carrier_turn(frame, rows, frame.modulation.table)), noise)
     if frame.pilot_spacing:
         return _track_pilots(frame, received, noise)
-    return Tracked(received, np.concatenate([_gains_from_decisions(frame, row, doppler) for row in rows])[None], noise)
+    gains = [_gains_from_decisions(frame, rows[:, index], doppler) for index in range(rows.shape[1])]
+    return Tracked(received, np.concatenate(gains, axis=1), noise)
 
 
-def _differential_gains(frame: Frame, received: Complexes) -> Complexes:
-    """The previous symbol, turned by the mean step that the decisions leave unexplained."""
-    data = (np.arange(0, len(received), frame.length)[:, None] + frame.data_positions).ravel()
-    now, before = received.take(data), received.take(data - 1)
-    preambles = received.reshape(-1, frame.length)[:, : len(frame.preamble)] * frame.preamble.conj()
-    known_steps = np.sum(preambles[:, 1:] * preambles[:, :-1].conj())
-    points = frame.modulation.table
-    turn = 1 + 0j
-    for _ in range(2):
-        steps = points.take(nearest_labels(now, before * np.complex64(turn), points))
-        turn = cmath.exp(1j * cmath.phase(known_steps + np.sum(now * (before * steps).conj())))
-    return previous_symbols(received, turn)
+def combined_by_pilots(frame: Frame, received: Complexes, noise: float) -> Complexes:
+    """Rake fingers as one signal, for measuring the SNR where the detector has no gains to combine them by."""
+    if len(received) == 1:
+        return received[0]
+    gains = [GainModel(pilot_observations(frame, row), frame.pilot_spacing, noise).gains() for row in received]
+    return combine(received, np.array(gains))[0]
 
 
 def pilot_observations(frame: Frame, received: Complexes) -> Observations:
@@ -99,10 +95,20 @@ def _track_pilots(frame: Frame, received: Complexes, noise: float) -> Tracked:
 
 
 def _gains_from_decisions(frame: Frame, received: Complexes, doppler: float) -> Complexes:
-    """One frame without pilots: follow its phase forward, then smooth over the decisions."""
-    errors = np.abs(np.diff(received[: len(frame.preamble)] / frame.preamble)) ** 2
+    """One frame without pilots, a row for each branch: follow its phase forward, then smooth over the decisions."""
+    decided, trust, noise = followed_decisions(received, frame.preamble, frame.modulation.table, doppler)
+    places, weights = np.arange(frame.length), trust * np.abs(decided) ** 2
+    seen = [Observations(places, trust * row * decided.conj(), weights) for row in received]
+    return stacked([GainModel(each, PILOTLESS_SPACING, noise).gains() for each in seen])
+
+
+def followed_decisions(
+    branches: Complexes, preamble: Complexes, points: Complexes, doppler: float
+) -> tuple[Complexes, Reals, float]:
+    """What `follow_phase` gives, and the noise. Branches are combined by the gains that their preambles show."""
+    opening = branches[:, : len(preamble)] @ preamble.conj()
+    received = np.ascontiguousarray(combine(branches, opening[:, None])[0])
+    errors = np.abs(np.diff(received[: len(preamble)] / preamble)) ** 2
     # The median ignores impulses.
     noise = float(np.median(errors) / (2 * math.log(2)) + 1e-4 * np.mean(np.abs(received) ** 2)) + 1e-30
-    decided, trust = follow_phase(received, frame.preamble, frame.modulation.table, noise, doppler)
-    seen = Observations(np.arange(len(received)), trust * received * decided.conj(), trust * np.abs(decided) ** 2)
-    return GainModel(seen, _PILOTLESS_SPACING, noise).gains()
+    return *follow_phase(received, preamble, points, noise, doppler), noise

@@ -31,7 +31,7 @@ def diagnose(frame: Frame, reception: Reception, rows: Integers, sent_bits: Bits
     metered = symbols if reception.metered is None else reception.metered
     hops = np.zeros((0, 0), np.int64) if reception.channels is None else reception.channels
     sent, is_payload = frame_symbols(frame, sent_bits), frame.is_payload.astype(f32)
-    points = sent * np.roll(sent, 1).conj() if frame.modulation.differential else sent
+    points = sent * np.roll(sent, 1).conj() if frame.chains_steps else sent
     powers = _powers((symbols, gains, metered), hops, rows, sent, points, is_payload, len(frame.preamble))
     nature = _nature(symbols[rows[0]], gains[rows[0]], points[0], is_payload)
     sums: dict[str, Any] = dict(zip(_POWERS + _NATURE, [*powers.tolist(), *nature], strict=True))

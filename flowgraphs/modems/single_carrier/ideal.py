@@ -68,7 +68,7 @@ class IdealDemodulator:
         setup, power = self._setup, tuned.draws[0].amplitude ** 2
         received = np.array([setup.matched.read(samples, tuned.times) for samples in tuned.antennas])
         if setup.frame.modulation.differential:
-            return received[0], previous_symbols(received[0]), received[0]
+            return *combine(received, self._previous(tuned, received)), received[0]
         noise = self._channel.noise_power / self._modem.samples_per_symbol + 1e-6 * power
         if setup.should_equalise(1 / (noise / power + setup.echo_interference)):
             pulses = raised_cosine(tap_lags(setup)[:, None] - self._lateness, setup.rolloff)
@@ -76,6 +76,10 @@ class IdealDemodulator:
             return *equalise_with_true_taps(setup, received, taps, noise), received[0]
         flat = np.einsum("p,apn->an", raised_cosine(self._lateness, setup.rolloff), self._paths(tuned))
         return *combine(received, flat.astype(np.complex64)), received[0]
+
+    def _previous(self, tuned: Tuned, received: Complexes) -> Complexes:
+        """What each symbol steps from."""
+        return previous_symbols(received)
 
     def _bits(self, tuned: Tuned, symbols: Complexes, gains: Complexes) -> Bits:
         return payload_bits(self._modem.frame, symbols, gains)

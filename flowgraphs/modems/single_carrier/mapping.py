@@ -11,7 +11,7 @@ u64 = np.uint64
 
 def frame_symbols(frame: Frame, payload_bits: Bits) -> Complexes:
     """A row of symbols, with preamble and pilots, for each row of bits."""
-    if frame.modulation.differential or frame.symbols_per_word > 1:
+    if frame.chains_steps or frame.symbols_per_word > 1:
         return frame.assemble(frame.points(payload_bits))
     air_bits = np.ascontiguousarray(frame.encode(payload_bits))
     return _map(air_bits, frame.bits_per_symbol, frame.modulation.table, frame.data_positions, frame.template)

@@ -72,18 +72,25 @@ def fit_line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> Correcti
     return Correction(mean - drift * centre, drift, (mean**2 * total + drift**2 * leverage) / 2)
 
 
-def preamble_correction(setup: Setup, samples: Complexes, clock: SymbolClock, starts: Reals) -> Correction:
-    """An early-late gate on the preambles that begin at symbols `starts`. It works at any SNR."""
+def preamble_correction(
+    setup: Setup, samples: Complexes | list[Complexes], clock: SymbolClock, starts: Reals
+) -> Correction:
+    """An early-late gate on the preambles that begin at symbols `starts`. It works at any SNR.
+
+    `samples` may be a list, with those of each antenna.
+    """
     frame, size = setup.frame, len(setup.frame.preamble)
     gates = np.array([-GATE, 0, GATE])[:, None, None]
-    received = setup.matched.read(samples, clock.times(starts[:, None] + np.arange(size) + gates))
+    antennas = samples if isinstance(samples, list) else [samples]
+    times = clock.times(starts[:, None] + np.arange(size) + gates)
+    received = np.concatenate([setup.matched.read(each, times) for each in antennas], axis=1)
     scale = preamble_noise(frame, received[1]) * np.sum(np.abs(frame.preamble) ** 2)
     early, prompt, late = np.abs(np.sum(received * frame.preamble.conj(), axis=2)) ** 2 / scale
     slope = _gate_slope(frame, setup.rolloff)
     weights = 2 * slope * np.maximum(prompt - 1, 0.5)
     # Echoes pull each preamble's timing about, which must not be taken for a drifting clock.
     trust = 2 / (1 + weights * setup.delay_spread**2)
-    return fit_line(starts + size / 2, trust * (late - early), trust * weights / 2)
+    return fit_line(np.tile(starts, len(antennas)) + size / 2, trust * (late - early), trust * weights / 2)
 
 
 @lru_cache(maxsize=8)

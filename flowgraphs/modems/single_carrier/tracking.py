@@ -7,8 +7,8 @@ import numpy as np
 
 from ....arrays import Complexes
 from ...counting.reception import Reception, antennas_of
-from ...dsp.decisions import nearest_labels
-from .channel_tracking import Tracked, stacked, track_gains
+from ...dsp.decisions import combine, nearest_labels
+from .channel_tracking import Tracked, combined_by_pilots, stacked, track_gains
 from .decoding import payload_bits
 from .detection import Presence
 from .equaliser import equalise
@@ -48,12 +48,16 @@ class TrackingDemodulator:
             # A spreading code has its own timing loop, and many preambles time well enough for a modest SNR.
             settled = len(setup.code) > 1 or (frames >= 8 and run.snr < _SNR_PER_PREAMBLE * frames)
             for _ in range(_MOST_RETIMINGS if certain.all() and not settled else 0):
-                correction = decision_correction(tracked.symbols, *self._model(tracked), setup.rolloff, tracked.noise)
+                correction = decision_correction(*self._model(tracked), setup.rolloff, tracked.noise)
                 if not correction.is_worthwhile(len(tracked.symbols)):
                     break
                 clock = clock.corrected(correction)
                 tracked = track_gains(frame, self._read(run, clock, frames), setup.doppler)
-            symbols, gains, metered = tracked.symbols, tracked.gains, tracked.first_combined(len(run.fingers))
+            symbols, gains, fingers = tracked.symbols, tracked.gains, len(run.fingers)
+            if frame.modulation.differential:
+                metered = combined_by_pilots(frame, tracked.branches[:fingers], tracked.noise)
+            else:
+                metered = tracked.first_combined(fingers)
         starts = origin + run.origin + clock.times(frame.length * np.arange(frames))
         bits = payload_bits(frame, symbols, gains)
         return Reception(starts, certain, bits, symbols.reshape(shape), gains.reshape(shape), metered.reshape(shape))
@@ -66,12 +70,13 @@ class TrackingDemodulator:
         ]
         return stacked(rows)
 
-    def _model(self, tracked: Tracked) -> tuple[Complexes, Complexes]:
-        """The channel's gain, and the symbols that the decisions say were sent."""
-        frame, gains = self._setup.frame, tracked.gains
-        labels = nearest_labels(tracked.symbols, gains, frame.modulation.table)
+    def _model(self, tracked: Tracked) -> tuple[Complexes, Complexes, Complexes]:
+        """Received symbols, the channel's gain in them, and the symbols that the decisions say were sent."""
+        frame, symbols, gains = self._setup.frame, tracked.symbols, tracked.gains
+        labels = nearest_labels(symbols, gains, frame.modulation.table)
         decided = frame.assemble(frame.modulation.table.take(frame.payload_part(labels))).ravel()
         if frame.modulation.differential:
-            own = tracked.symbols * decided.conj()
-            gains = (np.roll(own, 2) + np.roll(own, 1) + np.roll(own, -1) + np.roll(own, -2)) / np.float32(4)
-        return gains, decided
+            own = tracked.branches * decided.conj()
+            around = sum(np.roll(own, shift, axis=1) for shift in (2, 1, -1, -2)) / np.float32(4)
+            symbols, gains = combine(tracked.branches, np.asarray(around))
+        return symbols, gains, decided

@@ -5,14 +5,15 @@ frequency changes.
 """
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ....arrays import Complexes, Integers, Reals
-from ...signal.modulation import MODULATIONS
+from ...signal.modulation import MODULATIONS, Modulation
 from ...signal.payload import Payload
+from ...signal.prbs import Prbs
 from ..dsss.sequences import m_sequence
 from ..single_carrier.frame import Frame
 
@@ -23,14 +24,26 @@ SYNC_SYMBOLS = 15
 class _HopLayout(Frame):
     @cached_property
     def preamble(self) -> Complexes:
-        return np.array(m_sequence(4), np.complex64)
+        return self._staggered(np.array(m_sequence(4), float), np.arange(SYNC_SYMBOLS))
+
+
+@dataclass(frozen=True)
+class _StreamedFrame(Frame):
+    """Constellation points alone. If they are phase steps, it is the hops that chain them."""
+
+    @property
+    def chains_steps(self) -> bool:
+        return False
+
+    def _reference(self, sequence: Prbs, positions: Integers) -> Complexes:
+        return self.modulation.table[list(_opposite_points(self))][sequence.bits(sequence.period, len(positions))]
 
 
 def streamed_frame(frame: Frame) -> Frame:
     """The frame as hops carry it. They have the pilots, and they expect constellation points alone."""
     first, last = (frame.modulation.label_bits[index] for index in _opposite_points(frame))
     preamble = "".join(str(bit) for chip in m_sequence(6) for bit in (first if chip > 0 else last))
-    return replace(frame, pilot_spacing=0, preamble_bits=frame.preamble_bits or preamble)
+    return _StreamedFrame(frame.modulation, frame.payload, 0, frame.preamble_bits or preamble, frame.fec)
 
 
 def _opposite_points(frame: Frame) -> tuple[int, int]:
@@ -50,6 +63,8 @@ class Hopping:
     guard: int
     pilot_spacing: int
     seed: int
+    steps: Modulation | None = None
+    """The stream's modulation if it is differential: each symbol then steps from the one before it in its hop."""
 
     @cached_property
     def pattern(self) -> Integers:
@@ -66,12 +81,13 @@ class Hopping:
     def capacity(self) -> int:
         """Symbols of the stream in one hop."""
         room = self.dwell - self.guard - SYNC_SYMBOLS
-        return room + room // -self.pilot_spacing
+        return room + room // -self.pilot_spacing if self.pilot_spacing else room
 
     @cached_property
     def layout(self) -> Frame:
         """A hop without its guard, as a frame whose payload symbols are those of the stream."""
-        return _HopLayout(MODULATIONS["bpsk"], Payload(self.capacity, ""), self.pilot_spacing)
+        modulation = self.steps or MODULATIONS["bpsk"]
+        return _HopLayout(modulation, Payload(self.capacity * modulation.bits_per_symbol, ""), self.pilot_spacing)
 
     def hops_for(self, stream_symbols: int) -> int:
         return -(-stream_symbols // self.capacity)

@@ -15,6 +15,7 @@ from ...propagation.fading import Fading
 from ...theory.interference import ReceiveFilter
 from ..modem import Metering, Modem
 from ..registry import MOST_SAMPLES_PER_SYMBOL, ModemKeys, Settings, Wrapper, register_wrapper
+from ..single_carrier.frame import Frame
 from ..single_carrier.modem import SingleCarrier, wrappable
 from .hops import SYNC_SYMBOLS, Hopping, streamed_frame
 
@@ -92,7 +93,7 @@ class Fhss(SingleCarrier):
 
     @property
     def wanted_trial_frames(self) -> int:
-        unhopped = max(8, 4096 // self.frame.length)
+        unhopped = super().wanted_trial_frames if self.frame.slot_symbols else max(8, 4096 // self.frame.length)
         return max(unhopped, _FEWEST_TRIAL_HOPS * self.hopping.capacity // self.frame.length)
 
     def air_symbols(self, frames: int) -> int:
@@ -100,6 +101,23 @@ class Fhss(SingleCarrier):
 
     def metering(self, fading: Fading) -> Metering:
         return replace(super().metering(fading), distorts=True)
+
+
+def _usual_dwell(slot: int) -> int:
+    """Where there are slots, a whole number of hops fills each, if such a dwell is near enough to the usual one."""
+    fitting = [dwell for dwell in range(_DWELL_SYMBOLS // 2, 2 * _DWELL_SYMBOLS + 1) if slot % dwell == 0]
+    return min(fitting, key=lambda dwell: abs(dwell - _DWELL_SYMBOLS), default=_DWELL_SYMBOLS)
+
+
+def _carried(frame: Frame, hopping: Hopping) -> Frame:
+    """A slot keeps its time on the air, to the nearest symbol, so sync words, pilots and guards come out of it."""
+    streamed, room = streamed_frame(frame), round(frame.slot_symbols * hopping.capacity / hopping.dwell)
+    if frame.slot_symbols and room < streamed.length:
+        raise InputError(
+            f"frame.message: takes {streamed.length} symbols, and the hops of one slot carry {room}; "
+            "raise modem.bit_rate or fhss.dwell"
+        )
+    return replace(streamed, slot_symbols=room)
 
 
 def _hopped(modem: Modem, settings: Settings) -> Modem:
@@ -111,13 +129,7 @@ def _hopped(modem: Modem, settings: Settings) -> Modem:
     if isinstance(modem, HopsItself):
         return modem.hopped(settings)
     modem = wrappable(modem, "fhss.channels", settings)
-    refuse_any({"fhss.channels": not modem.pilot_spacing}, "needs frame.pilot_spacing")
-    others = {
-        "dsss.code": len(modem.code) > 1,
-        "modem.antennas": modem.antennas > 1,
-        "frame.message": modem.frame.slot_symbols,
-    }
-    refuse_any(others, "cannot be used with [fhss]" + "; choose one with modem.spreading" * (len(modem.code) > 1))
+    refuse_any({"dsss.code": len(modem.code) > 1}, "cannot be used with [fhss]; choose one with modem.spreading")
     rate_hz = modem.symbol_rate_hz
     spacing_hz = fhss.spacing_hz or modem.bandwidth_hz
     if spacing_hz < rate_hz:
@@ -125,7 +137,7 @@ def _hopped(modem: Modem, settings: Settings) -> Modem:
             f"fhss.spacing: {spacing_hz:g} Hz is less than the symbol rate of {rate_hz:g} Bd, so channels overlap"
         )
     guard = _GUARD_SYMBOLS if fhss.guard_s is None else round(fhss.guard_s * rate_hz)
-    dwell = _DWELL_SYMBOLS if fhss.dwell_s is None else round(fhss.dwell_s * rate_hz)
+    dwell = _usual_dwell(modem.frame.slot_symbols) if fhss.dwell_s is None else round(fhss.dwell_s * rate_hz)
     for key, symbols, least in (
         ("guard", guard, _SHORTEST_GUARD),
         ("dwell", dwell, guard + SYNC_SYMBOLS + _FEWEST_HOP_SYMBOLS),
@@ -134,8 +146,9 @@ def _hopped(modem: Modem, settings: Settings) -> Modem:
             raise InputError(
                 f"fhss.{key}: is {symbols} symbols, and must be at least {least}, or {least / rate_hz:.3g} s"
             )
-    hopping = Hopping(fhss.channels, spacing_hz, dwell, guard, modem.pilot_spacing, fhss.seed)
-    modem = Fhss(**vars(replace(modem, frame=streamed_frame(modem.frame), equaliser=False)), hopping=hopping)
+    steps = modem.frame.modulation if modem.frame.modulation.differential else None
+    hopping = Hopping(fhss.channels, spacing_hz, dwell, guard, modem.pilot_spacing, fhss.seed, steps)
+    modem = Fhss(**vars(replace(modem, frame=_carried(modem.frame, hopping), equaliser=False)), hopping=hopping)
 
     needed = math.ceil(modem.bandwidth_hz / _USABLE_BAND / rate_hz)
     samples = settings[ModemKeys].samples_per_symbol or min(needed, MOST_SAMPLES_PER_SYMBOL)

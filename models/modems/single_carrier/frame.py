@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Bits, Complexes, Flags, Integers
+from ....arrays import Bits, Complexes, Flags, Integers, Reals
 from ...codes.code import Code
 from ...signal.modulation import Modulation
 from ...signal.payload import Payload, parse_bits
@@ -38,6 +38,11 @@ class Frame:
         return 1
 
     @property
+    def chains_steps(self) -> bool:
+        """Whether each payload symbol is the symbol before it times a constellation point."""
+        return self.modulation.differential
+
+    @property
     def air_size(self) -> int:
         """The payload's bits after coding."""
         return self.fec.coded_size(self.payload.size) if self.fec else self.payload.size
@@ -51,7 +56,7 @@ class Frame:
         if self.preamble_bits is None:
             return self._reference(_PREAMBLE, np.arange(_PREAMBLE.period))
         points = self.modulation.table[self.modulation.labels(parse_bits(self.preamble_bits))]
-        return np.cumprod(points) if self.modulation.differential else points
+        return np.cumprod(points) if self.chains_steps else points
 
     @cached_property
     def data_positions(self) -> Integers:
@@ -94,7 +99,7 @@ class Frame:
         """Whole frames from rows of payload constellation points."""
         symbols = np.tile(self.template, (len(points), 1))
         symbols[np.tile(self.is_payload, (len(points), 1))] = points.ravel()
-        if self.modulation.differential:
+        if self.chains_steps:
             # Each payload symbol steps on from the symbol before it, be that payload, pilot or preamble.
             running = np.cumprod(symbols, axis=1, dtype=np.complex128)
             latest = np.searchsorted(self.known_positions, np.arange(self.length), side="right") - 1
@@ -119,5 +124,8 @@ class Frame:
     def _reference(self, sequence: Prbs, positions: Integers) -> Complexes:
         """Plus or minus one; every other position turned by 45 degrees where the phase steps demand it."""
         signs = 1.0 - 2.0 * sequence.bits(sequence.period, len(positions))
+        return self._staggered(signs, positions)
+
+    def _staggered(self, signs: Reals, positions: Integers) -> Complexes:
         staggered = self.modulation.differential and (self.modulation.points[0] ** 4).real < -0.5
         return (signs * np.exp(0.25j * np.pi * staggered * (positions % 2))).astype(np.complex64)

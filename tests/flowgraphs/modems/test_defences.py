@@ -242,7 +242,6 @@ def test_messages_in_fading_that_holds_still():
         (HOPPING | {"dsss__code": "barker-11"}, "choose one"),
         ({"fhss__dwell": "1 s"}, "fhss.channels: is missing"),
         ({"dsss__code": "mseq-32"}, "did you mean"),
-        ({"dsss__code": "barker-11", "modem__modulation": "dqpsk"}, "coherent"),
         (WIFI, "1, 2, 5.5 or 11"),
         ({"frame__message": "acses-760", "modem__bit_rate": "4.8 kbps"}, "slot of 240"),
     ],
