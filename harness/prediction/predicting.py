@@ -2,6 +2,7 @@
 
 import math
 import platform
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -56,8 +57,9 @@ def predict_point(point: Point, measured_snr_db: float | None = None) -> Predict
 
     accuracy = point.theory.accuracy(snr_db) if point.theory else NO_THEORY
     warnings += [accuracy.warning] if accuracy.warning else []
-    ber = margin_db = failure_rate = None
-    if snr_db is not None and curve:
+    ber = best = worst = margin_db = failure_rate = None
+    if snr_db is not None and point.theory and curve:
+        best, worst = point.theory.ends(snr_db - curve.snr_less_ebn0_db)
         ber = curve.ber(snr_db - curve.snr_less_ebn0_db)
         failure_rate = _frame_error_rate(point, snr_db - curve.snr_less_ebn0_db)
         needed_db, why_not = snr_needed_db(point, point.config.verdict.target_fer)
@@ -85,8 +87,8 @@ def predict_point(point: Point, measured_snr_db: float | None = None) -> Predict
         bound_side=accuracy.side,
         sinr_db=finite(combined_snr_db(point.snr_db, point.interference_db)) if point.snr_db is not None else None,
         message_error_rate=failure_rate,
-        ber_best=ber if accuracy.has_best else None,
-        ber_worst=ber if accuracy.has_worst else None,
+        ber_best=best if accuracy.has_best else None,
+        ber_worst=worst if accuracy.has_worst else None,
         implementation_loss_db=point.config.modem.implementation_loss_db,
     )
 
@@ -102,12 +104,17 @@ def snr_needed_db(point: Point, target_fer: float | None = None) -> tuple[float 
     if theory is None:
         return None, None
     if target_fer is None:
-        ebn0_db, target = theory.curve.ebn0_db_for(target_ber), f"a BER of {target_ber:g}"
+        ebn0_db, target = theory.worst_ebn0_db_for(target_ber), f"a BER of {target_ber:g}"
     elif _frame_error_rate(point, 0.0) is None:
         return None, "theory has no frame error rate for this link, so there is no margin to verdict.target_fer"
     else:
-        ebn0_db = solve_falling(lambda level_db: _frame_error_rate(point, level_db) or 0.0, target_fer)
+        worse_db = theory.error.worse_db if theory.error else 0.0
+        worst = replace(theory, curve=theory.curve.with_loss(worse_db))
+        frame = point.modem.payload.size, point.modem.frame_duration_s
+        ebn0_db = solve_falling(lambda level_db: worst.frame_error_rate(level_db, *frame) or 0.0, target_fer)
         target = f"a frame error rate of {target_fer:g}"
+    if ebn0_db is None and target_fer is None and theory.curve.ebn0_db_for(target_ber) is not None:
+        return None, f"errors may have a floor above {target}, so there is no margin"
     if ebn0_db is None:
         return None, f"no power reaches {target}: errors have a floor above it"
     snr_db = theory.snr_vouched_for_db(ebn0_db)

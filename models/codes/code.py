@@ -1,9 +1,10 @@
 """The Code seam. A code's decoder is registered in `flowgraphs/codes`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...arrays import Bits
+from ...arrays import Bits, Reals
 from ..propagation.fading import Fading
 from ..registries import load_members
 from ..signal.modulation import Modulation
@@ -23,6 +24,10 @@ class Code(ABC):
 
     def bound(self, fading: Fading, symbol_rate_hz: float, modulation: Modulation, antennas: int) -> Detector | None:
         """An upper bound on the decoded BER with coherent detection, if one is known."""
+        return None
+
+    def in_noise(self, data_bits: int) -> Callable[[Reals], Reals] | None:
+        """The decoded BER against a coded bit's Es/N0, for BPSK in noise, if it is known for such a payload."""
         return None
 
 

@@ -1,14 +1,15 @@
 """The K = 7, rate 1/2 convolutional code with generators 171 and 133 octal, and its interleaver."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from ...arrays import Bits, Integers, Reals
 from ..propagation.fading import Fading
-from ..signal.modulation import Modulation
+from ..signal.modulation import MODULATIONS, Modulation
 from ..theory.detectors import BlockFaded, Detector
 from .code import Code, register_code
 
@@ -22,6 +23,13 @@ ERROR_EVENTS = {10: 36, 12: 211, 14: 1404, 16: 11633, 18: 77433}
 The union bound is customarily cut off about here. Further terms mostly count the same errors again.
 """
 _ANGLES = (np.arange(64) + 0.5) * np.pi / 128
+
+_BER_IN_NOISE = {-6: 0.497, -4: 0.484, -3: 0.463, -2: 0.413, -1: 0.31, 0: 0.154, 1: 3.91e-2, 2: 4.97e-3, 3: 3.49e-4}
+"""By Eb/N0 in dB, where the union bound is loose. benchmarks/code_curve.py works it out with a decoder of its own."""
+_TIGHT_DB = (4.5, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20)
+"""From here on the union bound is within a tenth of the truth."""
+_SHORTEST_PAYLOAD = 64
+"""In a shorter frame the known ends of the trellis help too much for a long frame's BER to hold."""
 
 
 def convolve(rows: Bits) -> Bits:
@@ -66,6 +74,23 @@ class ViterbiBound:
         return np.minimum(events.mean(axis=1) / 2, 0.5)
 
 
+@cache
+def _curve_in_noise() -> tuple[Reals, Reals]:
+    """A coded bit's Es/N0 in dB, and the log of the BER. ln(-ln(2 BER)) is nearly straight, so cubics join it well."""
+    known_db = np.array([*_BER_IN_NOISE, *_TIGHT_DB])
+    tight = ViterbiBound(MODULATIONS["bpsk"])(10 ** (np.array(_TIGHT_DB) / 10) / 2)
+    shape = np.log(-np.log(2 * np.array([*_BER_IN_NOISE.values(), *tight])))
+    levels_db = np.arange(known_db[0], known_db[-1], 0.02)
+    near = np.clip(np.searchsorted(known_db, levels_db) - 2, 0, len(known_db) - 4)[:, None] + np.arange(4)
+    cubics = np.linalg.solve((known_db[near] - levels_db[:, None])[..., None] ** np.arange(4), shape[near, None])
+    return levels_db - 10 * math.log10(2), -np.exp(cubics[:, 0, 0]) - math.log(2)
+
+
+def decoded_ber(bit_snr: Reals) -> Reals:
+    """The BER of long frames in noise, at each Es/N0 of a coded bit."""
+    return np.exp(np.interp(10 * np.log10(bit_snr + 1e-30), *_curve_in_noise(), left=-math.log(2), right=-600))
+
+
 @dataclass(frozen=True)
 class Convolutional(Code):
     def coded_size(self, data_bits: int) -> int:
@@ -78,6 +103,9 @@ class Convolutional(Code):
 
     def bound(self, fading: Fading, symbol_rate_hz: float, modulation: Modulation, antennas: int) -> Detector:
         return BlockFaded(fading, symbol_rate_hz, modulation, ViterbiBound(modulation), antennas)
+
+    def in_noise(self, data_bits: int) -> Callable[[Reals], Reals] | None:
+        return decoded_ber if data_bits >= _SHORTEST_PAYLOAD else None
 
 
 register_code("conv-k7", Convolutional())

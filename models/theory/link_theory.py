@@ -33,6 +33,22 @@ NO_THEORY = Accuracy("none", None, "this modem has no theory, so only its target
 
 
 @dataclass(frozen=True)
+class StatedError:
+    """How far from an estimate the truth may lie: as far as a signal this much stronger, or weaker, would put it."""
+
+    better_db: float
+    worse_db: float
+    factor: float = 1.0
+    """On a floor the signal moves nothing. So each end is also at least this factor, or its dB as a factor, away."""
+    best_case_under: tuple[float, str] = (0.0, "")
+    """A BER under which the estimate is only a best case, and why."""
+
+    @property
+    def factors(self) -> tuple[float, float]:
+        return max(self.factor, from_db(self.better_db)), max(self.factor, from_db(self.worse_db))
+
+
+@dataclass(frozen=True)
 class Theory:
     curve: BerCurve
     exact: bool = False
@@ -42,7 +58,30 @@ class Theory:
     """The signal over the intersymbol interference that the curve leaves out."""
     equalised: bool = False
     best_case_under: tuple[float, str] = (0.0, "")
-    """A BER under which the curve is only a best case, and why."""
+    """A BER under which the curve is only a best case, and why. An estimate's `error` says that in its place."""
+    error: StatedError | None = None
+    """Set if the curve is an estimate."""
+
+    @property
+    def _least_vouched(self) -> tuple[float, str]:
+        return (self.error or self).best_case_under
+
+    def ends(self, ebn0_db: float) -> tuple[float, float]:
+        """The best and the worst BER that the stated error allows."""
+        curve, error, ber = self.curve, self.error, self.curve.ber(ebn0_db)
+        if error is None:
+            return ber, ber
+        best = min(curve.ber_with_signal(ebn0_db, error.better_db), ber / error.factors[0])
+        worst = max(curve.ber_with_signal(ebn0_db, -error.worse_db), ber * error.factors[1])
+        return best, max(min(worst, 0.5), ber)
+
+    def worst_ebn0_db_for(self, ber: float) -> float | None:
+        """The Eb/N0 at which the worst end is `ber`, or None where it never is."""
+        if self.error is None:
+            return self.curve.ebn0_db_for(ber)
+        weaker = self.curve.with_loss(self.error.worse_db).ebn0_db_for(ber)
+        scaled = self.curve.ebn0_db_for(ber / self.error.factors[1])
+        return None if weaker is None or scaled is None else max(weaker, scaled)
 
     def accuracy(self, snr_db: float | None) -> Accuracy:
         above, below = self.worst_case, None if snr_db is None else self._best_case(snr_db)
@@ -50,7 +89,7 @@ class Theory:
             return Accuracy("approximate", None, below, has_best=False, has_worst=False)
         if above or below:
             return Accuracy("bound", "upper" if above else "lower", above or below, not above, not below)
-        return Accuracy("exact" if self.exact else "approximate")
+        return Accuracy("exact" if self.exact and not self.error else "approximate")
 
     def _best_case(self, snr_db: float) -> str | None:
         curve, effective_db = self.curve, combined_snr_db(snr_db, self.echo_ceiling_db)
@@ -60,7 +99,7 @@ class Theory:
                 return f"{echoes}; the BER is that of a perfect equaliser, which no real one reaches"
             likely = curve.ber(effective_db - curve.snr_less_ebn0_db)
             return f"{echoes}, which the predicted BER leaves out; expect about {likely:.1e}"
-        least_ber, why = self.best_case_under
+        least_ber, why = self._least_vouched
         return why if least_ber and curve.ber(snr_db - curve.snr_less_ebn0_db) < least_ber else None
 
     def snr_vouched_for_db(self, ebn0_db: float) -> float | None:
@@ -68,7 +107,7 @@ class Theory:
         snr_db = ebn0_db + self.curve.snr_less_ebn0_db
         room = from_db(-snr_db) - from_db(-self.echo_ceiling_db)
         # The curve is solved only to 1e-5 dB.
-        return -to_db(room) if room > 0 and self.curve.ber(ebn0_db - 1e-3) >= self.best_case_under[0] else None
+        return -to_db(room) if room > 0 and self.curve.ber(ebn0_db - 1e-3) >= self._least_vouched[0] else None
 
     def frame_error_rate(self, ebn0_db: float, frame_bits: int, frame_s: float) -> float | None:
         """The mean of 1 - (1 - BER)^bits, where bits fail independently in a channel that holds still for a frame.

@@ -40,7 +40,7 @@ class Route:
 
     @cached_property
     def covered(self) -> Flags:
-        """The margin also allows for echoes that the BER leaves out."""
+        """The margin also allows for the stated error, and for echoes that the BER leaves out."""
         has_margin = self.theory.margin_db >= 0
         return (self.theory.ber <= self.draft.config.verdict.target_ber) & has_margin
 
@@ -146,8 +146,8 @@ class Route:
                     doppler_hz=doppler,
                     margin_db=finite(margin_db) if nearest.ber_worst is not None and targets_ber else None,
                     ber=ber,
-                    ber_best=None if nearest.ber_best is None else ber,
-                    ber_worst=None if nearest.ber_worst is None else ber,
+                    ber_best=None if nearest.ber_best is None else min(float(theory.bers[1, index]), ber),
+                    ber_worst=None if nearest.ber_worst is None else max(float(theory.bers[2, index]), ber),
                     warnings=[*texts[index], *nearest.warnings],
                     budget=list(budget_lines(levels.served[group[index]].link, items)),
                     sinr_db=finite(sinr_db),

@@ -27,13 +27,18 @@ _NEIGHBOURS = np.arange(-1, 3)
 
 @dataclass(frozen=True, eq=False)
 class RouteTheory:
-    ber: Reals
+    bers: Reals
+    """Rows of the predicted BER, its best end and its worst."""
     margin_db: Reals
     """To the target BER. NaN where theory vouches for that at no power."""
     sinr_db: Reals
     nodes: list[Predicted]
     node: Integers
     """The nearest ordinary prediction, for what is not a number: the kind of theory, and its warnings."""
+
+    @property
+    def ber(self) -> Reals:
+        return self.bers[0]
 
 
 def with_co_channel(draft: Draft, ci_db: float) -> Draft:
@@ -69,7 +74,7 @@ def route_theory(draft: Draft, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -
     band = np.ceil(np.log(np.maximum(doppler_hz, 1e-3) / max(doppler_hz.max(), 1e-3)) / np.log(_DOPPLER_STEP)) * felt
     labels = 2 * band + np.isfinite(ci_db)
     found = RouteTheory(
-        np.zeros(len(snr_db)), np.zeros(len(snr_db)), np.zeros(len(snr_db)), [], np.zeros(len(snr_db), int)
+        np.zeros((3, len(snr_db))), np.zeros(len(snr_db)), np.zeros(len(snr_db)), [], np.zeros(len(snr_db), int)
     )
     calm = np.zeros(len(snr_db), int)
     for label in np.unique(labels):
@@ -105,7 +110,7 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
             wanted[row + above, column + right] = True
 
     # The logarithm of the BER's logarithm is nearly straight in dB, in noise and in fading alike.
-    shape, node = np.zeros(wanted.shape), np.zeros(wanted.shape, int)
+    shape, node = np.zeros((3, *wanted.shape)), np.zeros(wanted.shape, int)
     rows = np.flatnonzero(wanted.any(axis=1))
     room, interference = np.full((2, len(rows)), np.nan)
     for place, each in enumerate(rows):
@@ -115,7 +120,8 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
             level_db = float((other + lowest_column) * step_db)
             link = config.link.model_copy(update={"ebn0_db": level_db - point.modem.snr_less_ebn0_db})
             predicted = predict_point(replace(point, config=config.model_copy(update={"link": link})))
-            shape[each, other] = np.log(-np.log(np.clip(predicted.ber or 0, _LEAST_BER, 0.9)))
+            bers = [ber or predicted.ber or 0 for ber in (predicted.ber, predicted.ber_best, predicted.ber_worst)]
+            shape[:, each, other] = np.log(-np.log(np.clip(bers, _LEAST_BER, 0.9)))
             node[each, other] = len(found.nodes)
             found.nodes.append(predicted)
         needed_db = snr_needed_db(point)[0]
@@ -123,12 +129,12 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
         interference[place] = from_db(-point.interference_db)
 
     total = sum(
-        weight * other * shape[row + above, column + right]
+        weight * other * shape[:, row + above, column + right]
         for right, other in zip(_NEIGHBOURS, _cubic_weights(across), strict=True)
         for above, weight in rows_round
     )
     ber = np.exp(-np.exp(total))
-    found.ber[here] = np.where(ber < 1e-250, 0, ber)
+    found.bers[:, here] = np.where(ber < 1e-250, 0, ber)
     found.node[here] = node[row + (up > 0.5), column + (across > 0.5)]
     shares, share = 10 ** (-(rows + lowest_row) * step_db / 10), 1.0 if alone else 10 ** (-ci_db / 10)
     room_here = _linear(share, shares, room)

@@ -1,0 +1,90 @@
+"""The SNR in plain noise at which a decoder does as well as it does on coded bits of unequal quality.
+
+A path that differs in d coded bits wins with a chance near Q(sqrt(-2 d ln B)), where B is the least over s of the mean
+of exp(-s L) over the bits' soft values L. For BPSK in noise B = exp(-Es/N0), so -ln B is the effective Es/N0 of a coded
+bit (Martinez, Guillen i Fabregas and Caire, IEEE Trans. Information Theory 52, 2006).
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ...arrays import Reals
+from ..signal.modulation import Modulation
+
+STEP_DB = 0.25
+LEVELS_DB = np.arange(-40, 50 + STEP_DB, STEP_DB)
+"""The Es/N0 of each column of a table of Chernoff factors. A table has a row for each s that is tried."""
+_GAINS_DB = np.arange(-130, 25, 2 * STEP_DB)
+_DIFFERENTIAL_SLOPES = np.array([0.01, 0.03, 0.06, *np.arange(0.1, 0.5, 0.04), 0.55, 0.62, 0.7, 0.8, 0.9])
+_LEAST = 1e-300
+
+
+@lru_cache(maxsize=16)
+def chernoff_factors(modulation: Modulation, branches: int = 1) -> Reals:
+    """The mean of exp(-s L) at each of `LEVELS_DB`. A differential detector adds the products of `branches`."""
+    snr = 10 ** (LEVELS_DB / 10)
+    if not modulation.differential:
+        # The logarithm of the effective SNR is nearly straight in dB, so a few levels are enough.
+        few = slice(None, None, 4 if len(modulation.points) <= 16 else 10)
+        exponents = -np.log(np.clip([_bhattacharyya(modulation, each) for each in snr[few]], _LEAST, 1 - 1e-9))
+        return np.exp(-np.exp(np.interp(LEVELS_DB, LEVELS_DB[few], np.log(exponents))))[None]
+    # L is |u|^2 - |v|^2, for the sum u and the difference v of two symbols, turned to the bit's own axis.
+    s, aligned = _DIFFERENTIAL_SLOPES[:, None], np.cos(np.pi / 4 * (modulation.bits_per_symbol - 1))
+    exponents = snr * ((1 - aligned) * s / (1 - s) - (1 + aligned) * s / (1 + s)) - branches * np.log1p(-(s**2))
+    return np.exp(np.minimum(exponents, 50))
+
+
+def _bhattacharyya(modulation: Modulation, snr: float) -> float:
+    """The integral of sqrt(p(y | 0) p(y | 1)), averaged over a symbol's bits.
+
+    Each pair of points that differ in the bit gives a Gaussian lump at their midpoint. The integrand over the sum of
+    those lumps is smooth, so a few Gauss-Hermite nodes on each are enough.
+    """
+    points, total = np.array(modulation.points) * np.sqrt(snr), 0.0
+    nodes = (np.sqrt(1.5) * np.array([-1, 0, 1])[:, None] + 1j * np.sqrt(1.5) * np.array([-1, 0, 1])).ravel()
+    weights = np.outer([1, 4, 1], [1, 4, 1]).ravel() / 36
+    for bits in modulation.label_bits.T:
+        zeros, ones = points[bits == 0], points[bits == 1]
+        apart = np.abs(zeros[:, None] - ones) ** 2 / 4
+        first, second = np.nonzero(apart < min(apart.min() + 12, 690))
+        places = ((zeros[first] + ones[second]) / 2)[:, None, None] + nodes[:, None]
+        ratio = np.ones((len(first), len(nodes)))
+        for side in (zeros, ones):
+            exponents = np.abs(places - side) ** 2
+            roots = np.exp((exponents.min(axis=2, keepdims=True) - exponents) / 2)
+            ratio *= np.sqrt(np.sum(roots**2, axis=2)) / np.sum(roots, axis=2)
+        total += float(np.exp(-apart[first, second]) @ ratio @ weights) / len(zeros)
+    return total / modulation.bits_per_symbol
+
+
+def factors_at(factors: Reals, levels_db: Reals) -> Reals:
+    """A table's rows at these Es/N0."""
+    return np.exp([np.interp(levels_db, LEVELS_DB, np.log(row + _LEAST)) for row in factors])
+
+
+def bit_snr(mean_factors: Reals) -> Reals:
+    """The effective Es/N0 of a coded bit, from mean Chernoff factors whose first axis is s."""
+    return -np.log(np.clip(mean_factors.min(axis=0), _LEAST, 1))
+
+
+def mean_decoded_ber(
+    gains: Reals, chances: Reals, factors: Reals, in_noise: Callable[[Reals], Reals], snr_db: Reals
+) -> Reals:
+    """The BER at each mean Es/N0 in `snr_db`.
+
+    `gains` has a row for each draw of a frame, of the power gains that its symbols meet, and `chances` says what each
+    row stands for. `factors` is from `chernoff_factors`. `in_noise` gives the code's BER from a coded bit's Es/N0.
+    """
+    # Each frame becomes a histogram, so that one product of matrices serves every SNR.
+    size = len(_GAINS_DB)
+    place = np.clip((10 * np.log10(gains + _LEAST) - _GAINS_DB[0]) / (2 * STEP_DB), 0, size - 1.001)
+    low = place.astype(int)
+    cells, over = (low + size * np.arange(len(gains))[:, None]).ravel(), (place - low).ravel()
+    counts = np.bincount(cells, 1 - over, size * len(gains)) + np.bincount(cells + 1, over, size * len(gains))
+    used = slice(low.min(), low.max() + 2)
+    shares = (counts.reshape(-1, size)[:, used] / gains.shape[1]).astype(np.float32)
+    # Single precision is slow on numbers that are nearly too small for it.
+    tables = np.maximum(factors_at(factors, _GAINS_DB[used, None] + snr_db), 1e-25).astype(np.float32)
+    return chances @ in_noise(bit_snr(shares @ tables).astype(float))
