@@ -24,7 +24,7 @@ from .modems.transceiver import Truth, transceiver_for
 from .streams import Sink, Source, run_chain
 
 _SILENCE = 128
-_ARRIVAL_SPREAD = 16
+ARRIVAL_SPREAD = 16
 """Each burst arrives at a random time within this many symbols."""
 
 
@@ -45,7 +45,7 @@ class Loopback:
         modem, frames = self.modem, self.stretch * self.modem.trial_frames
         echo = math.ceil(self.channel.fading.longest_delay_s * modem.frame_symbol_rate_hz)
         drift = abs(self.channel.clock_offset) * modem.air_symbols(frames)
-        return modem.burst(frames, _SILENCE + echo, _ARRIVAL_SPREAD + echo + drift)
+        return modem.burst(frames, _SILENCE + echo, ARRIVAL_SPREAD + echo + drift)
 
     @property
     def trial_samples(self) -> int:
@@ -74,7 +74,7 @@ class Loopback:
         modem, payload = self.modem, self.modem.payload
         channel = replace(
             self.channel,
-            arrival_spread=_ARRIVAL_SPREAD * modem.samples_per_symbol,
+            arrival_spread=ARRIVAL_SPREAD * modem.samples_per_symbol,
             signal_band=modem.bandwidth_hz / modem.sample_rate_hz,
         )
         return [
@@ -87,7 +87,7 @@ class Loopback:
         modem, fading, rate_hz = self.modem, self.channel.fading, self.modem.sample_rate_hz
         transceiver, design = transceiver_for(modem), self.design or fading
         demodulator = transceiver.ideal_demodulator(truth) if truth else transceiver.demodulator(rate_hz, design)
-        arrival = _ARRIVAL_SPREAD * modem.samples_per_symbol / 2 + fading.mean_delay_s * rate_hz
+        arrival = ARRIVAL_SPREAD * modem.samples_per_symbol / 2 + fading.mean_delay_s * rate_hz
         states = [modem.payload.state_from(seed) for seed in seeds]
         counter = BurstCounter(modem, transceiver.score, self.burst, states, arrival)
         constellation, spectrum = ConstellationProbe(transceiver.equalised, counter), SpectrumProbe(modem)
@@ -95,4 +95,4 @@ class Loopback:
         receiver = WindowedReceiver(transceiver, captures, demodulator, constellation if probe else counter)
         run_chain(*before, *([spectrum] if probe else []), receiver)
         receiver.check_finished(len(seeds))
-        return Batch(counter.tallies, snapshot(constellation, spectrum, rate_hz) if probe else None)
+        return Batch(counter.tallies, snapshot(constellation.symbols, spectrum, rate_hz) if probe else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from gnuradio import filter as gr_filter
@@ -12,14 +13,17 @@ from ..models.modems.modem import Burst, Conditions, Modem
 from ..models.signal.payload import Payload
 from .channel.draw import ChannelSettings
 from .channel.emulator import Emulator
+from .counting.bit_counter import BitCounter
 from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.recording_counter import RecordingCounter
 from .counting.snapshot import Snapshot
+from .modems.bit_stream import StreamReceiver, StreamTransceiver
 from .modems.receiver import Captures, WindowedReceiver
 from .modems.transceiver import transceiver_for
 from .streams import BUFFER_ITEMS, Sink, Source, run_chain
 
 _OVERSAMPLING_KEPT = 6
+_LONGEST_METERED_GAP = 1 << 18
 
 
 def payloads(payload: Payload, frames: int) -> Iterator[Bits]:
@@ -46,6 +50,43 @@ def receive(
     """Count the errors in `length` samples with the tracking receiver."""
     if modem.receive_antennas > 1:
         raise InputError("modem.antennas: a recording holds one antenna's signal; use --set modem.antennas=1")
+    front_end, chunks, length, sample_rate_hz = _decimated(modem, chunks, length, sample_rate_hz)
+    transceiver, design = transceiver_for(modem), conditions.design
+    counter = RecordingCounter(modem, transceiver.score, conditions.fading, sample_rate_hz)
+    constellation, spectrum = ConstellationProbe(transceiver.equalised, counter), SpectrumProbe(modem)
+    captures = Captures(sample_rate_hz, length, modem.trial_frames, design.longest_delay_s)
+    receiver = WindowedReceiver(transceiver, captures, transceiver.demodulator(sample_rate_hz, design), constellation)
+    run_chain(Source(chunks, np.complex64), *front_end, spectrum, receiver)
+    receiver.check_finished(captures=1)
+    return counter, snapshot(constellation.symbols, spectrum, sample_rate_hz)
+
+
+def receive_continuous(
+    modem: Modem, conditions: Conditions, chunks: Iterable[Complexes], length: int, sample_rate_hz: float, sent: int
+) -> tuple[BitCounter, Snapshot]:
+    """The same for a signal with no frames. `sent` is how many bits it holds, or 0 if that is not known."""
+    front_end, chunks, length, sample_rate_hz = _decimated(modem, chunks, length, sample_rate_hz)
+    transceiver, spectrum = transceiver_for(modem), SpectrumProbe(modem)
+    assert isinstance(transceiver, StreamTransceiver)
+    receiver = StreamReceiver(transceiver, sample_rate_hz, conditions.design)
+    counter = BitCounter(modem, conditions.fading, sent, receiver.meter)
+
+    def count(decided: Iterable[Bits]) -> None:
+        for views in decided:
+            counter.bert.add(views)
+            receiver.forget_before(counter.bert.judged - min(counter.bert.out_of_sync, _LONGEST_METERED_GAP))
+
+    run_chain(Source(chunks, np.complex64), *front_end, spectrum, Sink(lambda chunk: count(receiver.add(chunk))))
+    count(receiver.finish())
+    counter.bert.finish()
+    counter.finish(may_end_in_silence=receiver.fell_silent(counter.bert.out_of_sync, counter.signal_power))
+    return counter, snapshot(receiver.constellation, spectrum, sample_rate_hz)
+
+
+def _decimated(
+    modem: Modem, chunks: Iterable[Complexes], length: int, sample_rate_hz: float
+) -> tuple[list[Any], Iterable[Complexes], int, float]:
+    """Any blocks that bring a needlessly high rate down; their input; and the length and rate of their output."""
     front_end = []
     decimation = int(sample_rate_hz / modem.bandwidth_hz / _OVERSAMPLING_KEPT)
     if decimation > 1:
@@ -55,12 +96,4 @@ def receive(
         # Zeros push the last samples through the filter.
         padding = len(taps) + -(length + len(taps)) % decimation
         chunks, length = chain(chunks, [np.zeros(padding, np.complex64)]), (length + padding) // decimation
-
-    transceiver, design = transceiver_for(modem), conditions.design
-    counter = RecordingCounter(modem, transceiver.score, conditions.fading, sample_rate_hz)
-    constellation, spectrum = ConstellationProbe(transceiver.equalised, counter), SpectrumProbe(modem)
-    captures = Captures(sample_rate_hz, length, modem.trial_frames, design.longest_delay_s)
-    receiver = WindowedReceiver(transceiver, captures, transceiver.demodulator(sample_rate_hz, design), constellation)
-    run_chain(Source(chunks, np.complex64), *front_end, spectrum, receiver)
-    receiver.check_finished(captures=1)
-    return counter, snapshot(constellation, spectrum, sample_rate_hz)
+    return front_end, chunks, length, sample_rate_hz

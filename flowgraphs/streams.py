@@ -110,8 +110,8 @@ class Source(Stage):
 class Sink(Stage):
     """Hands each chunk of samples to a function. The chunk's memory is valid only during the call."""
 
-    def __init__(self, take: Callable[[Items], None]) -> None:
-        super().__init__("sink", np.complex64, None)
+    def __init__(self, take: Callable[[Items], None], takes: DTypeLike = np.complex64) -> None:
+        super().__init__("sink", takes, None)
         self._take = take
 
     def process(self, chunk: Items) -> Iterable[Items]:

@@ -33,6 +33,8 @@ class Options:
     on_progress: Callable[[float], None] = field(default=lambda share: None)
     on_note: Callable[[str], None] = field(default=lambda text: None)
     scheduler: str | None = None
+    allow_commands: bool = False
+    """A plan is data, and may come from a stranger. Without this, one that names a command is refused."""
 
 
 def probed_points(count: int) -> set[int]:

@@ -61,8 +61,8 @@ class ConstellationProbe:
         self._listener.received(reception)
 
 
-def snapshot(constellation: ConstellationProbe, spectrum: SpectrumProbe, sample_rate_hz: float) -> Snapshot:
-    symbols = np.round(np.array(constellation.symbols[:_SYMBOLS], complex), 3)
+def snapshot(constellation: list[complex] | Complexes, spectrum: SpectrumProbe, sample_rate_hz: float) -> Snapshot:
+    symbols = np.round(np.array(constellation[:_SYMBOLS], complex), 3)
     relative = np.maximum(spectrum.power / max(spectrum.power.max(), 1e-300), 1e-10)
     return Snapshot(
         symbols.real.tolist(),

@@ -41,6 +41,10 @@ class Tally:
     error_power_squared: float = 0.0
     error_tone: float = 0.0
     error_image: float = 0.0
+    # Only the tester of bare bits counts these.
+    bits_in_sync: int = 0
+    bits_inverted: int = 0
+    slips: int = 0
     outages: Outages = field(default=Outages())
     # Before any decoding.
     channel_bits: ByChannel = field(default=ByChannel())

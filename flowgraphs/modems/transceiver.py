@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -13,9 +14,11 @@ from ...models.modems.modem import Burst, Modem
 from ...models.propagation.fading import Fading
 from ...models.registries import load_members
 from ..channel.draw import ChannelDraw
+from ..counting.bit_counter import Meter
 from ..counting.reception import Reception
 from ..counting.tally import Tally, bit_errors
 from ..dsp.pulse_filter import PulseFilter
+from ..streams import Sink, Source, run_chain
 
 AnyModem = TypeVar("AnyModem", bound=Modem)
 
@@ -32,6 +35,15 @@ class Truth:
     burst: Burst
     seeds: Sequence[int]
     draws: Sequence[Sequence[ChannelDraw]]
+
+
+@dataclass(frozen=True)
+class Heard:
+    """The bare bits of one burst: a row for each way of reading the receiver's symbols."""
+
+    views: Bits
+    meter: Meter | None = None
+    constellation: Complexes = field(default_factory=lambda: np.zeros(0, np.complex64))
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,22 @@ class Transceiver(ABC, Generic[AnyModem]):
     def noise_filter(self, sample_rate_hz: float) -> PulseFilter | None:
         """What noise is measured through, in the silence beside a burst."""
         return None
+
+    @property
+    def relabellings(self) -> Bits:
+        """A row for each way in which a receiver of bare bits may have mixed the labels up. The first is no way."""
+        return np.array([[0, 1], [1, 0]], np.uint8)
+
+    def send_bits(self, bits: Bits, folder: Path) -> Complexes:
+        """One burst of whole frames, at a mean power of 1, with no more silence than its filters need."""
+        chunks: list[Complexes] = []
+        line = self.transmitter(self.modem.burst(len(bits) // self.modem.payload.size, 0), [0])
+        run_chain(Source([bits], np.uint8), *line, Sink(lambda chunk: chunks.append(chunk.copy())))
+        return np.concatenate(chunks)
+
+    def receive_bits(self, samples: Complexes, design: Fading, folder: Path) -> Heard:
+        """Needed only if the modem is `continuous`. `folder` is where any command of the user's runs."""
+        raise NotImplementedError
 
     def score(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
         return bit_errors(reception.bits[rows], sent) + self.diagnose(reception, rows, sent)

@@ -13,7 +13,7 @@ from ...hardware.calibration import Calibration
 from ...hardware.radios.interface import BurstFault
 from ...models.physics import from_db, to_db
 from ...models.propagation.fading import STEADY_TAP, Fading
-from ..measuring.emulated_channel import emulated_channel, receiving_link
+from ..measuring.emulated_channel import emulated_channel, link_through, receiving_link
 from ..plan.point import Point
 from ..prediction.predicting import finite
 from ..results.radio_records import RadioReport
@@ -32,9 +32,9 @@ def sending_link(point: Point) -> Loopback:
     """The transmitter, with as much of the channel as the emulator supplies."""
     rate_hz, noise = point.modem.sample_rate_hz, point.config.radio.noise
     if noise == "none":
-        return Loopback(point.modem, ChannelSettings(rate_hz, Fading((STEADY_TAP,), 0.0, 0.0)))
+        return link_through(point, ChannelSettings(rate_hz, Fading((STEADY_TAP,), 0.0, 0.0)))
     channel = emulated_channel(point, rate_hz)
-    return Loopback(point.modem, channel if noise == "digital" else replace(channel, noise_power=0.0))
+    return link_through(point, channel if noise == "digital" else replace(channel, noise_power=0.0))
 
 
 def open_transport(point: Point, rig: Rig) -> BurstTransport:

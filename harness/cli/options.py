@@ -43,6 +43,9 @@ def writes_run(command: Command) -> Command:
     return command
 
 
+allows_commands = click.option(
+    "--allow-commands", is_flag=True, help="Run the programs that the plan's [external] table names."
+)
 writes_recording = click.option(
     "-o", "--output", type=PATH, required=True, metavar="NAME", help="Write NAME.sigmf-meta and NAME.sigmf-data."
 )

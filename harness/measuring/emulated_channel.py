@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...flowgraphs.channel.draw import ChannelSettings
 from ...flowgraphs.loopback import Loopback
+from ...flowgraphs.stream_loopback import StreamLoopback
 from ...models.physics import from_db
 from ..plan.point import Point
 
@@ -41,6 +42,8 @@ def simulated_channel(point: Point) -> ChannelSettings:
 
 
 def link_through(point: Point, channel: ChannelSettings) -> Loopback:
+    if point.modem.continuous:
+        return StreamLoopback(point.modem, channel, design=point.conditions.design, folder=point.folder.resolve())
     return Loopback(point.modem, channel, point.config.modem.receiver == "ideal", design=point.conditions.design)
 
 

@@ -149,6 +149,7 @@ class Measurement:
     def _measured(self, snr: Snr | None, expected_db: float | None, predicted: Predicted) -> Measured:
         point, total, counts = self.point, self._total, self.counts
         ebn0_db = snr.db - point.modem.snr_less_ebn0_db if snr else None
+        is_bare = total.bits_in_sync > 0 or point.modem.continuous
         ber = low = high = loss_db = fer = fer_low = fer_high = None
         if counts.bits:
             ber, fer = counts.errors / counts.bits, total.frame_errors / total.frames
@@ -181,6 +182,9 @@ class Measurement:
             fer=fer,
             fer_low=fer_low,
             fer_high=fer_high,
+            slips=total.slips if is_bare else None,
+            inverted=2 * total.bits_inverted > total.bits_in_sync if is_bare else None,
+            bits_lost=total.bits - total.bits_in_sync if is_bare else None,
         )
 
     def _expected_outage_s(self, failure_rate: float | None) -> float | None:

@@ -13,6 +13,7 @@ _ON_THE_EDGE = 100
 _MOST_BITS_ADVISED = 1e10
 """About twenty minutes of simulation."""
 
+NO_LOCK = "The bits never locked to the pattern: the signal is absent or too weak, or they are not frame.pattern."
 _FIXED = {
     Finding.NO_FRAME: "No frame was found: the signal is absent, too weak, off frequency, or not the plan's waveform.",
     Finding.NO_LEVEL: "The plan gives no level and no SNR could be measured, so there is none to take theory at.",
@@ -25,6 +26,15 @@ _FIXED = {
 
 def explain(evidence: Evidence, finding: Finding, target: Target, require: Requirement) -> str:
     """What is required comes first."""
+    measured = evidence.measured
+    if finding is Finding.NO_FRAME and measured.slips is not None:
+        return NO_LOCK
+    slips = f" Slips: {measured.slips:,}." if measured.slips else ""
+    lost = f" Bits out of sync or never delivered: {measured.bits_lost:,}." if measured.bits_lost else ""
+    return _answers(evidence, finding, target, require) + slips + lost
+
+
+def _answers(evidence: Evidence, finding: Finding, target: Target, require: Requirement) -> str:
     about_agreement = _FIXED.get(finding) or _about_agreement(evidence, finding)
     if finding.agreement != "pass" and evidence.unlike_noise:
         about_agreement += f" {evidence.unlike_noise}"

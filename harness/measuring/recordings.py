@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Complexes
 from ...errors import InputError
 from ...flowgraphs import recorded
+from ...flowgraphs.counting.bit_counter import BitCounter
 from ...flowgraphs.counting.tally import Batch, Tally
 from ...hardware.recordings.level import active_power
 from ...hardware.recordings.recording import Recording, Sent
@@ -19,6 +20,7 @@ from ..plan.point import Point
 from ..prediction.predicting import require_level
 from ..results.records import Finished, PointResult
 from . import loop
+from .bit_files import with_findings
 from .emulated_channel import emulated_channel, receiving_link
 from .verdict import overruled
 
@@ -94,6 +96,7 @@ class _Recorded(loop.Medium):
     ) -> None:
         super().__init__(point)
         self._recording, self._frames, self._on_progress = recording, frames, on_progress
+        self._counter: BitCounter | None = None
         radio = point.config.radio
         self.independent_shadowing = bool(recording.bursts) and not (radio.is_real and radio.noise == "none")
 
@@ -105,7 +108,7 @@ class _Recorded(loop.Medium):
         if self._recording.bursts and self._recording.bursts.only_failed:
             reason = "The capture holds only bursts that had errors, so its BER is not the link's."
             return overruled(result, "inconclusive", reason)
-        return result
+        return with_findings(result, self._counter) if self._counter else result
 
     def _chunks(self) -> Iterator[Complexes]:
         done = 0
@@ -116,6 +119,12 @@ class _Recorded(loop.Medium):
 
     def _count_stream(self) -> Batch:
         point, recording = self.point, self._recording
+        if point.modem.continuous:
+            sent = (self._frames or (recording.sent.frames if recording.sent else 0)) * point.modem.payload.size
+            self._counter, snapshot = recorded.receive_continuous(
+                point.modem, point.conditions, self._chunks(), recording.length, recording.sample_rate_hz, sent
+            )
+            return Batch(self._counter.groups.tallies, snapshot)
         counter, snapshot = recorded.receive(
             point.modem, point.conditions, self._chunks(), recording.length, recording.sample_rate_hz
         )

@@ -81,6 +81,12 @@ class Measured:
     """Whether what disturbs the symbols looks like noise. None where the plan has echoes or interferers."""
     method: Literal["count", "weighted"] = "count"
     """Which trials gave `ber`, `fer` and their intervals. The counts are always those of the plain trials."""
+    slips: int | None = None
+    """How often the bits moved against the pattern, or changed phase. This and the next two are None for frames."""
+    inverted: bool | None = None
+    """Whether most of the bits in sync came with the opposite polarity."""
+    bits_lost: int | None = None
+    """Not delivered, or out of sync. Half of them are among `errors`."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,8 @@ class PointResult(PointPrediction):
     """What `verdict` follows."""
     target_ber: float = DEFAULT_TARGET_BER
     target_fer: float | None = None
+    notes: list[str] = field(default_factory=list)
+    """What railber found and allowed for by itself."""
 
     @property
     def is_good(self) -> bool:

@@ -72,6 +72,8 @@ class Modem(ABC):
     checks_header = False
     suits_long_trials = True
     """Whether a trial of many times the usual length is still received as well."""
+    continuous = False
+    """Whether its receiver gives bare bits, for the tester to line up, and not frames."""
 
     @property
     @abstractmethod
@@ -150,6 +152,24 @@ class Modem(ABC):
     @property
     def wanted_trial_frames(self) -> int:
         return max(_TRIAL_FRAMES, int(_FEWEST_TRIAL_SYMBOLS // self.frame_symbols))
+
+    @property
+    def settle_bits(self) -> int:
+        """If it is `continuous`: how many are sent before and after a trial's bits, and not scored."""
+        return 256
+
+    @property
+    def ends(self) -> dict[str, tuple[str, ...]]:
+        """The user's own transmitter and receiver, by their plan keys."""
+        return {}
+
+    def bits_sent(self, frames: int) -> int:
+        """If it is `continuous`: all the bits of a trial that scores so many frames."""
+        return (frames + math.ceil(2 * self.settle_bits / self.payload.size)) * self.payload.size
+
+    def most_samples(self, bits: int) -> int:
+        """The longest that its transmitter takes over so many bits."""
+        return self.burst_samples(self.burst(math.ceil(bits / self.payload.size), 0))
 
     def air_symbols(self, frames: int) -> int:
         return math.ceil(frames * self.frame_symbols)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ...errors import InputError
 from ..keys import units
-from ..keys.fields import OneOf, Ranged, Table, Whole
+from ..keys.fields import OneOf, Ranged, Table, Whole, refuse_any
 from ..keys.kinds import Duration
 from ..registries import load_members
 from .modem import Modem
@@ -42,6 +42,14 @@ class ModemKeys(Table):
     max_delay_s: Duration | None = Field(None, alias="max_delay", exclude=True)
 
 
+class LayoutKeys(Table):
+    """For the families that can also send the pattern alone. `flowgraphs/modems/bit_stream.py` says how."""
+
+    TABLE = "frame"
+
+    layout: Annotated[str, Check(OneOf(["framed", "continuous"]))] = "framed"
+
+
 @dataclass(frozen=True)
 class Settings:
     """A point's modem tables. `settings[SomeKeys]` gives the one that holds those keys."""
@@ -59,6 +67,8 @@ class Family:
     names: Collection[str | None]
     build: Callable[[Settings], Modem]
     keys: tuple[type[Table], ...] = ()
+    layout: str | None = None
+    """If set, it builds those names for this value of frame.layout alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,16 +103,21 @@ def wrappers() -> dict[str, Wrapper]:
 
 
 def modulation_names() -> list[str]:
-    return [name for family in families() for name in family.names if name]
+    return [*{name: None for family in families() for name in family.names if name}]
 
 
 def registered_keys() -> tuple[type[Table], ...]:
     own = [keys for family in families() for keys in family.keys] + [each.keys for each in wrappers().values()]
-    return tuple(dict.fromkeys([ModemKeys, PayloadKeys, *own]))
+    return tuple(dict.fromkeys([ModemKeys, PayloadKeys, LayoutKeys, *own]))
 
 
 def _family(settings: Settings) -> Family:
-    return next(family for family in families() if settings[ModemKeys].modulation in family.names)
+    name, layout = settings[ModemKeys].modulation, settings[LayoutKeys].layout
+    for family in families():
+        can = family.layout == layout if family.layout else layout == "framed" or LayoutKeys in family.keys
+        if can and name in family.names:
+            return family
+    raise InputError(f"frame.layout: {name} is sent only in frames")
 
 
 def foreign_keys(settings: Settings) -> list[str]:
@@ -125,6 +140,7 @@ def build_modem(settings: Settings) -> Modem:
     modem = _family(settings).build(settings)
     for name, wrapper in wrappers().items():
         if chosen in {None, name} and wrapper.is_set(settings):
+            refuse_any({name: modem.continuous}, 'needs frame.layout = "framed"')
             modem = wrapper.wrap(modem, settings)
     if (samples := modem.air_symbols(1) * modem.samples_per_symbol * modem.receive_antennas) > MOST_FRAME_SAMPLES:
         raise InputError(

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Bits
 
-_STEPS_WORTH_WALKING = 1 << 16
+_STEPS_WORTH_WALKING = 1 << 18
+_SEARCHES = (1 << 8, 1 << 14, 1 << 20)
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,18 @@ class Prbs:
             if remainder >> power & 1:
                 later ^= ahead[power : power + self.degree]
         return self.state_of(later)
+
+    def distance(self, state: int, later: int) -> int | None:
+        """How many bits on from `state` the nearest `later` is: negative if it is behind, and None if out of reach."""
+        for reach in _SEARCHES:
+            ways = []
+            for sign, first, second in ((1, state, later), (-1, later, state)):
+                ahead = self.bits(first, min(reach, self.period) + self.degree).tobytes()
+                if (steps := ahead.find(self.bits(second, self.degree).tobytes())) >= 0:
+                    ways.append(sign * steps)
+            if ways:
+                return min(ways, key=abs)
+        return None
 
     def violations(self, bits: Bits) -> Bits:
         """1 at each place from which the next `degree` + 1 bits break the recurrence."""

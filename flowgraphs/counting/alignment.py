@@ -1,0 +1,160 @@
+"""Finding, from the bits alone, where a stream follows a pseudo-random pattern and from which state.
+
+Stretches of the stream seed the pattern's generator, which then runs free, so one wrong bit counts once. The Viterbi
+algorithm gives each bit to one of those alignments, or to none, at the least total cost. A wrong bit costs five times
+what a bit out of sync does, so an alignment holds for as long as its BER is under the 0.2 of ITU-T O.150.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Bits, Integers
+from ...models.signal.prbs import Prbs
+from ..dsp.kernels import exact_kernel
+
+_WRONG = 5
+_SYNC_CHANGE = 40
+"""The cost of gaining or of losing sync. So a new alignment needs 80 good bits, which chance gives once in 1e13."""
+_SEED_PROOF, _SEED_DROP = 40, 30
+"""A seed is kept once the bits after it have gained this much, and is followed until they have lost that much."""
+_RIVAL_SEEDS, _RIVAL_BITS = 128, 1024
+"""A seed with a wrong bit predicts well for hundreds of bits, so it is held against its neighbours over this many."""
+_FEWEST_OF_EACH = 12
+"""Zeros and ones. Constant bits follow the sparse parts of a long pattern closely, and must not lock."""
+_SHORTEST_INVERSION = 512
+"""Bits that are inverted for less than this are a burst of errors, and not two slips."""
+
+
+class Alignment(NamedTuple):
+    view: int
+    """Which reading of the receiver's symbols, where their phase is ambiguous."""
+    inverted: bool
+    state: int
+    """The pattern's, at the first bit of the block."""
+
+
+class Segment(NamedTuple):
+    start: int
+    end: int
+    alignment: Alignment
+
+
+def mismatches(pattern: Prbs, views: Bits, alignment: Alignment) -> Bits:
+    """1 for each wrong bit. `views` has a row of bits for each reading."""
+    wrong = pattern.bits(alignment.state, views.shape[1])
+    wrong ^= views[alignment.view]
+    return wrong ^ np.uint8(1) if alignment.inverted else wrong
+
+
+def segments(pattern: Prbs, views: Bits, held: Alignment | None = None, in_sync: bool = False) -> list[Segment]:
+    """The stretches that are in sync, in order. `held` is the alignment that came before, and `in_sync` if it holds."""
+    known = [held] if held else []
+    found = _cheapest(pattern, views, known, in_sync)
+    edges = [0, *(edge for segment in found for edge in segment[:2]), views.shape[1]]
+    seeded = {
+        Alignment(view, inverted, state): None
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+        if start < end
+        for view, bits in enumerate(views)
+        for inverted in (False, True)
+        for state in _seeds(bits[:end] ^ np.uint8(inverted ^ pattern.inverted), start, pattern.degree, pattern.tap)[1:]
+    }
+    if new := [alignment for alignment in seeded if alignment != held]:
+        found = _cheapest(pattern, views, known + new, in_sync)
+    kept: list[Segment] = []
+    for segment, following in zip(found, [*found[1:], None], strict=False):
+        before, own = kept[-1].alignment if kept else held, segment.alignment
+        returns = following and before == following.alignment != own and before.state == own.state
+        if not (returns and segment.end - segment.start < _SHORTEST_INVERSION):
+            kept.append(segment)
+    return kept
+
+
+def _cheapest(pattern: Prbs, views: Bits, alignments: list[Alignment], in_sync: bool) -> list[Segment]:
+    if not alignments or not views.shape[1]:
+        return []
+    wrong = np.array([mismatches(pattern, views, alignment) for alignment in alignments])
+    if in_sync and len(wrong) == 1 and _holds(wrong[0]):
+        return [Segment(0, views.shape[1], alignments[0])]
+    return [Segment(start, end, alignments[row]) for start, end, row in _viterbi(wrong, in_sync)[:0:-1]]
+
+
+@exact_kernel
+def _holds(wrong: Bits) -> bool:
+    """Whether no stretch is bad enough to pay for losing sync: Page's cumulative sum."""
+    excess = worst = 0
+    for bit in wrong:
+        excess = max(excess + _WRONG * bit - 1, 0)
+        worst = max(worst, excess)
+    return worst <= _SYNC_CHANGE
+
+
+@exact_kernel
+def _viterbi(wrong: Bits, in_sync: bool) -> list[tuple[int, int, int]]:
+    """A blank, then each segment's start, end and row, last first. Costs are counted from that of no sync at all."""
+    rows, length = wrong.shape
+    costs, entered = np.full(rows, 1 << 40), np.zeros(rows, np.int64)
+    unsynced = 0
+    if in_sync:
+        costs[0], unsynced = 0, _SYNC_CHANGE
+    # For each place: the row that the best path out of sync has just left, if any, and where it had entered that row.
+    left: Integers = np.full(length + 1, -1, np.int32)
+    since: Integers = np.zeros(length + 1, np.int32)
+    for n in range(length):
+        entry = unsynced + _SYNC_CHANGE
+        for row in range(rows):
+            if entry < costs[row]:
+                costs[row], entered[row] = entry, n
+            costs[row] += _WRONG * wrong[row, n] - 1
+            leaving = costs[row] + _SYNC_CHANGE * (n < length - 1)
+            if leaving < unsynced:
+                unsynced, left[n + 1], since[n + 1] = leaving, row, entered[row]
+    path, n = [(0, 0, 0)], length
+    while n > 0:
+        if left[n] < 0:
+            n -= 1
+        else:
+            path.append((int(since[n]), n, int(left[n])))
+            n = int(since[n])
+    return path
+
+
+@exact_kernel
+def _follow(bits: Bits, start: int, stop: int, degree: int, tap: int, state: int) -> tuple[int, int]:
+    """The most that the generator gains by running on from `state`, the bits just before `start`; and where."""
+    gain = best = errors = ones = 0
+    end = start
+    for n in range(start, min(stop, len(bits))):
+        bit = (state >> (degree - 1) ^ state >> (tap - 1)) & 1
+        state = (state << 1 | bit) & ((1 << degree) - 1)
+        miss = bit ^ int(bits[n])
+        gain, errors, ones = gain + 1 - _WRONG * miss, errors + miss, ones + int(bits[n])
+        if gain > best and min(ones, n + 1 - start - ones) >= _FEWEST_OF_EACH + 2 * errors:
+            best, end = gain, n + 1
+        elif gain < best - _SEED_DROP:
+            break
+    return best, end
+
+
+@exact_kernel
+def _seeds(bits: Bits, start: int, degree: int, tap: int) -> list[int]:
+    """A blank, then the state at bit 0 of each generator that some stretch from `start` on follows."""
+    states = [0]
+    state = best = best_state = best_at = 0
+    n, filled, deadline = start, start + degree, len(bits)
+    while n < len(bits):
+        state = (state << 1 | int(bits[n])) & ((1 << degree) - 1)
+        n += 1
+        if n >= filled and state:
+            gain, _ = _follow(bits, n, n + _RIVAL_BITS, degree, tap, state)
+            if gain > max(best, _SEED_PROOF):
+                deadline = min(deadline, n + _RIVAL_SEEDS)
+                best, best_state, best_at = gain, state, n
+        if best and n >= deadline:
+            _, n = _follow(bits, best_at, len(bits), degree, tap, best_state)
+            for _ in range(best_at - degree):
+                best_state = best_state >> 1 | ((best_state ^ best_state >> tap) & 1) << (degree - 1)
+            states.append(best_state)
+            best, filled, deadline = 0, n + degree, len(bits)
+    return states

@@ -1,0 +1,1 @@
+"""A single carrier that holds the pattern alone, as a signal generator sends it."""
