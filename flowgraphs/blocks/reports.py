@@ -35,13 +35,18 @@ class Progress:
 
 
 Report = Reception | Silence | Progress
-_KINDS = (Reception, Silence, Progress)
+
+
+def _kinds(kind: type = Reception) -> dict[str, type]:
+    """By name, with the receptions that modems have of their own."""
+    kinds = {each.__qualname__: each for each in (kind, Silence, Progress)}
+    return kinds | {name: each for own in kind.__subclasses__() for name, each in _kinds(own).items()}
 
 
 def packed(report: Report) -> Items:
     archive = io.BytesIO()
     arrays = {name: value for name, value in vars(report).items() if value is not None}
-    np.savez(archive, kind=_KINDS.index(type(report)), **arrays)
+    np.savez(archive, kind=type(report).__qualname__, **arrays)
     return np.frombuffer(_HEADER.pack(_MARK, archive.tell()) + archive.getvalue(), np.uint8)
 
 
@@ -63,4 +68,4 @@ class ReportReader:
             with np.load(io.BytesIO(self._held[_HEADER.size : end]), allow_pickle=False) as archive:
                 values = {name: array if array.ndim else array.item() for name, array in archive.items()}
             del self._held[:end]
-            yield _KINDS[values.pop("kind")](**values)
+            yield _kinds()[values.pop("kind")](**values)
