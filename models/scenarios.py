@@ -25,6 +25,13 @@ def _ptc(path_loss: str, distance: str) -> Tables:
     }
 
 
+def _acses(modem: dict[str, Any], frame: dict[str, Any]) -> Tables:
+    """Meyers gives 20 W ERP, which is 20 W into a dipole."""
+    base = _ptc("hata-suburban", "10 km")
+    link = {**base["link"], "tx_power": "20 W", "tx_gain": "0 dBd", "tx_feed_loss": "0 dB"}
+    return {"link": link, "modem": modem, "frame": frame, "channel": base["channel"]}
+
+
 def _train_to_train(path_loss: str, distance: str, channel: dict[str, str]) -> Tables:
     """Roof to roof at 400 MHz (Rico Garcia et al.). Speeds are the sum of both trains'."""
     return {
@@ -63,18 +70,9 @@ SCENARIOS: dict[str, Tables] = {
     "ptc-urban": _ptc("hata-urban", "10 km"),
     "ptc-suburban": _ptc("hata-suburban", "15 km"),
     "ptc-open": _ptc("hata-open", "20 km"),
-    "acses": {
-        # Meyers gives 20 W ERP, which is 20 W into a dipole.
-        "link": {
-            **_ptc("hata-suburban", "10 km")["link"],
-            "tx_power": "20 W",
-            "tx_gain": "0 dBd",
-            "tx_feed_loss": "0 dB",
-        },
-        "modem": {"modulation": "dqpsk", "bit_rate": "9.6 kbps", "rolloff": 0.5},
-        "frame": {"payload_size": 760},
-        "channel": {"fading": "rayleigh", "speed": "79 mph"},
-    },
+    "acses": _acses({"modulation": "dqpsk", "bit_rate": "9.6 kbps", "rolloff": 0.5}, {"payload_size": 760}),
+    # The radio that was fielded. BT and the bit rate are those of its maker's OCR220.
+    "acses-td220x": _acses({"modulation": "gmsk", "bit_rate": "9615 bps"}, {"message": "td220x"}),
     "t2t-station": _train_to_train("station", "500 m", {**_WEAK_LINE_OF_SIGHT, "speed": "40 km/h"}),
     "t2t-yard": _train_to_train("two-ray", "2 km", {**_WEAK_LINE_OF_SIGHT, "speed": "80 km/h"}),
     "t2t-regional": _train_to_train(

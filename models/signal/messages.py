@@ -100,7 +100,11 @@ MESSAGES: dict[str, MessageFormat | int] = {
     "acses-288": 288,
     "acses-464": 464,
     "acses-760": 760,
+    "td220x": 8 * 133,
 }
-"""Meyers gives only the sizes of ACSES messages, so those carry the test pattern."""
+"""Meyers gives only the sizes of ACSES messages, and GE's manual that of a TD220X slot. They carry the test pattern."""
 
 ACSES_SLOTS, ACSES_EPOCH_S = 30, 3.0
+
+SLOTS_S = {name: ACSES_EPOCH_S / ACSES_SLOTS for name in MESSAGES if name.startswith("acses")} | {"td220x": 1 / 8}
+"""How long a slot lasts, for the messages that are sent in slots."""

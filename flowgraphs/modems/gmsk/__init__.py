@@ -1,0 +1,1 @@
+"""The GMSK modulator, and coherent receivers that estimate the whole sequence."""

@@ -1,0 +1,88 @@
+"""From samples to one a symbol, and the timing that goes with an estimate of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....arrays import Complexes, Integers, Reals
+from ....models.modems.gmsk.modem import Gmsk
+from ....models.modems.gmsk.waveform import Waveform, turns_at
+from ....models.propagation.fading import Fading
+from ....models.signal.pulse import half_span
+from ...dsp.decisions import combine
+from ...dsp.pulse_filter import PulseFilter
+from ..single_carrier.setup import Setup
+from ..single_carrier.timing import SymbolClock, decision_correction
+from .sequence import Estimate
+
+_MOST_RETIMINGS = 3
+_SINC_REACH, _SINC_TAPER = 8, 6.0
+"""A Kaiser-windowed sinc, which places a chip between samples to -60 dB."""
+
+
+@dataclass(frozen=True)
+class GmskSetup(Setup):
+    """For samples that are already despread at every code phase, so that its code is one chip among zeros."""
+
+    @cached_property
+    def matched(self) -> PulseFilter:
+        return PulseFilter(self.rolloff, self.step * self.chip, half_span(self.rolloff))
+
+
+def setup_for(modem: Gmsk, sample_rate_hz: float, design: Fading) -> GmskSetup:
+    rate_hz, size = modem.symbol_rate_hz, len(modem.code)
+    return GmskSetup(
+        modem.frame,
+        modem.rolloff,
+        sample_rate_hz / rate_hz,
+        tuple(int(chip == size // 2) for chip in range(size)),
+        design.doppler_hz / rate_hz if design.scattered_power else 0.0,
+        design.longest_delay_s * rate_hz,
+        design.delay_spread_s * rate_hz,
+    )
+
+
+def despread(waveform: Waveform, samples: Complexes, step: float) -> Complexes:
+    """What the despreader gives for a symbol whose middle is at each sample. `step` is the samples in a symbol."""
+    if len(waveform.code) == 1:
+        return samples
+    from scipy.signal import oaconvolve
+
+    weights = waveform.despreader
+    places = (len(weights) // 2 - np.arange(len(weights)))[:, None] * step / len(waveform.code)
+    near = np.round(places).astype(np.int64) + np.arange(-_SINC_REACH, _SINC_REACH + 1)
+    taper = np.i0(_SINC_TAPER * np.sqrt(1 - ((near - places) / (_SINC_REACH + 1)) ** 2)) / np.i0(_SINC_TAPER)
+    half = math.ceil(places.max()) + _SINC_REACH
+    taps = np.zeros(2 * half + 1, np.complex64)
+    np.add.at(taps, near + half, weights[:, None] * np.sinc(near - places) * taper)
+    return oaconvolve(samples, taps, "same").astype(np.complex64)
+
+
+def read_at(setup: Setup, branches: list[Complexes], times: Reals, positions: Integers) -> Complexes:
+    """By antenna, the symbols at these sample times, less the j^n of these positions."""
+    return np.array([setup.matched.read(samples, times) for samples in branches]) * turns_at(-positions)
+
+
+def retimed(
+    setup: Setup, branches: list[Complexes], clock: SymbolClock, count: int, estimate: Callable[[Complexes], Estimate]
+) -> tuple[SymbolClock, Estimate]:
+    """Estimate `count` symbols, and again for as long as the decisions show the clock to be worth correcting."""
+    turns = turns_at(np.arange(count))
+
+    def on(clock: SymbolClock) -> Estimate:
+        rows = [setup.matched.read_evenly(samples, clock.first, clock.step, count) for samples in branches]
+        return estimate(np.array(rows) * turns.conj())
+
+    found = on(clock)
+    # A spreading code has its own timing loop.
+    for _ in range(_MOST_RETIMINGS if len(setup.code) == 1 else 0):
+        received, gains = combine(found.received, found.gains)
+        correction = decision_correction(received * turns, gains, found.decided * turns, setup.rolloff, found.noise)
+        if not correction.is_worthwhile(count):
+            break
+        clock = clock.corrected(correction)
+        found = on(clock)
+    return clock, found

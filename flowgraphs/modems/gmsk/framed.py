@@ -1,0 +1,75 @@
+"""The tracking receiver for frames. It finds them as a linear modem's does, by their sync words."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from ....arrays import Complexes, Flags, Integers, Reals
+from ....models.modems.gmsk.frame import GmskFrame
+from ....models.modems.gmsk.waveform import TRELLIS_REACH
+from ...counting.reception import Reception, antennas_of
+from ..dsss.transceiver import SpreadFrameFinder
+from ..single_carrier.detection import Presence
+from ..single_carrier.framing import FrameFinder
+from ..single_carrier.setup import Setup
+from ..single_carrier.timing import SymbolClock
+from .filtering import despread, read_at, retimed
+from .reception import frames_in
+from .sequence import estimate
+from .squaring import blind_drift, holds_signal
+
+_LONG_FRAME = 1024
+"""In symbols. Over a longer frame, the greatest clock offset moves the timing by over a fifth of a symbol."""
+
+
+class _Finder(FrameFinder):
+    def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
+        """There are no pilots, so a frame whose sync word has faded is heard by its payload."""
+        known, heard = super()._listen(branches, times)
+        if len(faded := np.flatnonzero(heard == Presence.ABSENT)):
+            positions, starts = np.arange(self._frame.length), times[0, faded, :1]
+            bodies = read_at(self._setup, branches, starts + (times[0, 0, 1] - times[0, 0, 0]) * positions, positions)
+            heard[faded[holds_signal(bodies)]] = Presence.LIKELY
+        return known, heard
+
+
+class _PlainFinder(_Finder):
+    def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
+        """One sync word says nothing of drift, and the envelope has no ripple to show it."""
+        clock = super()._timed(samples, clock, np.repeat(starts, 2) if len(starts) == 1 else starts, noise)
+        if len(starts) == 1 and self._frame.length > _LONG_FRAME:
+            return clock.corrected(blind_drift(self._setup, samples, clock.from_symbol(0), self._frame.length))
+        return clock
+
+
+class _SpreadFinder(_Finder, SpreadFrameFinder):
+    pass
+
+
+class FramedDemodulator:
+    def __init__(self, frame: GmskFrame, setup: Setup) -> None:
+        self._frame, self._setup = frame, setup
+
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        frame, setup = self._frame, self._setup
+        antennas = [despread(frame.waveform, samples, setup.step) for samples in antennas_of(window)]
+        finder = _SpreadFinder if len(setup.code) > 1 else _PlainFinder
+        for run in finder(setup, antennas).runs(begin, end):
+            first = 0
+            for heard, group in groupby(run.presence != Presence.ABSENT):
+                frames = len(list(group))
+                if heard:
+                    clock = run.clock.from_symbol(first * frame.length)
+                    certain = run.presence[first : first + frames] == Presence.CERTAIN
+                    yield self._receive(run.branches, origin + run.origin, clock, certain)
+                first += frames
+
+    def _receive(self, branches: list[Complexes], origin: int, clock: SymbolClock, certain: Flags) -> Reception:
+        frame, setup = self._frame, self._setup
+        # The last sign's pulse reaches beyond its frame.
+        known = np.pad(np.tile(frame.known_bits, len(certain)), (0, TRELLIS_REACH * (len(setup.code) == 1)))
+        estimator = partial(estimate, known=known, levels=frame.waveform.levels, doppler=setup.doppler)
+        clock, found = retimed(setup, branches, clock, len(known), estimator)
+        return frames_in(frame, found, origin + clock.times(frame.length * np.arange(len(certain))), certain)

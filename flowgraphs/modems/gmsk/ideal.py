@@ -1,0 +1,42 @@
+"""The ideal receiver: the trellis, with the true timing, carrier and gain."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....arrays import Complexes, Integers
+from ....models.modems.gmsk.modem import Gmsk
+from ....models.modems.gmsk.theory import overlaps
+from ....models.modems.gmsk.waveform import TRELLIS_REACH
+from ...counting.reception import Reception, antennas_of
+from ...dsp.mixing import mixed
+from ..single_carrier.ideal import IdealDemodulator, Tuned
+from .filtering import despread, read_at, setup_for
+from .reception import frames_in
+from .sequence import Estimate, with_known_gains
+
+
+class IdealGmsk(IdealDemodulator):
+    _modem: Gmsk
+
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        frame, frames = self._modem.frame, self._truth.burst.frames
+        # The last sign's pulse reaches beyond its frame.
+        known = np.pad(np.tile(frame.known_bits, frames), (0, TRELLIS_REACH * (len(self._modem.code) == 1)))
+        positions = np.arange(len(known))
+        tuned = self._tuned(capture, self._centred(capture, window), positions)
+        found = self._estimate(tuned, positions, known)
+        yield frames_in(frame, found, tuned.times[: frames * frame.length : frame.length], np.ones(frames, bool))
+
+    def _centred(self, capture: int, window: Complexes) -> list[Complexes]:
+        cycles = self._truth.draws[capture][0].cycles_per_sample + self._scatter_cycles
+        return [mixed(samples, -cycles) for samples in antennas_of(window)]
+
+    def _estimate(self, tuned: Tuned, positions: Integers, known: Integers) -> Estimate:
+        """`positions` count symbols on the air from the burst's first."""
+        modem, waveform = self._modem, self._modem.waveform
+        setup = setup_for(modem, modem.sample_rate_hz, self._channel.fading)
+        branches = [despread(waveform, samples, setup.step / self._speed) for samples in tuned.antennas]
+        received = read_at(setup, branches, tuned.times, positions + self._truth.burst.lead)
+        gains = np.einsum("p,apn->an", overlaps(waveform, self._lateness), self._paths(tuned))
+        return with_known_gains(received, gains.astype(np.complex64), known, waveform.levels)

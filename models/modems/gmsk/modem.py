@@ -1,0 +1,158 @@
+"""The GMSK modem: its keys, its timing, its theory and its limits."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator as Check
+
+from ....errors import InputError
+from ...codes.code import codes
+from ...keys import units
+from ...keys.fields import Ranged, Table, refuse_any
+from ...physics import to_db
+from ...propagation.fading import Fading
+from ...signal.messages import SLOTS_S
+from ...signal.modulation import MODULATIONS
+from ...signal.pulse import half_span
+from ...theory.ber import BerCurve
+from ...theory.interference import ReceiveFilter
+from ...theory.link_theory import Theory
+from ..dsss.sequences import Chips
+from ..modem import Burst, Conditions, Metering, Modem
+from ..payload_keys import PayloadKeys, build_payload
+from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, MOST_FRAME_SAMPLES, Family, ModemKeys, Settings, register_modem
+from ..single_carrier.keys import CarrierKeys, FramingKeys
+from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
+from .frame import GmskFrame, sync_word
+from .theory import InNoise, SequenceDetector, share_in_step
+from .waveform import FILTER_ROLLOFF, SHAPING_REACH, Waveform
+
+NAME = "gmsk"
+GUARD_CHIPS = 4
+"""How long the carrier is on before a burst's first chip, and after its last."""
+DELAY_CHIPS = GUARD_CHIPS + SHAPING_REACH + 1
+"""The modulator's delay."""
+
+_SYNC_BITS, _SHORTEST_SAFE_SYNC = (16, 4096), 32
+_DESPREAD_RANGE = 0.1
+"""In symbol rates. Despreading comes before the carrier is known, and at this offset loses 0.14 dB."""
+_FASTEST_FADING = 0.01
+"""In cycles a symbol. Up to this Doppler the tracking receiver is within 2 dB of theory."""
+_FAINTEST_SNR_DB = -2.0
+_LEAST_DESPREAD_SHARE = 0.93
+"""With no rake, echoes that take more than 0.3 dB from the despreader leave it with no theory."""
+
+
+class GmskKeys(Table):
+    TABLE = "modem"
+
+    bt: Annotated[float, Check(Ranged(units.NUMBER, 0.2, 1))] = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gmsk(SingleCarrier):
+    """Its receiver's filter makes it a linear modulation, near enough. `rolloff` is that filter's."""
+
+    frame: GmskFrame
+    unused_keys: tuple[str, ...] = ()
+
+    @property
+    def waveform(self) -> Waveform:
+        return self.frame.waveform
+
+    @property
+    def reach(self) -> int:
+        return math.ceil((DELAY_CHIPS + GUARD_CHIPS + 2 + half_span(self.rolloff)) / len(self.code)) + 1
+
+    @property
+    def receive_filter(self) -> ReceiveFilter:
+        """The trellis weighs the filter's output by one sign's pulse, just as a despreader does by its code."""
+        pulse = self.waveform.pulse
+        weights: Any = tuple((pulse * len(pulse) / math.sqrt(len(self.code))).tolist())
+        return replace(super().receive_filter, code=weights)
+
+    def first_symbol_sample(self, burst: Burst) -> float:
+        chips = burst.lead * len(self.code) + len(self.code) // 2 + DELAY_CHIPS
+        return chips * self.samples_per_chip + self.samples_per_chip // 2
+
+    def theory(self, conditions: Conditions) -> Theory | None:
+        fading, states = conditions.fading, self.disturbances(conditions)
+        in_step = share_in_step(self.waveform, fading, self.chip_rate_hz) if len(fading.taps) > 1 else 1.0
+        if self.frame.fec or (len(self.code) > 1 and in_step < _LEAST_DESPREAD_SHARE):
+            return None
+        bpsk, in_noise = MODULATIONS["bpsk"], InNoise(self.waveform)
+        curve = BerCurve(SequenceDetector(fading, self.symbol_rate_hz, bpsk, in_noise, self.antennas), 1, states)
+        ceiling_db = to_db(in_step * len(self.code) / (1 - in_step)) if in_step < 1 else math.inf
+        return Theory(curve, echo_ceiling_db=ceiling_db)
+
+    def metering(self, fading: Fading) -> Metering:
+        misses_echoes = len(self.code) > 1 and len(fading.taps) > 1
+        return Metering(self.frame.length, len(self.frame.sync), misses_echoes=misses_echoes)
+
+    def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
+        fading, rate_hz, spread = conditions.fading, self.symbol_rate_hz, len(self.code) > 1
+        offset_hz = conditions.frequency_offset_hz + fading.mean_doppler_hz
+        range_hz = rate_hz * (_DESPREAD_RANGE if spread else CAPTURE_RANGE)
+        slip = abs(conditions.clock_offset_ppm) * 1e-6 * len(self.frame.sync) * len(self.code)
+        limits = {
+            f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {range_hz:g} Hz": (
+                abs(offset_hz) > range_hz
+            ),
+            f"below an SNR of {_FAINTEST_SNR_DB:g} dB the receiver loses the carrier": sinr_db < _FAINTEST_SNR_DB,
+            f"with no pilots, the receiver follows Doppler only up to {_FASTEST_FADING * rate_hz:.3g} Hz": (
+                fading.scattered_power > 0 and fading.doppler_hz > _FASTEST_FADING * rate_hz
+            ),
+            "this clock offset slips the spreading code by over a chip within a sync word": slip > 1,
+            f"a sync word under {_SHORTEST_SAFE_SYNC} bits is easily confused with payload": (
+                len(self.frame.sync) < _SHORTEST_SAFE_SYNC
+            ),
+        }
+        unused = [f"{key} is not used by {NAME}" for key in self.unused_keys]
+        return unused + [message for message, applies in limits.items() if applies]
+
+    def spread(self, code: Chips, settings: Settings) -> Modem:
+        frame = replace(self.frame, waveform=replace(self.waveform, code=code))
+        return replace(self, frame=frame, code=code, samples_per_symbol=self.samples_per_symbol * len(code))
+
+    def hopped(self, settings: Settings) -> Modem:
+        raise InputError(f"fhss.channels: cannot be used with {NAME}")
+
+
+def _frame(settings: Settings) -> GmskFrame:
+    sync = settings[FramingKeys].preamble_bits or sync_word(6)
+    if not _SYNC_BITS[0] <= len(sync) <= _SYNC_BITS[1]:
+        raise InputError(f"frame.preamble_bits: has {len(sync)} bits; {NAME} needs {_SYNC_BITS[0]} to {_SYNC_BITS[1]}")
+    payload, fec = build_payload(settings[PayloadKeys]), codes().get(settings[CarrierKeys].fec)
+    frame = GmskFrame(MODULATIONS["bpsk"], payload, 0, sync, fec, waveform=Waveform(settings[GmskKeys].bt))
+    if (message := settings[PayloadKeys].message) not in SLOTS_S:
+        return frame
+    slot = round(SLOTS_S[message] * settings[ModemKeys].bit_rate_bps)
+    if not frame.length <= slot <= MOST_FRAME_SAMPLES:
+        raise InputError(
+            f"frame.message: {message} takes {frame.length} bits, which does not suit a slot of {slot} at this bit rate"
+        )
+    return replace(frame, slot_symbols=slot)
+
+
+def _build(settings: Settings) -> Modem:
+    modem, carrier, framing, frame = settings[ModemKeys], settings[CarrierKeys], settings[FramingKeys], _frame(settings)
+    refuse_any({"modem.constellation": carrier.constellation}, f"is no part of {NAME}")
+    # A preset may give these, and a sweep may set GMSK beside a modulation that takes them.
+    unused = {
+        "modem.rolloff": "rolloff" in carrier.model_fields_set,
+        "modem.equaliser": carrier.equaliser and "equaliser" in carrier.model_fields_set,
+        "frame.pilot_spacing": framing.pilot_spacing and "pilot_spacing" in framing.model_fields_set,
+    }
+    return Gmsk(
+        frame.payload,
+        modem.bit_rate_bps,
+        modem.samples_per_symbol or DEFAULT_SAMPLES_PER_SYMBOL,
+        frame=frame,
+        rolloff=FILTER_ROLLOFF,
+        antennas=carrier.antennas,
+        unused_keys=tuple(key for key, is_set in unused.items() if is_set),
+    )
+
+
+register_modem(Family([NAME], _build, (GmskKeys, CarrierKeys, FramingKeys)))

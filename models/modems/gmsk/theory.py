@@ -1,0 +1,95 @@
+"""The BER of GMSK under coherent sequence estimation, with no precoding."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import erfc
+
+from ....arrays import Reals
+from ...propagation.fading import Fading, block_fading_levels
+from ...signal.pulse import raised_cosine
+from ...theory.coherent import coherent_ber_beside_carrier
+from ...theory.detectors import BlockFaded
+from .waveform import FILTER_ROLLOFF, Waveform, phase_pulse
+
+_POOLS = 400
+
+
+@lru_cache(maxsize=16)
+def sign_energies(waveform: Waveform) -> Reals:
+    """What one wrong sign is worth, as a share of BPSK's squared distance: where its two bits differ, and where not.
+
+    Flipping both moves the phase by D(t) = pi (q(t + 1/2) -+ q(t - 1/2)), whatever the other bits are, and the share is
+    half the integral of 1 - cos D (Anderson, Aulin and Sundberg, Digital Phase Modulation, 1986, chapter 3). Spread
+    symbols are simply antipodal.
+    """
+    if len(waveform.code) > 1:
+        return np.ones(2)
+    times, step = np.linspace(-6, 6, 769, retstep=True)
+    first, second = phase_pulse([times + 0.5, times - 0.5], waveform.bt)
+    return np.sum(1 - np.cos(np.pi * np.array([first - second, first + second])), axis=1) * step / 2
+
+
+def _in_pairs(wrong_signs: Reals) -> Reals:
+    """A bit is wrong if just one of its two signs is."""
+    return 2 * wrong_signs * (1 - wrong_signs)
+
+
+@dataclass(frozen=True)
+class InNoise:
+    """BER = 2 p (1 - p), where p is the mean of Q(sqrt(2 e Es/N0)) over the two `sign_energies` e."""
+
+    waveform: Waveform
+
+    def __call__(self, snr: Reals) -> Reals:
+        return _in_pairs(np.mean(erfc(np.sqrt(np.multiply.outer(sign_energies(self.waveform), snr))), axis=0) / 2)
+
+
+@dataclass(frozen=True)
+class SequenceDetector(BlockFaded):
+    """The BER in noise, averaged over the levels of fading.
+
+    A sign's energy is |h|^2 + v |h'|^2, where v is the variance of its pulse's power in time. The slope h' is Gaussian
+    too, and fills in those fades that are shorter than a bit.
+    """
+
+    in_noise: InNoise
+
+    burst_bits = 2.0
+
+    def computed(self, snr: Reals) -> Reals:
+        fading, waveform = self.fading, self.in_noise.waveform
+        if not fading.scattered_power:
+            return super().computed(snr)
+        gains, chances = block_fading_levels(fading.direct_power, fading.scattered_power, self.antennas)
+        spread = 0.0 if len(waveform.code) > 1 else float(np.abs(waveform.pulse) ** 2 @ np.arange(-2, 3) ** 2)
+        slope = 2 * (fading.scattered_power - abs(complex(fading.scattered_correlation(1 / self.symbol_rate_hz))))
+        filling, filling_chances = block_fading_levels(0.0, 1.0, self.antennas)
+        sums = np.log(gains[:, None] + spread * max(slope, 0) * filling[::8]).ravel()
+        joint = np.outer(chances, filling_chances[::8] / filling_chances[::8].sum()).ravel()
+        # Sums that are nearly equal are pooled at their mean.
+        pools = ((sums - sums.min()) / np.ptp(sums) * _POOLS).astype(np.int64)
+        chances, moments = np.bincount(pools, joint), np.bincount(pools, joint * sums)
+        return self.in_noise(np.outer(snr, np.exp(moments[chances > 0] / chances[chances > 0]))) @ chances[chances > 0]
+
+    def beside_carrier(self, snr: Reals, carriers: Reals) -> Reals | None:
+        if self.antennas > 1 or self.fading.varies:
+            return None
+        energies = sign_energies(self.in_noise.waveform)
+        wrong = [coherent_ber_beside_carrier(self.modulation, snr * each, carriers / each) for each in energies]
+        return _in_pairs(np.mean(wrong, axis=0))
+
+
+def overlaps(waveform: Waveform, lateness: Reals) -> Reals:
+    """The signal's correlation with copies of itself that are so many chips late."""
+    pulse = Waveform(waveform.bt).pulse.real
+    correlation = np.correlate(pulse, pulse, "full")
+    lags = np.arange(len(correlation)) - len(correlation) // 2
+    return raised_cosine(lateness[:, None] - lags, FILTER_ROLLOFF) @ correlation
+
+
+def share_in_step(waveform: Waveform, fading: Fading, chip_rate_hz: float) -> float:
+    """Of the power of all paths, what looks like one path at their mean delay."""
+    lateness = np.array([tap.delay_s - fading.mean_delay_s for tap in fading.taps]) * chip_rate_hz
+    return float(overlaps(waveform, lateness) ** 2 @ [tap.power for tap in fading.taps])
