@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .delay import REACH, delayed
 from .fading_gain import FadingGain
 from .gaussian import add_noise
 from .interference import InterfererDraw
+from .steering import Steering
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class ChannelSettings:
     """The output power that interferers' ratios are taken against."""
     signal_band: float = 1.0
     """The share of the sample rate that the input occupies. Delays are quicker if it is known to be small."""
+    steering: Steering | None = None
+    """If set, shadowing and fades are drawn where it says, and each draw has a `draw_weight`."""
+    drawn: "dict[tuple[int, int], ChannelDraw] | None" = field(default=None, compare=False)
+    """If set, each draw is kept here by its seed and antenna."""
 
 
 class ChannelDraw:
@@ -44,8 +49,11 @@ class ChannelDraw:
         random = np.random.default_rng([seed, antenna]) if antenna else common
         fading = channel.fading
         self.channel = channel
-        self.amplitude = math.sqrt(from_db(channel.gain_db + fading.shadowing_db * common.standard_normal()))
+        self.deviations = common.standard_normal()
         self.delay = channel.arrival_spread * common.random()
+        if choice := channel.steering and channel.steering.choose(seed, self.delay / (1 + channel.clock_offset)):
+            self.deviations = choice.deviations
+        self.amplitude = math.sqrt(from_db(channel.gain_db + fading.shadowing_db * self.deviations))
         self.phase = 2 * math.pi * random.random() * (channel.arrival_spread > 0)
         self._noise_key, *keys = random.integers(2**64, size=1 + len(fading.taps), dtype=np.uint64).tolist()
         self.gains = [
@@ -53,6 +61,10 @@ class ChannelDraw:
             for tap, key in zip(fading.taps, keys, strict=True)
             if tap.scattered_power
         ]
+        if channel.steering and choice:
+            self.gains = channel.steering.faded(self.gains, choice, np.random.default_rng([seed, antenna, 0, 1]))
+        if channel.drawn is not None:
+            channel.drawn[seed, antenna] = self
         self._interferers = [
             InterfererDraw(
                 each,
@@ -105,3 +117,11 @@ class ChannelDraw:
         if channel.noise_power:
             add_noise(out, self._noise_key, start, channel.noise_power)
         return out
+
+
+def draw_weight(channel: ChannelSettings, seed: int) -> float:
+    """How much likelier this seed's draw, once it has been made, is in the true channel than under its steering."""
+    assert channel.steering and channel.drawn is not None
+    draws = [channel.drawn[seed, antenna] for antenna in range(channel.steering.antennas)]
+    delay = draws[0].delay / (1 + channel.clock_offset)
+    return channel.steering.weight(draws[0].deviations, delay, [draw.gains for draw in draws])

@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import fft
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes, Integers, Reals
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import Tap
 from ..dsp.kernels import exact_kernel, interleaved
@@ -43,6 +43,17 @@ def _shaping_filter(spectrum: str) -> Complexes:
     return np.fft.fft(taps, _BLOCK + _FILTER_LENGTH).astype(np.complex64)
 
 
+@cache
+def _knot_correlation(spectrum: str) -> Complexes:
+    """E[k[n + lag] k*[n]] for knots of power 1, at each lag modulo its length. It is zero beyond the filter's."""
+    return np.fft.ifft(np.abs(_shaping_filter(spectrum).astype(complex)) ** 2)
+
+
+def _spline_weights(x: Reals) -> tuple[Reals, ...]:
+    """Six times the share of each of four knots, at a fraction `x` of the way from the second to the third."""
+    return (1 - x) ** 3, 4 + x * x * (3 * x - 6), 1 + 3 * x * (1 + x * (1 - x)), x**3
+
+
 @lru_cache(maxsize=64)
 def _scatter(spectrum: str, power: float, key: int, number: int) -> Complexes:
     """One block of knots. Blocks stand at fixed places, so that rounding does not depend on where a chunk begins."""
@@ -58,6 +69,8 @@ class FadingGain:
     """The greatest Doppler over the sample rate."""
     key: int
     direct_phase: float
+    pull: tuple[Reals, Complexes] | None = None
+    """Times t and amounts a. The gain g becomes g - sum of Cov(g, g(t)) a, as it does given an observation of g(t)."""
 
     def apply(self, signal: Complexes, out: Complexes, start: int, scale: complex = 1) -> None:
         """Add `signal` times the gain times `scale` to `out`. Both begin at sample `start`."""
@@ -72,9 +85,23 @@ class FadingGain:
         first = int(position[0])
         knots = self._knots(first, int(position[-1]) - first + 4)
         index = position.astype(np.int64)
-        x = position - index
-        weights = ((1 - x) ** 3, 4 + x * x * (3 * x - 6), 1 + 3 * x * (1 + x * (1 - x)), x**3)
+        weights = _spline_weights(position - index)
         return sum(weight * knots[index - first + n] for n, weight in enumerate(weights)) / 6
+
+    def covariance(self, times: Reals) -> Complexes:
+        """Of the scatter at these times."""
+        knots, shares = self._supports(times)
+        return np.einsum("in,inj->ij", shares, self._knot_covariance(knots.ravel(), times).reshape(*knots.shape, -1))
+
+    def _supports(self, times: Reals) -> tuple[Integers, Reals]:
+        """For each time, the four knots that make its gain, and their shares."""
+        index, x = np.divmod(times * KNOTS_PER_CYCLE * self.cycles_per_sample, 1)
+        return index.astype(np.int64)[:, None] + np.arange(4), np.stack(_spline_weights(x), axis=1) / 6
+
+    def _knot_covariance(self, numbers: Integers, times: Reals) -> Complexes:
+        knots, shares = self._supports(times)
+        lags = np.clip(numbers[:, None, None] - knots, -_FILTER_LENGTH, _FILTER_LENGTH)
+        return self.tap.scattered_power * np.sum(_knot_correlation(self.tap.spectrum)[lags] * shares, axis=2)
 
     def _knots(self, first: int, count: int) -> Complexes:
         numbers = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
@@ -84,6 +111,9 @@ class FadingGain:
             step = self.tap.direct_doppler / KNOTS_PER_CYCLE
             direct = cmath.rect(math.sqrt(self.tap.direct_power) / _spline_response(step), self.direct_phase)
             knots += mixed(np.ones(count, np.complex64), step, first, direct)
+        if self.pull:
+            times, amounts = self.pull
+            knots -= np.sum(self._knot_covariance(first + np.arange(count), times) * amounts, axis=1)
         return knots
 
 

@@ -9,16 +9,22 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, NamedTuple
 
 from ...flowgraphs.counting.snapshot import Snapshot
-from ...flowgraphs.counting.tally import Batch
+from ...flowgraphs.counting.tally import Batch, Tally
 from ..plan.point import Point
 from ..results.journal import Checkpoint, Journal
 from ..results.records import Finished, PointResult
-from .measurement import Measurement
 from .stopping import StopRule
+from .weighting import WeightedMeasurement
 
 _RAREST_CHECKPOINT_S, _POLL_S = 60.0, 1.0
+
+
+class Weighted(NamedTuple):
+    tallies: list[Tally]
+    weights: list[float]
 
 
 class Medium(ABC):
@@ -26,6 +32,8 @@ class Medium(ABC):
 
     independent_shadowing = True
     """Whether each trial draws its own. On a real path or in a recording there is one draw."""
+    worth_weighting: float | None = None
+    """A plain trial's relative variance above which weighted trials are quicker. None if it cannot run them."""
 
     def __init__(self, point: Point) -> None:
         self.point = point
@@ -33,6 +41,10 @@ class Medium(ABC):
     @abstractmethod
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
         """Start on trial `first`, and at most `most` in all. Gives how many it took."""
+
+    def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch] | Future[Weighted]]:
+        """The same, but from trial `since` on, weighted batches and plain ones take turns."""
+        raise NotImplementedError
 
     def review(self, result: PointResult) -> PointResult:
         """With whatever the medium itself has to add."""
@@ -47,9 +59,9 @@ def ready(batch: Batch) -> Future[Batch]:
 
 class _PointInProgress:
     def __init__(self, index: int, medium: Medium, journal: Journal | None) -> None:
-        self.batches: deque[Future[Batch]] = deque()
+        self.batches: deque[Future[Any]] = deque()
         self._index, self._medium, self._journal = index, medium, journal
-        self._measurement = Measurement(medium.point, medium.independent_shadowing)
+        self._measurement = WeightedMeasurement(medium.point, medium.independent_shadowing)
         self.rule = StopRule(self._measurement)
         self._snapshot: Snapshot | None = None
         self._started = self._saved = time.monotonic()
@@ -64,21 +76,35 @@ class _PointInProgress:
         return self._submitted < self.rule.most_trials
 
     def submit(self) -> None:
-        count, batch = self._medium.submit(self._submitted, self.rule.most_trials - self._submitted)
+        first, most, since = self._submitted, self.rule.most_trials - self._submitted, self._measurement.weighted_from
+        count, batch = (
+            self._medium.submit(first, most) if since is None else self._medium.submit_weighted(first, most, since)
+        )
         self._submitted += count
         self.batches.append(batch)
+
+    def _discard(self) -> None:
+        while self.batches:
+            self.batches.pop().cancel()
 
     def collect(self) -> Finished | None:
         measurement = self._measurement
         while self.batches and self.batches[0].done():
             batch = self.batches.popleft().result()
+            if isinstance(batch, Weighted):
+                for tally, weight in zip(*batch, strict=True):
+                    measurement.add_weighted(tally, weight)
+                batch = Batch([])
             self._snapshot = self._snapshot or batch.snapshot
             for tally in batch.tallies:
                 measurement.add(tally)
             now = time.monotonic()
+            worth = self._medium.worth_weighting
+            if measurement.weighted_from is None and worth and self.rule.wants_weights(worth):
+                self._discard()
+                measurement.weighted_from = self._submitted = self.rule.trials_done
             if reason := batch.ending or self.rule.reason(now - self._started):
-                for later in self.batches:
-                    later.cancel()
+                self._discard()
                 result = measurement.result(reason, batch.frames_unrecognised)
                 return Finished(self._index, self._medium.review(result), self._snapshot)
             # Checkpoints thin out as a point goes on, so that a kill costs about 1% of it at most.

@@ -4,18 +4,26 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cached_property
 
+from ...flowgraphs.channel.draw import draw_weight
 from ...flowgraphs.counting.tally import Batch
+from ...flowgraphs.loopback import Loopback
 from ..plan.point import Point
 from ..results.journal import Journal
 from ..results.records import Finished
 from .emulated_channel import link_through, simulated_channel
-from .loop import Medium, measure
+from .loop import Medium, Weighted, measure
+from .mixture import steering_for
 from .workers import Workers, local_workers
 
 _FIRST_BATCH, _SHORT_TRIALS, _LONGEST_BATCH = 16, 64, 1024
 """In trials of the usual length."""
 _LONG_TRIAL_SAMPLES, _LEAST_TRIALS_PER_STRETCH = 750_000, 16
+_WEIGHTED_BATCH = 32
+_WORTH_WEIGHTING, _WORTH_WEIGHTING_FAST_FADES = 3.0, 25.0
+"""Weighted trials have a relative variance of about 1, and only half of all trials are weighted. A fast fade brings
+few errors even when it is steered, and plain trials of it are long and quick."""
 _MIXING_CYCLES = 1.0
 _BATCH_SAMPLES = 1_600_000
 
@@ -39,6 +47,8 @@ class Simulation(Medium):
         self._link = link_through(point, simulated_channel(point))
         self._largest_batch = max(1, _BATCH_SAMPLES // self._link.trial_samples)
         self._stretch = _stretch(point, self._link.trial_samples)
+        if point.fading.varies:
+            self.worth_weighting = _WORTH_WEIGHTING if self._stretch == 1 else _WORTH_WEIGHTING_FAST_FADES
 
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
         link, size = self._link, min(max(first, _FIRST_BATCH), self._largest_batch)
@@ -50,6 +60,24 @@ class Simulation(Medium):
         count = max(min(size, most) // link.stretch, 1) * link.stretch
         seeds = self.point.seeds(range(first, first + count, link.stretch))
         return count, self._workers.submit(link.run, seeds, self._probe and first == 0)
+
+    def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch] | Future[Weighted]]:
+        size = min(_WEIGHTED_BATCH, self._largest_batch)
+        seeds = self.point.seeds(range(first, first + min(size, most)))
+        if (first - since) // size % 2:
+            return len(seeds), self._workers.submit(self._link.run, seeds)
+        return len(seeds), self._workers.submit(_run_weighted, self._steered, seeds)
+
+    @cached_property
+    def _steered(self) -> Loopback:
+        steering = steering_for(self.point, self._link.burst)
+        return replace(self._link, channel=replace(self._link.channel, steering=steering))
+
+
+def _run_weighted(link: Loopback, seeds: list[int]) -> Weighted:
+    channel = replace(link.channel, drawn={})
+    tallies = replace(link, channel=channel).run(seeds).tallies
+    return Weighted(tallies, [draw_weight(channel, seed) for seed in seeds])
 
 
 def simulate(

@@ -3,8 +3,8 @@
 import math
 
 from ..results.answers import NEGLIGIBLE_SHARE, against_target
-from .measurement import Measurement
 from .verdict import Finding, judge_agreement
+from .weighting import WeightedMeasurement
 
 _DEFAULT_PRECISION = 0.1
 _FINEST_DEFAULT_PRECISION = 0.025
@@ -12,13 +12,19 @@ _FINEST_DEFAULT_PRECISION = 0.025
 _DEFAULT_MAX_BITS = 100_000_000
 _FEWEST_TRIALS = 16
 _FEWEST_VARYING_TRIALS = 64
+_TRIALS_BEFORE_WEIGHTING = 128
+_MOST_COUNTED_SAMPLES = 3e7
+"""Several seconds of simulation. A point that counting would settle within this is counted."""
+_PATIENCE = 1024
+"""Weighted trials that are run before a point may stop without their precision."""
+_CLEAR_OF_THE_TARGET = 4
 _EARLY_WIDENING = 1.55
 """From 1.96 to 3 standard errors: the Haybittle-Peto rule. Looking at a 95% interval after every batch would call a
 link that sits on its target met, or missed, far more often than one time in twenty."""
 
 
 class StopRule:
-    def __init__(self, measurement: Measurement) -> None:
+    def __init__(self, measurement: WeightedMeasurement) -> None:
         self._measurement = measurement
         point = measurement.point
         self._stop = point.config.stop
@@ -37,7 +43,7 @@ class StopRule:
     @property
     def trials_done(self) -> int:
         """A stretched trial counts as that many."""
-        return self._measurement.counts.bits // self._trial_bits
+        return self._measurement.counts.bits // self._trial_bits + self._measurement.weighted_bits.trials
 
     def reason(self, elapsed_s: float) -> str | None:
         """Why the point should stop now, if it should."""
@@ -51,15 +57,53 @@ class StopRule:
             return "max_time"
         return None
 
+    def wants_weights(self, worth_weighting: float) -> bool:
+        """Whether to turn to weighted trials now."""
+        stop, measurement = self._stop, self._measurement
+        if stop.bits or stop.method != "auto":
+            return not stop.bits and stop.method == "weighted"
+        if self.trials_done < _TRIALS_BEFORE_WEIGHTING:
+            return False
+        (ber, low, high), wanted = measurement.ber(), stop.precision or _DEFAULT_PRECISION
+        precision = (high - low) / 2 / ber if ber else math.inf
+        rare = min((1.96 / wanted) ** 2 / self._max_bits, measurement.point.config.verdict.target_ber)
+        trials = self.trials_done * min((precision / wanted) ** 2, high / rare if ber < rare else math.inf)
+        modem = measurement.point.modem
+        samples = trials * modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
+        is_spread = self.trials_done * (precision / 1.96) ** 2 > worth_weighting
+        return is_spread and (trials > self.most_trials or samples > _MOST_COUNTED_SAMPLES)
+
+    @property
+    def _weights_had_a_chance(self) -> bool:
+        return self._measurement.is_weighted or self._measurement.weighted_bits.trials >= _PATIENCE
+
+    def _is_checked(self, ber: float) -> bool:
+        """Whether there are plain bits enough to meet an error floor that would matter, as far as max_bits allows."""
+        floor = max(ber, self._measurement.point.config.verdict.target_ber)
+        return self._measurement.counts.bits >= min(1 / floor, self._max_bits / 4)
+
     def _settled(self) -> str | None:
         measurement, rules = self._measurement, self._measurement.point.config.verdict
-        ber, (low, high) = measurement.counts.errors / measurement.counts.bits, measurement.interval()
+        ber, low, high = measurement.ber()
         wanted = self._stop.precision or _DEFAULT_PRECISION
+        if not self._stop.settles and rules.target_fer:
+            measured = measurement.evidence().measured
+            ber, low, high = measured.fer or 0.0, measured.fer_low or 0.0, measured.fer_high or 1.0
         precision = (high - low) / 2 / ber if ber else math.inf
         self.progress = max(self.progress, min((wanted / precision) ** 2, 0.95))
         is_precise = precision <= wanted
+        if measurement.is_weighted and not self._is_checked(ber):
+            return None
+        if not self._stop.settles:
+            is_clear = high < (rules.target_fer or rules.target_ber) / _CLEAR_OF_THE_TARGET
+            return "precision" if is_precise else "below_target" if is_clear else None
+        if self._stop.method == "weighted" and measurement.weighted_from is not None and not self._weights_had_a_chance:
+            return None
         # Below the target, stop once it is plain that max_bits will not bring enough errors for the precision.
         is_rare = (high < rules.target_ber or rules.target_fer) and high * self._max_bits < (1.96 / wanted) ** 2
+        # Weighted trials can reach the precision however rare the errors are, but need not where those are negligible.
+        if measurement.is_weighted and is_rare:
+            is_rare = high < NEGLIGIBLE_SHARE * rules.target_ber and measurement.weighted_bits.trials >= _PATIENCE
         if not (is_precise or is_rare):
             return None
         require = measurement.point.requirement

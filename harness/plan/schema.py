@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import BeforeValidator as Check
 from pydantic import Field, create_model
@@ -70,6 +70,9 @@ class StopTable(Table):
     method: Annotated[str, Check(OneOf(["auto", "count", "weighted"]))] = "auto"
     max_bits: BitCount | None = None
     max_time_s: Annotated[float, Check(Ranged(units.DURATION, 1e-3, 1e8))] | None = Field(None, alias="max_time")
+
+    settles: ClassVar[bool] = True
+    """Whether a point goes on until its verdict is settled."""
 
 
 class VerdictTable(Table):

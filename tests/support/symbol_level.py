@@ -1,0 +1,29 @@
+"""Weighted trials of QPSK with no waveform: the emulator's own draws, and errors from each symbol's closed form."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from railber.flowgraphs.channel.draw import ChannelDraw, draw_weight
+from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from railber.harness.measuring.mixture import steering_for
+
+
+def steered_trials(point, count):
+    """Each trial's weight, and its mean BER given its channel. The bits of a trial come last."""
+    modem, link = point.modem, link_through(point, simulated_channel(point))
+    steering, symbols = steering_for(point, link.burst), modem.air_symbols(link.burst.frames)
+    times = modem.first_symbol_sample(link.burst) + modem.samples_per_symbol * np.arange(
+        symbols if point.fading.doppler_hz else 1
+    )
+    weights, bers = [], []
+    for seed in point.seeds(range(count)):
+        channel = replace(link.channel, steering=steering, drawn={}, arrival_spread=64)
+        draws = [ChannelDraw(channel, seed, antenna) for antenna in range(modem.receive_antennas)]
+        power = sum(
+            np.abs(sum(gain.at(times + draw.delay) for gain in draw.gains) if draw.gains else 1) ** 2 for draw in draws
+        )
+        weights.append(draw_weight(channel, seed))
+        bers.append(np.mean(special.erfc(np.sqrt(10 ** (point.ebn0_db / 10) * draws[0].amplitude ** 2 * power))) / 2)
+    return np.array(weights), np.array(bers), 2 * symbols
