@@ -7,7 +7,6 @@ import numpy as np
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.signal.pulse import raised_cosine
-from ..single_carrier.differential import worth_combining
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import GATE, Correction, SymbolClock, fit_line
 
@@ -90,7 +89,7 @@ def find_fingers(
     least = max(4 * floor / math.sqrt(len(starts) * len(branches)), 0.01 * profile.max())
     # A code's sidelobes look like echoes, but hold only a copy of another finger's signal and noise.
     lone = _lone_path_profile(setup, 2 * reach)
-    fingers, powers = [int(np.argmax(profile))], [profile.max()]
+    fingers = [int(np.argmax(profile))]
     while len(fingers) < _MOST_FINGERS:
         latest = fingers[-1]
         profile = profile - _SIDELOBE_MARGIN * profile[latest] * lone[2 * reach - latest :][: len(delays)]
@@ -98,9 +97,6 @@ def find_fingers(
         if profile.max() < least:
             break
         fingers.append(int(np.argmax(profile)))
-        powers.append(profile.max())
-    if setup.frame.modulation.differential and powers[0] > 0:
-        fingers = fingers[: worth_combining(np.array(powers) / len(preamble), float(floor))]
     return Correction(-drift * middle, drift), delays[fingers]
 
 

@@ -1,6 +1,7 @@
 """The blocks of a spread modem. Its matched filter despreads, so only timing and the rake are its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 from gnuradio import filter as gr_filter
 
 from ....arrays import Complexes, Reals
+from ....models.modems.dsss.branches import worth_combining
 from ....models.modems.dsss.modem import Dsss
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
 from ....models.signal.pulse import raised_cosine
 from ...dsp.decisions import combine, previous_symbols
 from ...streams import enlarge_output
-from ..single_carrier.differential import worth_combining
-from ..single_carrier.framing import FrameFinder
+from ..single_carrier.framing import FrameFinder, Run
 from ..single_carrier.ideal import IdealDemodulator, Tuned
 from ..single_carrier.preamble_search import Detection
 from ..single_carrier.setup import Setup
@@ -24,6 +25,7 @@ from ..single_carrier.tracking import TrackingDemodulator
 from ..single_carrier.transceiver import SingleCarrierTransceiver
 from ..transceiver import FrameDemodulator, Truth, register_transceiver
 from .code_tracking import delay_lock_correction, find_fingers, lone_frame_correction
+from .rake import mixed_fingers
 
 _SETTLED_CHIPS = 0.02
 """No decisions refine a code's timing later, so its gate goes further than a preamble's."""
@@ -38,6 +40,14 @@ class SpreadFrameFinder(FrameFinder):
             return super()._fingers(branches, clock, starts)
         correction, fingers = find_fingers(self._setup, branches, clock, starts)
         return clock.corrected(correction), fingers
+
+    def _refined(self, run: Run, preambles: Complexes) -> Run:
+        run = super()._refined(run, preambles)
+        if not self._setup.rake:
+            return run
+        starts = np.flatnonzero(run.presence) * float(self._frame.length)
+        fingers, rake = mixed_fingers(self._setup, run.branches, run.clock, starts, run.fingers)
+        return replace(run, fingers=fingers, rake=rake)
 
     def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
         setup = self._setup

@@ -42,9 +42,6 @@ class Tracked:
     def gains(self) -> Complexes:
         return self._combined[1]
 
-    def first_combined(self, count: int) -> Complexes:
-        return combine(self.branches[:count], self.branch_gains[:count])[0]
-
 
 def track_gains(frame: Frame, received: Complexes, doppler: float) -> Tracked:
     """`received` has a row of whole frames for each branch."""
@@ -58,12 +55,9 @@ def track_gains(frame: Frame, received: Complexes, doppler: float) -> Tracked:
     return Tracked(received, np.concatenate(gains, axis=1), noise)
 
 
-def combined_by_pilots(frame: Frame, received: Complexes, noise: float) -> Complexes:
-    """Rake fingers as one signal, for measuring the SNR where the detector has no gains to combine them by."""
-    if len(received) == 1:
-        return received[0]
-    gains = [GainModel(pilot_observations(frame, row), frame.pilot_spacing, noise).gains() for row in received]
-    return combine(received, np.array(gains))[0]
+def pilot_gains(frame: Frame, received: Complexes, noise: float) -> Complexes:
+    """Each branch's gains from the known symbols alone."""
+    return stacked([GainModel(pilot_observations(frame, row), frame.pilot_spacing, noise).gains() for row in received])
 
 
 def pilot_observations(frame: Frame, received: Complexes) -> Observations:

@@ -40,6 +40,19 @@ _SETTLED = 0.06
 
 
 @dataclass(frozen=True)
+class Rake:
+    mixing: Complexes
+    """For each branch, a row of weights on one antenna's fingers."""
+    noise: Complexes
+    """The covariance of the branches' noise, over that of one finger."""
+
+    def metered(self, branches: Complexes, gains: Complexes) -> Complexes:
+        """One antenna's branches combined, and scaled to have one finger's noise."""
+        noise = np.sum(gains.conj() * (self.noise @ gains), axis=0).real
+        return (np.sum(branches * gains.conj(), axis=0) / np.sqrt(noise + 1e-60)).astype(np.complex64)
+
+
+@dataclass(frozen=True)
 class Run:
     """Frames back to back. Timing holds across all of them, so a fade on one preamble loses nothing."""
 
@@ -54,6 +67,7 @@ class Run:
     presence: Integers
     snr: float
     """Roughly, over noise and echoes together."""
+    rake: Rake | None = None
 
     @property
     def strong(self) -> bool:

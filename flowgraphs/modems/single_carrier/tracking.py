@@ -8,7 +8,7 @@ import numpy as np
 from ....arrays import Complexes
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, nearest_labels
-from .channel_tracking import Tracked, combined_by_pilots, stacked, track_gains
+from .channel_tracking import Tracked, pilot_gains, stacked, track_gains
 from .decoding import payload_bits
 from .detection import Presence
 from .equaliser import equalise
@@ -53,22 +53,30 @@ class TrackingDemodulator:
                     break
                 clock = clock.corrected(correction)
                 tracked = track_gains(frame, self._read(run, clock, frames), setup.doppler)
-            symbols, gains, fingers = tracked.symbols, tracked.gains, len(run.fingers)
-            if frame.modulation.differential:
-                metered = combined_by_pilots(frame, tracked.branches[:fingers], tracked.noise)
-            else:
-                metered = tracked.first_combined(fingers)
+            symbols, gains, metered = tracked.symbols, tracked.gains, self._metered(run, tracked)
         starts = origin + run.origin + clock.times(frame.length * np.arange(frames))
         bits = payload_bits(frame, symbols, gains)
         return Reception(starts, certain, bits, symbols.reshape(shape), gains.reshape(shape), metered.reshape(shape))
 
     def _read(self, run: Run, clock: SymbolClock, frames: int) -> Complexes:
-        """A row of symbols for each finger of each antenna."""
+        """A row of symbols for each rake branch of each antenna."""
         read, count = self._setup.matched.read_evenly, frames * self._setup.frame.length
         rows = [
             read(samples, first, clock.step, count) for samples in run.branches for first in clock.times(run.fingers)
         ]
-        return stacked(rows)
+        if run.rake is None:
+            return stacked(rows)
+        return (run.rake.mixing @ np.reshape(rows, (len(run.branches), -1, count))).reshape(-1, count)
+
+    def _metered(self, run: Run, tracked: Tracked) -> Complexes:
+        """The first antenna's signal. A differential rake has no gains to combine by, so the pilots give some."""
+        if run.rake is None:
+            return tracked.branches[0]
+        frame, own = self._setup.frame, slice(len(run.rake.mixing))
+        branches, gains = tracked.branches[own], tracked.branch_gains[own]
+        if frame.modulation.differential:
+            gains = pilot_gains(frame, branches, tracked.noise)
+        return run.rake.metered(branches, gains)
 
     def _model(self, tracked: Tracked) -> tuple[Complexes, Complexes, Complexes]:
         """Received symbols, the channel's gain in them, and the symbols that the decisions say were sent."""
