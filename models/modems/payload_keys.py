@@ -1,6 +1,7 @@
 """The keys of [frame] that say what any modem carries."""
 
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, NoReturn
 
 from pydantic import BeforeValidator as Check
 
@@ -18,12 +19,34 @@ class PayloadKeys(Table):
     TABLE = "frame"
 
     payload_size: Annotated[int, Check(Whole(1, MOST_PAYLOAD_BITS))] | None = None
-    pattern: Annotated[str, Check(OneOf(PATTERNS))] = "prbs23"
+    pattern: Annotated[str, Check(OneOf([*PATTERNS, "traffic"]))] = "prbs23"
     message: Annotated[str, Check(OneOf(["none", *MESSAGES]))] = "none"
     payload_bits: Annotated[str, Check(bit_string)] | None = None
 
 
+@dataclass(frozen=True)
+class Traffic(Payload):
+    """Someone else's payloads. Nobody knows them, so they can be neither sent nor compared."""
+
+    def refuse(self) -> NoReturn:
+        raise InputError(
+            'frame.pattern: "traffic" is for `railber receive`, on a recording of an 802.11 network; to send frames '
+            "or count bits, choose a test pattern such as prbs23"
+        )
+
+    @property
+    def opening_state(self) -> int:
+        self.refuse()
+
+    def state_from(self, random_number: int) -> int:
+        self.refuse()
+
+
 def build_payload(frame: PayloadKeys) -> Payload:
+    if frame.pattern == "traffic":
+        known = {"frame.message": frame.message != "none", "frame.payload_bits": frame.payload_bits}
+        refuse_any(known, 'cannot stand with frame.pattern = "traffic", whose payloads are unknown')
+        return Traffic(frame.payload_size or _DEFAULT_PAYLOAD_BITS, "")
     if frame.message != "none":
         # The message decides the size, so that it can stand over a preset that gives one.
         refuse_any({"frame.payload_bits": frame.payload_bits}, "cannot stand with frame.message")

@@ -1,14 +1,65 @@
-"""The blocks of CCK. At 1 and 2 Mb/s, 802.11b is a spread modem like any other."""
+"""The blocks of 802.11b. Its transmitter and ideal receiver are a single carrier's, spread at 1 and 2 Mb/s."""
 
-from ....arrays import Bits, Complexes
-from ....models.modems.wifi.frames import CckFrame
-from ....models.modems.wifi.modem import Cck
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ....arrays import Bits, Complexes, Integers
+from ....models.modems.single_carrier.frame import Frame
+from ....models.modems.wifi.frames import BarkerFrame, CckFrame, wifi_frame
+from ....models.modems.wifi.modem import Barker, Cck
 from ....models.propagation.fading import Fading
+from ...counting.reception import Reception
+from ...counting.tally import Tally
+from ..dsss.transceiver import DsssTransceiver
+from ..packets import PacketReader, PacketReception, PacketTransceiver
+from ..single_carrier.diagnostics import diagnose
 from ..single_carrier.ideal import IdealDemodulator, Tuned
-from ..single_carrier.setup import Setup
-from ..single_carrier.transceiver import SingleCarrierTransceiver
+from ..single_carrier.transceiver import Carrier, SingleCarrierTransceiver
 from ..transceiver import FrameDemodulator, Truth, register_transceiver
-from .cck import CckDemodulator, cck_bits
+from .cck import cck_bits
+from .reader import CHIP_RATE_HZ, WifiReader
+
+
+@lru_cache(maxsize=32)
+def _frame_read(planned: BarkerFrame, rate_bps: int, short: int, seed: int, service: int) -> Frame:
+    frame = wifi_frame(rate_bps, planned.payload, planned.checksum)
+    return replace(frame, short=bool(short), seed=seed, service=service)
+
+
+class _WifiTransceiver(PacketTransceiver[Carrier]):
+    @property
+    def lowest_sample_rate_hz(self) -> float:
+        return CHIP_RATE_HZ
+
+    def reader(self, sample_rate_hz: float, design: Fading, expects: bool) -> PacketReader:
+        modem = self.modem
+        assert isinstance(modem.frame, BarkerFrame)
+        return WifiReader(sample_rate_hz, modem.rolloff, modem.symbol_rate_hz, modem.frame if expects else None)
+
+    def _frame(self, reception: Reception) -> Frame:
+        """As its own preamble and header describe it."""
+        planned = self.modem.frame
+        return _frame_read(planned, *reception.fields.tolist()) if isinstance(reception, PacketReception) else planned
+
+    def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
+        frame = self._frame(reception)
+        tally = diagnose(frame, reception, rows, sent)
+        # A frame at another rate than the plan's may be read in chips where the plan's is in symbols, or the reverse.
+        scale = self.modem.frame_symbol_rate_hz / (CHIP_RATE_HZ if isinstance(frame, CckFrame) else 1e6)
+        noises = {name: getattr(tally, name) * scale for name in ("residual", "preamble_residual")}
+        return replace(tally, noise_gain=tally.noise_gain / scale, **noises)
+
+    def equalised(self, reception: Reception) -> Complexes:
+        assert reception.symbols is not None and reception.gains is not None
+        positions = self._frame(reception).data_positions
+        symbols, gains = reception.symbols[:, positions], reception.gains[:, positions]
+        return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0).ravel()
+
+
+class BarkerTransceiver(_WifiTransceiver[Barker], DsssTransceiver):
+    pass
 
 
 class _IdealCck(IdealDemodulator):
@@ -17,12 +68,10 @@ class _IdealCck(IdealDemodulator):
         return cck_bits(self._modem.frame, symbols, gains)
 
 
-class CckTransceiver(SingleCarrierTransceiver[Cck]):
-    def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
-        return CckDemodulator(Setup.of(self.modem, sample_rate_hz, design))
-
+class CckTransceiver(_WifiTransceiver[Cck], SingleCarrierTransceiver[Cck]):
     def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
         return _IdealCck(self.modem, truth)
 
 
+register_transceiver(Barker, BarkerTransceiver)
 register_transceiver(Cck, CckTransceiver)

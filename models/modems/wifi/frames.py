@@ -1,6 +1,6 @@
-"""The IEEE 802.11b physical layer with the long preamble.
+"""The IEEE 802.11b physical layer (IEEE Std 802.11-2016, clauses 15 and 16).
 
-Frames follow one another with no gap, and the payload's bits are the PSDU in the order of sending.
+railber sends the long preamble, with no gap between frames. The payload's bits are the PSDU in the order of sending.
 """
 
 from dataclasses import dataclass
@@ -10,25 +10,21 @@ import numpy as np
 
 from ....arrays import Bits, Complexes, Integers
 from ...signal.modulation import MODULATIONS
-from ...signal.payload import Payload, parse_bits
+from ...signal.payload import Payload
 from ..dsss.sequences import BARKER_11
 from ..single_carrier.frame import Frame
+from .psdu import CHECKSUM_BITS, MOST_OCTETS, low_bit_first, value_of, with_checksums
 
 CCK_CHIPS = 8
 BITS_PER_SYMBOL = {1e6: 1, 2e6: 2, 5.5e6: 4, 11e6: 8}
-MOST_OCTETS = 4095
+HEADER_BITS = 48
 
-_SEED = parse_bits("0011011")
-"""The scrambler's last seven outputs before the preamble, oldest first."""
-_START_DELIMITER = 0xF3A0
-_HEADER_BITS, _CRC_BITS = 48, 16
+_SEED = 0b1101100
+"""The scrambler's last seven outputs before the preamble, the oldest as the lowest bit."""
+_CRC_BITS, _LENGTH_EXTENSION = 16, 1 << 7
 _QUARTER_TURNS = np.array([0, 1, 3, 2])
 """The phase step of each dibit."""
 _QUARTERS = np.array([1, 1j, -1, -1j], np.complex64)
-
-
-def _low_bit_first(value: int, width: int) -> Bits:
-    return (value >> np.arange(width) & 1).astype(np.uint8)
 
 
 def scramble(rows: Bits, before: Bits) -> Bits:
@@ -56,18 +52,47 @@ def header_crc(bits: Bits) -> Bits:
     register = 0xFFFF
     for bit in bits.tolist():
         register = (register << 1 ^ (0x1021 if register >> 15 ^ bit else 0)) & 0xFFFF
-    return _low_bit_first(register ^ 0xFFFF, _CRC_BITS)[::-1]
+    return low_bit_first(register ^ 0xFFFF, _CRC_BITS)[::-1]
 
 
-def header(bit_rate_bps: float, octets: int) -> Bits:
+def header(bit_rate_bps: float, octets: int, service: int = 0) -> Bits:
     """SIGNAL, SERVICE, LENGTH in microseconds, and their CRC."""
     signal = round(bit_rate_bps / 1e5)
     length_us = -(-80 * octets // signal)
-    extension = signal == 110 and 11 * length_us - 8 * octets >= 8
-    fields = np.concatenate(
-        [_low_bit_first(signal, 8), _low_bit_first(extension << 7, 8), _low_bit_first(length_us, 16)]
-    )
+    if signal == 110:
+        service = service & ~_LENGTH_EXTENSION | _LENGTH_EXTENSION * (11 * length_us - 8 * octets >= 8)
+    fields = np.concatenate([low_bit_first(signal, 8), low_bit_first(service, 8), low_bit_first(length_us, 16)])
     return np.concatenate([fields, header_crc(fields)])
+
+
+def read_header(bits: Bits) -> tuple[float, int, int] | None:
+    """The rate, the octets and SERVICE; or None if the CRC fails."""
+    if not np.array_equal(header_crc(bits[:-_CRC_BITS]), bits[-_CRC_BITS:]):
+        return None
+    signal, service, length_us = value_of(bits[:8]), value_of(bits[8:16]), value_of(bits[16:32])
+    return signal * 1e5, length_us * signal // 80 - (signal == 110 and service >= _LENGTH_EXTENSION), service
+
+
+def is_receivable(bit_rate_bps: float, octets: int) -> bool:
+    return bit_rate_bps in BITS_PER_SYMBOL and 0 < octets <= MOST_OCTETS
+
+
+def synchronisation(short: bool) -> Bits:
+    """SYNC and the start frame delimiter, before scrambling."""
+    sync, delimiter = (np.zeros(56, np.uint8), 0x05CF) if short else (np.ones(128, np.uint8), 0xF3A0)
+    return np.concatenate([sync, low_bit_first(delimiter, 16)])
+
+
+def phase_steps(air_bits: Bits, bits_per_symbol: int) -> Complexes:
+    """Of DBPSK or DQPSK."""
+    return _QUARTERS[2 * air_bits if bits_per_symbol == 1 else _QUARTER_TURNS[2 * air_bits[::2] + air_bits[1::2]]]
+
+
+def stepped_bits(steps: Complexes, bits_per_symbol: int) -> Bits:
+    """The bits whose phase steps are nearest to these."""
+    if bits_per_symbol == 1:
+        return (steps.real < 0).astype(np.uint8)
+    return np.stack([steps.real + steps.imag < 0, steps.real < steps.imag], axis=1).ravel().astype(np.uint8)
 
 
 @cache
@@ -87,36 +112,46 @@ class BarkerFrame(Frame):
     """1 or 2 Mb/s. Its symbols are then spread by the Barker code."""
 
     bit_rate_bps: float = 1e6
+    checksum: bool = False
+    """Whether one follows the payload."""
+    short: bool = False
+    seed: int = _SEED
+    service: int = 0
+
+    @property
+    def air_size(self) -> int:
+        return self.payload.size + self.checksum * CHECKSUM_BITS
+
+    @property
+    def code_rate(self) -> float:
+        return 1.0
 
     @cached_property
     def _opening_bits(self) -> Bits:
         """The preamble and header, scrambled."""
-        plain = [
-            np.ones(128, np.uint8),
-            _low_bit_first(_START_DELIMITER, 16),
-            header(self.bit_rate_bps, self.payload.size // 8),
-        ]
-        return scramble(np.concatenate(plain)[None], _SEED)[0]
+        plain = [synchronisation(self.short), header(self.bit_rate_bps, self.air_size // 8, self.service)]
+        return scramble(np.concatenate(plain)[None], low_bit_first(self.seed, 7))[0]
 
     @cached_property
     def _opening_symbols(self) -> Complexes:
-        return np.cumprod(1 - 2 * self._opening_bits.astype(int)).astype(np.complex64)
+        sync, fields = np.split(self._opening_bits, [-HEADER_BITS])
+        return np.cumprod(np.append(phase_steps(sync, 1), phase_steps(fields, 1 + self.short)))
 
     @cached_property
     def preamble(self) -> Complexes:
         return self._opening_symbols
 
     def encode(self, payload_bits: Bits) -> Bits:
-        return scramble(payload_bits, self._opening_bits)
+        return scramble(with_checksums(payload_bits) if self.checksum else payload_bits, self._opening_bits)
 
     def descrambled(self, air_bits: Bits) -> Bits:
-        return descramble(air_bits, self._opening_bits)
+        return descramble(air_bits, self._opening_bits)[:, : self.payload.size]
 
     def header_errors(self, symbols: Complexes) -> int:
-        opening = symbols[:, : len(self._opening_bits)]
-        heard = ((opening[:, 1:] * opening[:, :-1].conj()).real < 0).astype(np.uint8)
-        headers = descramble(heard, _SEED)[:, -_HEADER_BITS:]
-        return sum(not np.array_equal(header_crc(row[:-_CRC_BITS]), row[-_CRC_BITS:]) for row in headers)
+        """For the long preamble."""
+        opening = symbols[:, : len(self._opening_symbols)]
+        heard = descramble(stepped_bits(opening[:, 1:] * opening[:, :-1].conj(), 1), np.zeros(7, np.uint8))
+        return sum(read_header(row[-HEADER_BITS:]) is None for row in heard)
 
 
 @dataclass(frozen=True)
@@ -137,43 +172,33 @@ class CckFrame(BarkerFrame):
 
     @cached_property
     def data_positions(self) -> Integers:
-        return len(self.preamble) + np.arange(self.payload.size // self.bits_per_symbol * CCK_CHIPS)
+        return len(self.preamble) + np.arange(self.air_size // self.bits_per_symbol * CCK_CHIPS)
 
     @cached_property
     def length(self) -> int:
         return -(-(int(self.data_positions[-1]) + 1) // len(BARKER_11)) * len(BARKER_11)
 
-    @cached_property
-    def barker_outline(self) -> Frame:
-        """The same frame in microseconds, for finding its preamble."""
-        microseconds = self.length // len(BARKER_11) - len(self._opening_bits)
-        return Frame(MODULATIONS["dbpsk"], Payload(microseconds, ""), 0, "".join(map(str, self._opening_bits)))
-
     def points(self, payload_bits: Bits) -> Complexes:
         words = self.encode(payload_bits).reshape(len(payload_bits), -1, self.bits_per_symbol)
         values = words.astype(np.int64) @ (1 << np.arange(self.bits_per_symbol))[::-1]
         dibits, shapes = np.divmod(values, len(cck_shapes(self.bits_per_symbol)))
-        phases = np.cumsum(_QUARTER_TURNS[dibits] + self._odd_turns, axis=1) % 4
+        phases = np.cumsum(_QUARTER_TURNS[dibits] + 2 * (np.arange(dibits.shape[1]) % 2), axis=1) % 4
         chips = self._opening_symbols[-1] * _QUARTERS[phases, None] * cck_shapes(self.bits_per_symbol)[shapes]
         return chips.reshape(len(payload_bits), -1)
-
-    def bits_of_words(self, phases: Integers, shapes: Integers) -> Bits:
-        """The payload, from rows of each word's phase in quarter turns and its shape."""
-        steps = np.diff(phases, axis=1, prepend=1 - int(self._opening_symbols[-1].real)) - self._odd_turns
-        values = np.argsort(_QUARTER_TURNS)[steps % 4] * len(cck_shapes(self.bits_per_symbol)) + shapes
-        bits = values[..., None] >> np.arange(self.bits_per_symbol)[::-1] & 1
-        return self.descrambled(bits.reshape(len(phases), -1).astype(np.uint8))
 
     def header_errors(self, symbols: Complexes) -> int:
         chips = symbols[:, : len(self.preamble)].reshape(len(symbols), -1, len(BARKER_11))
         return super().header_errors(np.sum(chips * np.array(BARKER_11), axis=2))
 
-    @property
-    def _odd_turns(self) -> Integers:
-        return 2 * (np.arange(self.payload.size // self.bits_per_symbol) % 2)
+
+def word_bits(bits_per_symbol: int, phases: Integers, shapes: Integers) -> Bits:
+    """Rows of scrambled bits, from each code word's shape, and its phase in quarter turns from the header's last."""
+    steps = np.diff(phases, axis=1, prepend=0) - 2 * (np.arange(phases.shape[1]) % 2)
+    values = np.argsort(_QUARTER_TURNS)[steps % 4] * len(cck_shapes(bits_per_symbol)) + shapes
+    return (values[..., None] >> np.arange(bits_per_symbol)[::-1] & 1).reshape(len(phases), -1).astype(np.uint8)
 
 
-def wifi_frame(bit_rate_bps: float, payload: Payload) -> Frame:
-    if BITS_PER_SYMBOL[bit_rate_bps] > 2:
-        return CckFrame(MODULATIONS["qpsk"], payload, 0, bit_rate_bps=bit_rate_bps)
-    return BarkerFrame(MODULATIONS["dbpsk" if bit_rate_bps == 1e6 else "dqpsk"], payload, 0, bit_rate_bps=bit_rate_bps)
+def wifi_frame(bit_rate_bps: float, payload: Payload, checksum: bool = False) -> BarkerFrame:
+    width = BITS_PER_SYMBOL[bit_rate_bps]
+    kind, name = (CckFrame, "qpsk") if width > 2 else (BarkerFrame, "dbpsk" if width == 1 else "dqpsk")
+    return kind(MODULATIONS[name], payload, 0, bit_rate_bps=bit_rate_bps, checksum=checksum)

@@ -1,0 +1,1 @@
+"""The transmitter and receivers of IEEE 802.11g OFDM."""

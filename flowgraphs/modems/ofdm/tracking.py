@@ -1,0 +1,169 @@
+"""Following carrier, clock and channel through an OFDM frame, by its pilots and by soft decisions.
+
+The gain of subcarrier k is exp(j (phase + k slope)) times a sum of the channel's modes. The phase, the slope and each
+mode's weight have a Kalman filter for a value and its rate of change. Each is fed the gradient of the symbol's
+log-likelihood, in which the data are averaged out (Kam and Teh, IEEE Trans. Commun. 32, 1984).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Complexes, Integers, Reals
+from ....models.modems.modem import CLOCK_RANGE
+from ....models.modems.ofdm.frames import CARRIERS, FFT, IS_PILOT, SAMPLE_RATE_HZ, SYMBOL, Mode, pilots
+from ...dsp.kernels import exact_kernel
+from .training import Channel
+
+_FIRST_STEP = 2.4
+"""Symbols from the middle of the long training to the first data symbol."""
+_AGILITIES = ((1.0, 0.0), (30.0, 3e-5), (1e3, 3e-4), (3e4, 1e-3))
+"""Settings that are tried while each is likelier than the last. The first figure is the channel's mean power over the
+preamble's, which is large in a fade. The second is the oscillators' phase noise, in square radians a symbol."""
+_SLOPE_PER_CLOCK = 2 * np.pi * SYMBOL / FFT
+_LEAST_INFORMATION = 0.15
+"""Of what known symbols would give. The pilots alone give half as much, so this errs towards small steps."""
+_PILOT_MEMORY, _SLIP = 0.85, 16.0
+"""Decisions can settle on a wrong gain. The pilots correct that once they differ by four standard errors."""
+
+
+@dataclass(frozen=True)
+class Tracked:
+    gains: Complexes
+    """By symbol and subcarrier."""
+    noise: float
+    cycles_per_sample: float
+    clock_offset: float
+    """What was left of each offset at the end."""
+
+
+def track(received: Complexes, channel: Channel, mode: Mode, doppler_hz: float) -> Tracked:
+    """`received` has a row for each data symbol."""
+    known = np.zeros(received.shape)
+    known[:, IS_PILOT] = pilots(len(received))[1:]
+    symbols, turn = received.astype(complex) / channel.scale, 2 * np.pi * doppler_hz * SYMBOL / SAMPLE_RATE_HZ
+    error = channel.noise / (2 * len(CARRIERS)) / max(1 - channel.noise / 2, 0.1)
+    best: tuple[float, Tracked] | None = None
+    for depth, phase_noise in _AGILITIES:
+        # Rows are phase, slope and modes. Jakes fading's second derivative has the variance 3 turn^4 / 8.
+        states, doubts, drives = (np.zeros((2 + len(channel.powers), size)) for size in (2, 3, 2))
+        states = states.astype(complex)
+        states[2:, 0] = channel.weights
+        doubts[0] = error / 2, 0, error / 4 + phase_noise
+        doubts[1] = error / 500, 0, (_SLOPE_PER_CLOCK * CLOCK_RANGE / 3) ** 2
+        doubts[2:, 0] = 1 / (1 / channel.powers + 2 / channel.noise)
+        doubts[2:, 2] = depth * channel.powers * turn**2 / 2
+        drives[0], drives[2:, 1] = (phase_noise, 1e-3 * phase_noise), depth * channel.powers * 3 / 8 * turn**3
+        gains, likelihood, noise = _follow(
+            symbols, known, mode.levels, mode.axes, channel.modes, CARRIERS, channel.noise, states, doubts, drives
+        )
+        if best and not likelihood > best[0]:
+            break
+        rates = states[0, 1].real / (2 * np.pi * SYMBOL), states[1, 1].real / _SLOPE_PER_CLOCK
+        best = likelihood, Tracked(gains * channel.scale, noise * channel.scale**2, *rates)
+    assert best
+    return best[1]
+
+
+@exact_kernel
+def _posterior(matched: float, power: float, levels: Reals) -> tuple[float, float, float]:
+    """On one axis, with the likelihood exp(2 matched x - power x^2): its logarithm's sum, and the mean of x and x^2."""
+    top = -np.inf
+    for level in levels:
+        top = max(top, level * (2 * matched - power * level))
+    total = mean = square = 0.0
+    for level in levels:
+        exponent = level * (2 * matched - power * level) - top
+        if exponent > -12:
+            chance = math.exp(exponent)
+            total, mean, square = total + chance, mean + chance * level, square + chance * level * level
+    return top + math.log(total), mean / total, square / total
+
+
+@exact_kernel
+def _update(states: Complexes, doubts: Reals, row: int, gradient: complex, information: float) -> complex:
+    """Gives the change in the value. A row of `doubts` is the value's variance, the covariance, and the rate's."""
+    value, shared = doubts[row, 0], doubts[row, 1]
+    shrink = 1 / (1 + value * information)
+    states[row, 0] += value * shrink * gradient
+    states[row, 1] += shared * shrink * gradient
+    doubts[row, 0], doubts[row, 1] = value * shrink, shared * shrink
+    doubts[row, 2] -= shared * shared * shrink * information
+    return value * shrink * gradient
+
+
+@exact_kernel
+def _follow(
+    symbols: Complexes,
+    known: Reals,
+    levels: Reals,
+    axes: int,
+    modes: Complexes,
+    carriers: Integers,
+    noise: float,
+    states: Complexes,
+    doubts: Reals,
+    drives: Reals,
+) -> tuple[Complexes, float, float]:
+    """The gains, the log-likelihood of the frame under them, and the noise."""
+    count, size = symbols.shape
+    gains = np.empty((count, size), np.complex128)
+    turns, matched, squares = np.empty(size, np.complex128), np.empty(size, np.complex128), np.empty(size)
+    likelihood, share, pilot_fit, pilot_power = 0.0, 1.0, 0j, 1e-30
+    for n in range(count):
+        step, spread = _FIRST_STEP if n == 0 else 1.0, 0.0
+        for row in range(len(states)):
+            states[row, 0] += step * states[row, 1]
+            doubts[row, 0] += step * (2 * doubts[row, 1] + step * doubts[row, 2] + drives[row, 0])
+            doubts[row, 1] += step * doubts[row, 2]
+            doubts[row, 2] += step * drives[row, 1]
+            spread += doubts[row, 0] / size if row > 1 else 0.0
+        scatter = noise + spread
+        phase_gradient = slope_gradient = power_sum = moment = residual = informed = 0.0
+        pilot_fit, pilot_power = _PILOT_MEMORY * pilot_fit, _PILOT_MEMORY * pilot_power
+        for k in range(size):
+            angle, gain = states[0, 0].real + carriers[k] * states[1, 0].real, 0j
+            for mode in range(modes.shape[1]):
+                gain += modes[k, mode] * states[2 + mode, 0]
+            turns[k] = complex(math.cos(angle), math.sin(angle))
+            gains[n, k] = gain = gain * turns[k]
+            heard = symbols[n, k]
+            fit, power, energy = heard * gain.conjugate(), gain.real**2 + gain.imag**2, heard.real**2 + heard.imag**2
+            if known[n, k]:
+                mean, square, evidence = complex(known[n, k]), 1.0, (2 * fit.real * known[n, k] - power) / scatter
+                pilot_fit, pilot_power = pilot_fit + fit * known[n, k], pilot_power + power
+            else:
+                evidence, real, square = _posterior(fit.real / scatter, power / scatter, levels)
+                more, imag, other = (
+                    _posterior(fit.imag / scatter, power / scatter, levels) if axes > 1 else (0.0, 0.0, 0.0)
+                )
+                mean, square, evidence = complex(real, imag), square + other, evidence + more
+            likelihood += evidence - energy / scatter
+            fit *= mean.conjugate()
+            matched[k], squares[k] = heard * mean.conjugate(), square
+            phase_gradient, slope_gradient = phase_gradient + fit.imag, slope_gradient + carriers[k] * fit.imag
+            power_sum, moment = power_sum + power, moment + carriers[k] ** 2 * power
+            residual += energy - 2 * fit.real + power * square
+            informed += square - (square - mean.real**2 - mean.imag**2) * energy / scatter
+        likelihood -= size * math.log(scatter)
+        share = max(share + (informed / size - share) / min(n + 1, 8), _LEAST_INFORMATION)
+        phase = _update(states, doubts, 0, 2 * phase_gradient / scatter + 0j, 2 * share * power_sum / scatter).real
+        slope = _update(states, doubts, 1, 2 * slope_gradient / scatter + 0j, 2 * share * moment / scatter).real
+        for k in range(size):
+            angle = phase + carriers[k] * slope
+            nudge = complex(math.cos(angle), math.sin(angle))
+            gains[n, k] *= nudge
+            matched[k] = (matched[k] - squares[k] * gains[n, k]) * (turns[k] * nudge).conjugate() / scatter
+        for mode in range(modes.shape[1]):
+            gradient = 0j
+            for k in range(size):
+                gradient += modes[k, mode].conjugate() * matched[k]
+            _update(states, doubts, 2 + mode, gradient, share / scatter)
+        noise += (max(residual / size - spread, residual / size / 2) - noise) / min(n + 3, 32)
+        if abs(pilot_fit - pilot_power) ** 2 > _SLIP * pilot_power * (scatter + 1e-3 * power_sum / size) / 2:
+            for row in range(2, len(states)):
+                states[row, 0] *= pilot_fit / pilot_power
+                states[row, 1] *= pilot_fit / pilot_power
+            pilot_fit, pilot_power = 0j, 1e-30
+    return gains, likelihood, noise

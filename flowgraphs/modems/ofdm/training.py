@@ -1,0 +1,112 @@
+"""What an OFDM preamble says of timing, carrier and channel."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from ....arrays import Complexes, Integers, Reals
+from ....models.modems.ofdm.frames import CARRIERS, FFT, GUARD, LONG_TRAINING, SHORT_TRAINING, share_in_window
+from .search import LONG_START
+
+TRAINING_WINDOWS = np.array([32, 96, LONG_START, LONG_START + FFT])
+"""Where the FFT is taken: twice in the short training, and twice in the long."""
+
+_SPANS = (0, 1, 2, 4, 8, 12, 18, 28)
+"""How many samples the paths might be spread over."""
+_FINE = 16
+_DELAYS = np.fft.fftfreq(FFT * _FINE, 1 / FFT)
+_TAPER = np.cos(np.pi * CARRIERS / 56) ** 2
+_FAINTEST_PATH, _FAINTEST_MODE, _LEAST_NOISE = 2e-3, 1e-5, 1e-4
+"""Shares of the signal's power: above the taper's sidelobes; not worth following; and as clean as any model fits."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The gains of the subcarriers, as `modes` @ `weights`. Powers are relative to `scale` squared."""
+
+    scale: float
+    modes: Complexes
+    powers: Reals
+    """The variance of each mode's weight, before the preamble was seen."""
+    weights: Complexes
+    noise: float
+
+    @property
+    def gains(self) -> Complexes:
+        return self.scale * (self.modes @ self.weights)
+
+
+def spectra(samples: Complexes, windows: Integers) -> Complexes:
+    """A row of subcarriers for each window. Noise keeps its power."""
+    return fft.fft(samples[windows[:, None] + np.arange(FFT)], norm="ortho")[:, CARRIERS]
+
+
+def _profile(gains: Complexes) -> Reals:
+    """Power at each of `_DELAYS`."""
+    spectrum = np.zeros(len(_DELAYS), np.complex128)
+    spectrum[CARRIERS] = gains
+    return np.abs(fft.ifft(spectrum)) ** 2
+
+
+def window_lead(training: Complexes, preferred: float) -> int:
+    """By how many samples to take the FFT earlier than for these rows, to keep the paths within the guard.
+
+    Where that leaves a choice, the strongest path is put `preferred` samples into it.
+    """
+    profile = _profile(_TAPER * LONG_TRAINING * (training[2] + training[3]))[::_FINE]
+    # The median of noise is 0.69 of its mean.
+    paths = profile * (profile > max(9 * np.median(profile), _FAINTEST_PATH * profile.max()))
+    delays, leads = _DELAYS[::_FINE], np.arange(-FFT // 2, FFT // 2)
+    kept = paths @ share_in_window(delays[:, None] + leads) ** 2 / (profile.max() + 1e-300)
+    return int(leads[np.argmax(kept - 1e-6 * (delays[np.argmax(profile)] + leads - preferred) ** 2)])
+
+
+@cache
+def _priors() -> tuple[Complexes, Reals]:
+    """For paths spread evenly over each span, at each place about zero: the channel's eigenvectors and their powers."""
+    modes, powers = [], []
+    for span in (*_SPANS, FFT):
+        values, vectors = np.linalg.eigh(np.sinc((CARRIERS[:, None] - CARRIERS) * span / FFT))
+        for middle in span * np.linspace(-0.4, 0.4, 5) if 1 < span < FFT else [0]:
+            modes.append((vectors * np.exp(-2j * np.pi * CARRIERS * middle / FFT)[:, None]).conj().T)
+            powers.append(np.maximum(values, 0))
+    return np.array(modes, np.complex64), np.array(powers)
+
+
+def estimate_channel(training: Complexes) -> Channel:
+    """The least-mean-square estimate in the channel's eigenvectors (Edfors et al., IEEE Trans. Commun. 46, 1998).
+
+    The delay profile that it assumes is the one under which the long training symbols are likeliest.
+    """
+    raw = LONG_TRAINING * (training[2] + training[3]) / 2
+    scale = float(np.sqrt(np.mean(np.abs(raw) ** 2))) + 1e-30
+    raw, differences = raw / scale, (training[::2] - training[1::2]).astype(complex) / scale
+    # The short training is left out if a radio's gain control was still settling in it.
+    short, long = np.mean(np.abs(differences) ** 2, axis=1) / 2
+    noise = float((short + long) / 2 if short < 1.6 * long else long) + _LEAST_NOISE
+    profile = _profile(raw)
+    peak = int(np.argmax(profile))
+    before, at, after = profile.take(np.arange(peak - 1, peak + 2), mode="wrap")
+    delay = _DELAYS[peak] + (after - before) / (2 * (2 * at - before - after) + 1e-30) / _FINE
+    centring = np.exp(2j * np.pi * CARRIERS * delay / FFT)
+    projections, shapes = _priors()
+    seen, powers = projections @ (raw * centring).astype(np.complex64), shapes * max(1 - noise / 2, 0.1)
+    best = np.argmin(np.sum(np.abs(seen) ** 2 / (powers + noise / 2) + np.log(powers + noise / 2), axis=1))
+    kept = powers[best] > _FAINTEST_MODE * len(CARRIERS)
+    modes, power = (projections[best, kept] * centring).conj().T, powers[best, kept]
+    return Channel(scale, np.ascontiguousarray(modes), power, seen[best, kept] * power / (power + noise / 2), noise)
+
+
+def frequency_error(training: Complexes, gains: Complexes) -> float:
+    """In cycles per sample: the weighted slope of the phases of the four windows."""
+    fits = np.sum(training * np.conj(gains * np.repeat([SHORT_TRAINING, LONG_TRAINING], 2, axis=0)), axis=1)
+    phases, weights = np.angle(fits * np.conj(fits[2] + fits[3])), np.abs(fits) + 1e-300
+    times = TRAINING_WINDOWS - weights @ TRAINING_WINDOWS / weights.sum()
+    return float((weights * times) @ phases / ((weights * times) @ times) / (2 * np.pi))
+
+
+def preferred_lead(mean_delay: float, longest_delay: float) -> float:
+    """Where in the guard the strongest path should stand, to leave equal room on both sides of the design's paths."""
+    return max((GUARD - longest_delay) / 2, 1) + min(mean_delay, GUARD / 2) - (longest_delay == 0)

@@ -1,0 +1,114 @@
+"""The blocks of 802.11g."""
+
+import cmath
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ....arrays import Bits, Complexes, Integers
+from ....models.modems.modem import Burst
+from ....models.modems.ofdm.frames import (
+    CARRIERS,
+    FFT,
+    GUARD,
+    IS_PILOT,
+    MODES,
+    OCCUPIED,
+    PREAMBLE,
+    SAMPLE_RATE_HZ,
+    SYMBOL,
+    Signal,
+    best_lead,
+    share_in_window,
+    waveform,
+)
+from ....models.modems.ofdm.modem import Ofdm
+from ....models.modems.wifi.psdu import with_checksums
+from ....models.propagation.fading import Fading
+from ...counting.reception import Reception
+from ...counting.tally import Tally
+from ...dsp.mixing import mixed
+from ...dsp.pulse_filter import PulseFilter
+from ..framer import Framer
+from ..packets import Header, PacketReader, PacketReception, PacketTransceiver, one_frame
+from ..transceiver import FrameDemodulator, Truth, register_transceiver
+from .decoding import psdu_bits
+from .reader import OfdmReader, Tuning
+
+
+class _Ideal:
+    """The emulator hands it the true timing, carrier and gains, and the plan its header."""
+
+    def __init__(self, modem: Ofdm, truth: Truth) -> None:
+        self._modem, self._truth = modem, truth
+
+    def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
+        modem, signal, draw = self._modem, self._modem.signal, self._truth.draws[capture][0]
+        speed, samples = 1 + draw.channel.clock_offset, mixed(window, -draw.cycles_per_sample)
+        step = modem.samples_per_symbol / speed
+        delays = np.array([tap.delay_s for tap in draw.channel.fading.taps]) * SAMPLE_RATE_HZ
+        middles = step * (PREAMBLE + SYMBOL + GUARD // 2 + FFT / 2 + SYMBOL * np.arange(signal.symbols))
+        for number in range(self._truth.burst.frames):
+            start = (modem.first_symbol_sample(self._truth.burst) + draw.delay) / speed
+            start += number * modem.frame_symbols * step
+            paths = np.array([gain.at(start + middles) for gain in draw.gains] or [np.ones(len(middles))]).T
+            lead = float(best_lead(delays, np.mean(np.abs(paths) ** 2, axis=0)))
+            responses = np.exp(-2j * np.pi * np.outer(delays + lead, CARRIERS) / FFT)
+            gains = paths * share_in_window(delays + lead) @ responses
+            gains *= cmath.rect(draw.amplitude / np.sqrt(OCCUPIED), draw.phase)
+            received = Tuning(start, step, 0.0).earlier(lead).symbols(samples, signal.symbols)[1][1:]
+            bits, seed = psdu_bits(signal, received, gains)
+            yield one_frame(
+                start, True, bits[: modem.payload.size], received, gains, Header.GOOD, modem.mode.data_bits, seed
+            )
+
+
+class OfdmTransceiver(PacketTransceiver[Ofdm]):
+    def _psdus(self, rows: Bits) -> Bits:
+        return with_checksums(rows) if self.modem.checksum else rows
+
+    def transmitter(self, burst: Burst, seeds: Sequence[int]) -> list[Any]:
+        signal, oversampling = self.modem.signal, self.modem.samples_per_symbol
+
+        def modulate(rows: Bits) -> Complexes:
+            return waveform(signal.carriers(self._psdus(rows)), oversampling)
+
+        return [Framer(self.modem, burst, modulate, oversampling)]
+
+    def reader(self, sample_rate_hz: float, design: Fading, expects: bool) -> PacketReader:
+        return OfdmReader(sample_rate_hz, design, self.modem.signal if expects else None)
+
+    def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
+        return _Ideal(self.modem, truth)
+
+    def noise_filter(self, sample_rate_hz: float) -> PulseFilter:
+        return PulseFilter(0.05, sample_rate_hz / SAMPLE_RATE_HZ, 16)
+
+    def equalised(self, reception: Reception) -> Complexes:
+        assert reception.symbols is not None and reception.gains is not None
+        symbols, gains = (each[..., ~IS_PILOT] for each in (reception.symbols, reception.gains))
+        return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0).ravel()
+
+    def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
+        """Noise is measured on differences between neighbouring subcarriers, which cancel any error in the gains."""
+        assert reception.symbols is not None and reception.gains is not None
+        received, gains = reception.symbols[0].astype(complex), reception.gains[0]
+        assert isinstance(reception, PacketReception)
+        data_bits, seed = reception.fields.tolist()
+        signal = Signal(MODES[data_bits * SAMPLE_RATE_HZ / SYMBOL], self.modem.signal.octets)
+        points = signal.carriers(self._psdus(sent), seed)[0, 1:]
+        wanted, powers = gains * points, np.abs(points) ** 2
+        errors = received - wanted
+        steps = np.abs(np.diff(errors / points * np.exp(-1j * np.angle(gains)))) ** 2
+        return Tally(
+            signal=OCCUPIED * float(np.sum(np.abs(received) ** 2) / powers.sum()),
+            noise_gain=OCCUPIED / float(powers.mean()),
+            residual=float(np.mean(steps / (1 / powers[:, 1:] + 1 / powers[:, :-1]))),
+            wanted_energy=float(np.sum(np.abs(wanted[:, ~IS_PILOT]) ** 2)),
+            error_energy=float(np.sum(np.abs(errors[:, ~IS_PILOT]) ** 2)),
+            error_along_wanted=float(np.sum((errors * wanted.conj()).real[:, ~IS_PILOT])),
+        )
+
+
+register_transceiver(Ofdm, OfdmTransceiver)

@@ -1,0 +1,98 @@
+"""IEEE 802.11g: coded OFDM at 6 to 54 Mb/s. Its symbol rate is the 20 MHz of the channel, so SNR is taken in that."""
+
+from dataclasses import dataclass
+
+from ....errors import InputError
+from ...propagation.fading import Fading
+from ...theory.interference import Disturbance, ReceiveFilter
+from ...theory.link_theory import Theory
+from ..modem import Burst, Conditions, Metering, Modem
+from ..payload_keys import Traffic
+from ..registry import Family, ModemKeys, Settings, register_modem
+from ..wifi.psdu import CHECKSUM_BITS, PsduKeys, standard_payload
+from .frames import CARRIERS, GUARD, MODES, OCCUPIED, SAMPLE_RATE_HZ, Mode, Signal
+from .theory import ofdm_theory
+
+NAME = "802.11g"
+CAPTURE_RANGE_HZ = 350e3
+"""Two crystals of 25 ppm differ by 120 kHz at 2.4 GHz, and two of 20 ppm by 230 kHz at 5.8 GHz."""
+_FASTEST_DOPPLER_HZ = 1500.0
+"""Faster fading changes too much between the training symbols and the first decisions."""
+_BANDWIDTH_HZ = 18e6
+"""The flat top of the standard's spectral mask."""
+_SAMPLES_PER_SYMBOL = 2
+
+
+@dataclass(frozen=True)
+class Ofdm(Modem):
+    mode: Mode
+    checksum: bool = False
+
+    has_ideal_receiver = checks_header = True
+
+    @property
+    def signal(self) -> Signal:
+        return Signal(self.mode, (self.payload.size + self.checksum * CHECKSUM_BITS) // 8)
+
+    @property
+    def data_bits_per_symbol(self) -> float:
+        return self.mode.bit_rate_bps / SAMPLE_RATE_HZ
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return _BANDWIDTH_HZ
+
+    @property
+    def frame_symbols(self) -> float:
+        return self.signal.length + 2
+
+    @property
+    def reach(self) -> int:
+        return 48
+
+    @property
+    def receive_filter(self) -> ReceiveFilter:
+        return ReceiveFilter(self.symbol_rate_hz, OCCUPIED * SAMPLE_RATE_HZ, 0.05)
+
+    def first_symbol_sample(self, burst: Burst) -> float:
+        return (burst.lead + 1) * self.samples_per_symbol
+
+    def disturbances(self, conditions: Conditions) -> tuple[Disturbance, ...]:
+        """As the noise in 20 MHz that is as dense. The FFT makes anything Gaussian."""
+        states = super().disturbances(conditions)
+        return tuple(Disturbance(each.chance, (each.gaussian + each.steady) / OCCUPIED) for each in states)
+
+    def theory(self, conditions: Conditions) -> Theory | None:
+        if isinstance(self.payload, Traffic):
+            return None
+        return ofdm_theory(self.signal, conditions, self.disturbances(conditions))
+
+    def metering(self, fading: Fading) -> Metering:
+        return Metering(self.signal.symbols * len(CARRIERS), distorts=True)
+
+    def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
+        fading = conditions.fading
+        offset_hz = conditions.frequency_offset_hz + fading.mean_doppler_hz
+        limits = {
+            f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {CAPTURE_RANGE_HZ:g} Hz": (
+                abs(offset_hz) > CAPTURE_RANGE_HZ
+            ),
+            f"the receiver follows fading only up to {_FASTEST_DOPPLER_HZ:g} Hz of Doppler": (
+                fading.scattered_power > 0 and fading.doppler_hz > _FASTEST_DOPPLER_HZ
+            ),
+            "echoes outlast the guard interval of 0.8 us, so the training symbols mislead the receiver": (
+                fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD
+            ),
+        }
+        return [message for message, applies in limits.items() if applies]
+
+
+def _build(settings: Settings) -> Modem:
+    modem, payload = settings[ModemKeys], standard_payload(settings, NAME)
+    if (mode := MODES.get(modem.bit_rate_bps)) is None:
+        raise InputError(f"modem.bit_rate: {NAME} runs at 6, 9, 12, 18, 24, 36, 48 or 54 Mbps")
+    samples = modem.samples_per_symbol or _SAMPLES_PER_SYMBOL
+    return Ofdm(payload, SAMPLE_RATE_HZ, samples, mode, settings[PsduKeys].checksum)
+
+
+register_modem(Family([NAME], _build, (PsduKeys,)))
