@@ -9,7 +9,7 @@ from ....arrays import Complexes, Reals
 from ....models.modems.gmsk.waveform import Waveform, turns_at
 from ...counting.tally import Tally
 
-_BLOCK, _TERMS = 32, 4
+BLOCK, _TERMS = 32, 4
 """A cubic over 32 symbols follows Doppler of 1% of the symbol rate to -50 dB."""
 
 
@@ -36,19 +36,24 @@ def _weighting(waveform: Waveform, size: int) -> tuple[Complexes, float]:
     return (turns_at(np.arange(size))[:, None] * rows).astype(np.complex64), float(left)
 
 
+def noise_powers(waveform: Waveform, received: Complexes, sent: Complexes) -> Reals:
+    """For each row, which is a block: the noise that a cubic gain, fitted to it, leaves."""
+    weighting, left = _weighting(waveform, sent.shape[1])
+    return _power((received - sent * (received / sent @ _projection(sent.shape[1]))) @ weighting).mean(axis=1) / left
+
+
 def diagnose(waveform: Waveform, received: Sequence[Complexes], sent: Complexes, frames: float) -> Tally:
     """From symbols, gains and metered symbols. Each row of them is a stretch that opens with a sync word, if any does.
 
-    `sent` is what a gain of 1 would have given, but for each row's sign. The noise is what a cubic gain, fitted to
-    each block, leaves. Since the receiver's own gain may have either sign, MER takes the one that fits.
+    `sent` is what a gain of 1 would have given, but for each row's sign. The receiver's own gain may have either
+    sign, so MER takes the one that fits.
     """
-    stretches, size = len(sent), min(_BLOCK, sent.shape[1])
+    stretches, size = len(sent), min(BLOCK, sent.shape[1])
     symbols, gains, metered, sent = (
         each[:, : each.shape[1] // size * size].reshape(-1, size) for each in (*received, sent)
     )
     projection, sent_power = _projection(size), float(_power(sent).mean())
-    weighting, left = _weighting(waveform, size)
-    noises = _power((metered - sent * (metered / sent @ projection)) @ weighting).mean(axis=1) / left
+    noises = noise_powers(waveform, metered, sent)
     wanted = gains * sent
     wanted *= np.where((symbols * wanted.conj()).real @ projection < 0, np.float32(-1), np.float32(1))
     errors = symbols - wanted

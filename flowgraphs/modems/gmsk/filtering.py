@@ -15,7 +15,7 @@ from ....models.signal.pulse import half_span
 from ...dsp.decisions import combine
 from ...dsp.pulse_filter import PulseFilter
 from ..single_carrier.setup import Setup
-from ..single_carrier.timing import SymbolClock, decision_correction
+from ..single_carrier.timing import decision_correction
 from .sequence import Estimate
 
 _MOST_RETIMINGS = 3
@@ -67,22 +67,21 @@ def read_at(setup: Setup, branches: list[Complexes], times: Reals, positions: In
 
 
 def retimed(
-    setup: Setup, branches: list[Complexes], clock: SymbolClock, count: int, estimate: Callable[[Complexes], Estimate]
-) -> tuple[SymbolClock, Estimate]:
-    """Estimate `count` symbols, and again for as long as the decisions show the clock to be worth correcting."""
-    turns = turns_at(np.arange(count))
-
-    def on(clock: SymbolClock) -> Estimate:
-        rows = [setup.matched.read_evenly(samples, clock.first, clock.step, count) for samples in branches]
-        return estimate(np.array(rows) * turns.conj())
-
-    found = on(clock)
+    setup: Setup,
+    branches: list[Complexes],
+    times: Reals,
+    positions: Integers,
+    estimate: Callable[[Complexes], Estimate],
+) -> tuple[Reals, Estimate]:
+    """Estimate the symbols at these times, and again for as long as the decisions show the times worth correcting."""
+    found, turns = estimate(read_at(setup, branches, times, positions)), turns_at(positions)
     # A spreading code has its own timing loop.
     for _ in range(_MOST_RETIMINGS if len(setup.code) == 1 else 0):
         received, gains = combine(found.received, found.gains)
-        correction = decision_correction(received * turns, gains, found.decided * turns, setup.rolloff, found.noise)
-        if not correction.is_worthwhile(count):
+        received, gains, decided = (each.ravel() for each in (received * turns, gains, found.decided * turns))
+        correction = decision_correction(received, gains, decided, setup.rolloff, found.noise)
+        if not correction.is_worthwhile(times.size):
             break
-        clock = clock.corrected(correction)
-        found = on(clock)
-    return clock, found
+        times = times + setup.step * (correction.offset + correction.drift * np.arange(times.size).reshape(times.shape))
+        found = estimate(read_at(setup, branches, times, positions))
+    return times, found

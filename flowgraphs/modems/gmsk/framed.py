@@ -14,7 +14,7 @@ from ..dsss.transceiver import SpreadFrameFinder
 from ..single_carrier.detection import Presence
 from ..single_carrier.framing import FrameFinder
 from ..single_carrier.setup import Setup
-from ..single_carrier.timing import SymbolClock
+from ..single_carrier.timing import SymbolClock, preamble_correction, settled
 from .filtering import despread, read_at, retimed
 from .reception import frames_in
 from .sequence import estimate
@@ -22,6 +22,8 @@ from .squaring import blind_drift, holds_signal
 
 _LONG_FRAME = 1024
 """In symbols. Over a longer frame, the greatest clock offset moves the timing by over a fifth of a symbol."""
+_SETTLED = 0.06
+"""In symbols. The decisions refine the timing from here."""
 
 
 class _Finder(FrameFinder):
@@ -38,9 +40,9 @@ class _Finder(FrameFinder):
 class _PlainFinder(_Finder):
     def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
         """One sync word says nothing of drift, and the envelope has no ripple to show it."""
-        clock = super()._timed(samples, clock, np.repeat(starts, 2) if len(starts) == 1 else starts, noise)
+        clock = settled(clock, lambda each: preamble_correction(self._setup, samples, each, starts), starts, _SETTLED)
         if len(starts) == 1 and self._frame.length > _LONG_FRAME:
-            return clock.corrected(blind_drift(self._setup, samples, clock.from_symbol(0), self._frame.length))
+            return clock.corrected(blind_drift(self._setup, samples, clock, self._frame.length))
         return clock
 
 
@@ -71,5 +73,6 @@ class FramedDemodulator:
         # The last sign's pulse reaches beyond its frame.
         known = np.pad(np.tile(frame.known_bits, len(certain)), (0, TRELLIS_REACH * (len(setup.code) == 1)))
         estimator = partial(estimate, known=known, levels=frame.waveform.levels, doppler=setup.doppler)
-        clock, found = retimed(setup, branches, clock, len(known), estimator)
-        return frames_in(frame, found, origin + clock.times(frame.length * np.arange(len(certain))), certain)
+        positions = np.arange(len(known))
+        times, found = retimed(setup, branches, clock.times(positions), positions, estimator)
+        return frames_in(frame, found, origin + times[frame.length * np.arange(len(certain))], certain)

@@ -13,7 +13,7 @@ from ...dsp.mixing import mixed
 from ..single_carrier.ideal import IdealDemodulator, Tuned
 from .filtering import despread, read_at, setup_for
 from .reception import frames_in
-from .sequence import Estimate, with_known_gains
+from .sequence import with_known_gains
 
 
 class IdealGmsk(IdealDemodulator):
@@ -25,18 +25,18 @@ class IdealGmsk(IdealDemodulator):
         known = np.pad(np.tile(frame.known_bits, frames), (0, TRELLIS_REACH * (len(self._modem.code) == 1)))
         positions = np.arange(len(known))
         tuned = self._tuned(capture, self._centred(capture, window), positions)
-        found = self._estimate(tuned, positions, known)
+        found = with_known_gains(*self._read(tuned, positions), known, frame.waveform.levels)
         yield frames_in(frame, found, tuned.times[: frames * frame.length : frame.length], np.ones(frames, bool))
 
     def _centred(self, capture: int, window: Complexes) -> list[Complexes]:
         cycles = self._truth.draws[capture][0].cycles_per_sample + self._scatter_cycles
         return [mixed(samples, -cycles) for samples in antennas_of(window)]
 
-    def _estimate(self, tuned: Tuned, positions: Integers, known: Integers) -> Estimate:
-        """`positions` count symbols on the air from the burst's first."""
+    def _read(self, tuned: Tuned, positions: Integers) -> tuple[Complexes, Complexes]:
+        """By antenna, the symbols and their gains. `positions` count symbols on the air from the burst's first."""
         modem, waveform = self._modem, self._modem.waveform
         setup = setup_for(modem, modem.sample_rate_hz, self._channel.fading)
         branches = [despread(waveform, samples, setup.step / self._speed) for samples in tuned.antennas]
         received = read_at(setup, branches, tuned.times, positions + self._truth.burst.lead)
         gains = np.einsum("p,apn->an", overlaps(waveform, self._lateness), self._paths(tuned))
-        return with_known_gains(received, gains.astype(np.complex64), known, waveform.levels)
+        return received, gains.astype(np.complex64)

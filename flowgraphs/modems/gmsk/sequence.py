@@ -44,8 +44,11 @@ class Estimate:
 
 
 def with_known_gains(received: Complexes, gains: Complexes, known: Integers, levels: Complexes) -> Estimate:
+    """If each antenna has several rows, they are stretches that stand alone, all with the same `known` bits."""
     scale = np.float32(1 / (_rms(received) + 1e-30))
-    windows, ratios = likelihoods(*combine(received * scale, gains * scale), known, levels)
+    stretches = zip(*map(np.atleast_2d, combine(received * scale, gains * scale)), strict=True)
+    found = zip(*(likelihoods(symbols, gain, known, levels) for symbols, gain in stretches), strict=True)
+    windows, ratios = (np.reshape(each, received.shape[1:]) for each in found)
     decided = levels[windows]
     return Estimate(received, gains, decided, ratios, _rms(received - gains * decided) ** 2 + 1e-30)
 

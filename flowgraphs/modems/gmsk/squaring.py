@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
-from ....arrays import Complexes, Flags
+from ....arrays import Complexes, Flags, Reals
 from ....models.modems.modem import CLOCK_RANGE
+from ....models.modems.single_carrier.modem import CAPTURE_RANGE
 from ...dsp.mixing import mixed
 from ..single_carrier.detection import detection_statistic
 from ..single_carrier.setup import Setup
@@ -18,6 +20,9 @@ BLOCK = 16
 """Symbols over which the lines are taken to hold still."""
 _HEARD = 8.0
 """A detection statistic that noise passes at most once in 3,000 tries."""
+_CARRIER_RANGE = 1.1 * CAPTURE_RANGE
+_TIMING_BLOCKS, _STRAIGHTNESS = 129, 0.1
+"""Timing is averaged over so many blocks, to which this share of the whole window's mean is added."""
 
 
 def _squared(symbols: Complexes) -> Complexes:
@@ -44,19 +49,52 @@ def squares(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) ->
     return _squared(setup.matched.read_evenly(samples, clock.first, clock.step / 2, 2 * count))
 
 
-def beats(squared: Complexes, block: int = BLOCK) -> Complexes:
+def beats(squared: Complexes) -> Complexes:
     """For each block, the lower line times the upper's conjugate. Its phase is 2 pi times how late the symbols are."""
-    upper, lower = (_in_blocks(mixed(squared, -side / 4), 2 * block).sum(axis=1, dtype=complex) for side in (1, -1))
+    upper, lower = (_in_blocks(mixed(squared, -side / 4), 2 * BLOCK).sum(axis=1, dtype=complex) for side in (1, -1))
     return lower * upper.conj()
 
 
-def drift_of(beat: Complexes, block: int = BLOCK) -> float:
+def drift_of(beat: Complexes) -> float:
     """The clock offset that lines the beats up best, leaning towards a small one."""
     spectrum = np.abs(fft.fft(beat, fft.next_fast_len(32 * len(beat)))) ** 2
-    drifts = fft.fftfreq(len(spectrum)) / block
+    drifts = fft.fftfreq(len(spectrum)) / BLOCK
     log_odds = spectrum * math.log(2) / (np.median(spectrum) + 1e-300) - (3 * drifts / CLOCK_RANGE) ** 2 / 2
     return float(drifts[np.argmax(np.where(np.abs(drifts) <= 1.5 * CLOCK_RANGE, log_odds, -np.inf))])
 
 
 def blind_drift(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) -> Correction:
     return Correction(0.0, drift_of(beats(squares(setup, samples, clock, count))))
+
+
+def carrier_steps(symbols: Complexes) -> tuple[Reals, Reals]:
+    """Each row's carrier offset in cycles a symbol, up to 1/64, and one over its variance. Axes are as above."""
+    sums = _in_blocks(_squared(symbols), BLOCK).sum(axis=3, dtype=complex)
+    steps = np.sum(sums[..., 1:] * sums[..., :-1].conj(), axis=(0, 2))
+    energies = np.sum(np.abs(_in_blocks(symbols, BLOCK)) ** 2, axis=(0, 2, 3), dtype=float) * BLOCK + 1e-300
+    radians = 4 * np.pi * BLOCK
+    return np.angle(steps) / radians, np.abs(steps) / energies * (radians * (sums.shape[2] - 1)) ** 2
+
+
+def blind_carrier(setup: Setup, samples: Complexes) -> float:
+    """The carrier offset in cycles a symbol, to within the Doppler. A lone line counts for little."""
+    squared = squares(setup, samples, SymbolClock(0.0, setup.step), int(len(samples) / setup.step))
+    size = 4 * fft.next_fast_len(len(squared) // 2)
+    power = np.abs(fft.fft(squared / np.float32(np.abs(squared).max() + 1e-30), size)).astype(float) ** 2
+    # Fading spreads both lines, and a clock offset moves them apart.
+    power = uniform_filter1d(power, 1 + 2 * math.ceil((setup.doppler + CLOCK_RANGE / 4) * size), mode="wrap")
+    bins = np.arange(-math.ceil(_CARRIER_RANGE * size), math.ceil(_CARRIER_RANGE * size) + 1)
+    return float(bins[np.argmax(power[bins - size // 4] * power[bins + size // 4])] / size)
+
+
+def blind_times(setup: Setup, samples: Complexes) -> Reals:
+    """The sample at which each symbol stands. They keep to a straight line wherever the signal is too weak to say."""
+    count = int(len(samples) / setup.step)
+    beat = beats(squares(setup, samples, SymbolClock(0.0, setup.step), count))
+    middles, drift = BLOCK * (np.arange(len(beat)) + 0.5), drift_of(beat)
+    beat *= np.exp(-2j * np.pi * drift * middles)
+    near = uniform_filter1d(beat, _TIMING_BLOCKS, mode="constant") + _STRAIGHTNESS * beat.mean()
+    places = np.arange(-1, count + 2 + math.ceil(2 * CLOCK_RANGE * count))
+    lateness = drift * places + np.interp(places, middles, np.unwrap(np.angle(near))) / (2 * np.pi)
+    times = setup.step * (places + lateness)
+    return times[(times >= 0) & (times < len(samples))]

@@ -1,59 +1,11 @@
-"""The GMSK modem's blocks."""
+"""Which blocks serve each form of GMSK."""
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
-
-import numpy as np
-
-from ....arrays import Bits, Complexes, Integers
-from ....models.modems.gmsk.modem import Gmsk
-from ....models.modems.gmsk.waveform import TRELLIS_REACH, turns_at
-from ....models.modems.modem import Burst
-from ....models.propagation.fading import Fading
-from ...counting.reception import Reception
-from ...counting.tally import Tally
-from ..framer import Framer
-from ..single_carrier.transceiver import SingleCarrierTransceiver
-from ..transceiver import FrameDemodulator, Truth, register_transceiver
-from .diagnostics import diagnose
-from .filtering import setup_for
-from .framed import FramedDemodulator
-from .ideal import IdealGmsk
-from .modulator import GmskModulator
-
-AnyGmsk = TypeVar("AnyGmsk", bound=Gmsk)
-
-
-class GmskTransceiver(SingleCarrierTransceiver[AnyGmsk]):
-    def transmitter(self, burst: Burst, seeds: Sequence[int]) -> list[Any]:
-        return [self.framer(burst), GmskModulator(self.modem.waveform.bt, self.modem.samples_per_chip)]
-
-    def framer(self, burst: Burst) -> Framer:
-        modem = self.modem
-
-        def chips(rows: Bits) -> Complexes:
-            return modem.waveform.chips(modem.frame.sent_bits(rows)).astype(np.complex64)
-
-        return Framer(modem, burst, chips, len(modem.code))
-
-    def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
-        return FramedDemodulator(self.modem.frame, setup_for(self.modem, sample_rate_hz, design))
-
-    def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
-        return IdealGmsk(self.modem, truth)
-
-    def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
-        assert reception.symbols is not None and reception.gains is not None and reception.metered is not None
-        waveform = self.modem.waveform
-        expected = waveform.expected(self.modem.frame.sent_bits(sent))
-        # The symbols at each end depend on bits beyond the frame.
-        inner = slice(TRELLIS_REACH, -TRELLIS_REACH)
-        seen = [each[rows, inner] for each in (reception.symbols, reception.gains, reception.metered)]
-        return diagnose(waveform, seen, expected[:, inner], len(rows))
-
-    def equalised(self, reception: Reception) -> Complexes:
-        symbols = super().equalised(reception)
-        return symbols * turns_at(np.arange(len(symbols)))
-
+from ....models.modems.gmsk.modem import ContinuousGmsk, Gmsk, HoppedGmsk
+from ..transceiver import register_transceiver
+from .continuous import ContinuousGmskTransceiver
+from .hopping import HoppedGmskTransceiver
+from .plain import GmskTransceiver
 
 register_transceiver(Gmsk, GmskTransceiver)
+register_transceiver(ContinuousGmsk, ContinuousGmskTransceiver)
+register_transceiver(HoppedGmsk, HoppedGmskTransceiver)

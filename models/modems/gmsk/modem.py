@@ -1,7 +1,7 @@
 """The GMSK modem: its keys, its timing, its theory and its limits."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator as Check
@@ -18,13 +18,27 @@ from ...signal.pulse import half_span
 from ...theory.ber import BerCurve
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
+from ..continuous.modem import Continuous
 from ..dsss.sequences import Chips
+from ..fhss.hops import Hopping
+from ..fhss.modem import Fhss
 from ..modem import Burst, Conditions, Metering, Modem
 from ..payload_keys import PayloadKeys, build_payload
-from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, MOST_FRAME_SAMPLES, Family, ModemKeys, Settings, register_modem
+from ..registry import (
+    DEFAULT_SAMPLES_PER_SYMBOL,
+    MOST_FRAME_SAMPLES,
+    Family,
+    LayoutKeys,
+    ModemKeys,
+    Settings,
+    register_modem,
+    wrappers,
+)
+from ..single_carrier.frame import Frame
 from ..single_carrier.keys import CarrierKeys, FramingKeys
 from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
 from .frame import GmskFrame, sync_word
+from .hopping import GmskHopping
 from .theory import InNoise, SequenceDetector, share_in_step
 from .waveform import FILTER_ROLLOFF, SHAPING_REACH, Waveform
 
@@ -35,6 +49,8 @@ DELAY_CHIPS = GUARD_CHIPS + SHAPING_REACH + 1
 """The modulator's delay."""
 
 _SYNC_BITS, _SHORTEST_SAFE_SYNC = (16, 4096), 32
+_FEWEST_HOP_BITS = 17
+"""With its sync word, a hop must be two blocks long to show the carrier."""
 _DESPREAD_RANGE = 0.1
 """In symbol rates. Despreading comes before the carrier is known, and at this offset loses 0.14 dB."""
 _FASTEST_FADING = 0.01
@@ -116,7 +132,37 @@ class Gmsk(SingleCarrier):
         return replace(self, frame=frame, code=code, samples_per_symbol=self.samples_per_symbol * len(code))
 
     def hopped(self, settings: Settings) -> Modem:
-        raise InputError(f"fhss.channels: cannot be used with {NAME}")
+        """It takes the hops that BPSK with no pilots would."""
+        frame = Frame(**{field.name: getattr(self.frame, field.name) for field in fields(Frame)})
+        linear = SingleCarrier(**{field.name: getattr(self, field.name) for field in fields(SingleCarrier)})
+        bpsk = wrappers()["fhss"].wrap(replace(linear, frame=frame), settings)
+        assert isinstance(bpsk, Fhss)
+        plan = {field.name: getattr(bpsk.hopping, field.name) for field in fields(Hopping)}
+        hopping = GmskHopping(**plan, waveform=self.waveform)
+        if hopping.capacity < _FEWEST_HOP_BITS:
+            raise InputError(f"fhss.dwell: leaves {hopping.capacity} bits in a hop; {NAME} needs {_FEWEST_HOP_BITS}")
+        streamed = replace(self.frame, slot_symbols=bpsk.frame.slot_symbols)
+        own = vars(replace(self, frame=streamed, samples_per_symbol=bpsk.samples_per_symbol))
+        return HoppedGmsk(**own, hopping=hopping, as_bpsk=bpsk)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HoppedGmsk(Fhss, Gmsk):
+    frame: GmskFrame
+    hopping: GmskHopping
+    as_bpsk: Fhss
+    """The modem that would send the same bits in the same places."""
+
+    def metering(self, fading: Fading) -> Metering:
+        return Metering(self.frame.length, distorts=True)
+
+
+@dataclass(frozen=True)
+class ContinuousGmsk(Continuous):
+    framed: Gmsk
+
+    def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
+        return self.framed.limits(conditions, sinr_db)
 
 
 def _frame(settings: Settings) -> GmskFrame:
@@ -135,7 +181,7 @@ def _frame(settings: Settings) -> GmskFrame:
     return replace(frame, slot_symbols=slot)
 
 
-def _build(settings: Settings) -> Modem:
+def _framed(settings: Settings) -> Gmsk:
     modem, carrier, framing, frame = settings[ModemKeys], settings[CarrierKeys], settings[FramingKeys], _frame(settings)
     refuse_any({"modem.constellation": carrier.constellation}, f"is no part of {NAME}")
     # A preset may give these, and a sweep may set GMSK beside a modulation that takes them.
@@ -155,4 +201,17 @@ def _build(settings: Settings) -> Modem:
     )
 
 
-register_modem(Family([NAME], _build, (GmskKeys, CarrierKeys, FramingKeys)))
+def _continuous(settings: Settings) -> Modem:
+    framed = _framed(settings)
+    needs_frames = {
+        "modem.fec": framed.frame.fec,
+        "modem.antennas": framed.antennas > 1,
+        "frame.preamble_bits": settings[FramingKeys].preamble_bits,
+    }
+    refuse_any(needs_frames, 'needs frame.layout = "framed"')
+    return ContinuousGmsk(framed.payload, framed.symbol_rate_hz, framed.samples_per_symbol, framed)
+
+
+_KEYS = GmskKeys, CarrierKeys, FramingKeys
+register_modem(Family([NAME], _framed, _KEYS))
+register_modem(Family([NAME], _continuous, (*_KEYS, LayoutKeys), "continuous"))
