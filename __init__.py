@@ -13,6 +13,7 @@ __version__ = "0.2.0"
 __all__ = [
     "FaultError",
     "InputError",
+    "Limits",
     "Measured",
     "Plan",
     "PointPrediction",
@@ -20,6 +21,7 @@ __all__ = [
     "Predicted",
     "Predictions",
     "Results",
+    "find",
     "load_plan",
     "load_results",
     "plot_ber",
@@ -34,8 +36,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .harness.api import load_plan, load_results, predict, run
+    from .harness.api_find import find
     from .harness.api_plots import plot_ber, plot_budget, plot_constellation, plot_snr, plot_spectrum, plot_sweep
     from .harness.plan.plan import Plan
+    from .harness.results.limits import Limits
     from .harness.results.records import Measured, PointPrediction, PointResult, Predicted, Predictions, Results
 else:
 
@@ -44,7 +48,9 @@ else:
             return import_module(".blocks", __name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        modules = ["api_plots"] if name.startswith("plot_") else ["api", "results.records"]
+        modules = (
+            ["api_plots"] if name.startswith("plot_") else ["api", "results.records", "results.limits", "api_find"]
+        )
         loaded = (import_module(f".harness.{module}", __name__) for module in modules)
         return next(getattr(module, name) for module in loaded if hasattr(module, name))
 

@@ -61,7 +61,19 @@ def test_imports_make_no_circle_among_folders_or_modules(depth):
 
 
 def test_the_folders_of_the_harness_import_downward():
-    order = ["examples", "tables", "results", "plan", "prediction", "measuring", "bench", "studies", "report", "cli"]
+    order = [
+        "examples",
+        "tables",
+        "results",
+        "plan",
+        "prediction",
+        "measuring",
+        "bench",
+        "studies",
+        "finding",
+        "report",
+        "cli",
+    ]
     for name, others in modules().items():
         folders = [each.split(".")[1] for each in (name, *others) if each.startswith("harness.")]
         if name.startswith("harness.") and folders[0] in order:

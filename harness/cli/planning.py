@@ -6,6 +6,7 @@ import click
 
 from ...errors import InputError
 from .channels import channels
+from .find import find
 from .handover import handover
 from .options import takes_plan
 from .quantities import prints_json, writes_page
@@ -50,4 +51,4 @@ def reproduce(paper: str | None, as_json: bool) -> int:
     return 1 if found.counts["mismatch"] else 0
 
 
-COMMANDS: list[click.Command] = [predict, validate, channels, reuse, handover, reproduce]
+COMMANDS: list[click.Command] = [predict, find, validate, channels, reuse, handover, reproduce]

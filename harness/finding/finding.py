@@ -1,0 +1,118 @@
+"""A whole search: one limit for each point of the sweep, with its probes kept as run folders."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any, ClassVar
+
+from ...errors import InputError
+from ...models.keys import units
+from ...models.keys.fields import Ranged
+from ..loading import load_plan
+from ..plan.keys import flatten
+from ..plan.overrides import override_texts
+from ..plan.plan import Plan
+from ..plan.schema import StopTable, quantity_of
+from ..plan.sweep import sweep_values
+from ..prediction.predicting import library_versions, require_level
+from ..results import storage
+from ..results.limits import Limits
+from ..results.records import PointResult
+from .limit import LimitSearch, Question
+from .search import Axis
+
+_MOST_SEARCHES = 64
+_WIDE_RANGE = 4
+"""A range of positive values that spans this ratio is searched in its logarithm."""
+_NOT_THE_LINK = ("stop.", "verdict.", "route.", "seed", "format", "modem.implementation_loss")
+
+Runner = Callable[[Plan, Path], PointResult]
+"""Measures a plan of one point in a run folder."""
+
+
+class _ProbeStop(StopTable):
+    """A probe wants a rate, not a verdict."""
+
+    settles: ClassVar[bool] = False
+
+
+def _key_and_axis(key: str, between: tuple[Any, Any]) -> tuple[str, units.Quantity, Axis]:
+    (key,) = flatten({key: 0})
+    quantity = quantity_of(key)
+    if quantity is None or key.startswith(_NOT_THE_LINK):
+        raise InputError(f"{key}: is not a quantity of the link, so it has no limit to find")
+    try:
+        low, high = sorted(Ranged(quantity, -1e300, 1e300)(end) for end in between)
+    except InputError as error:
+        raise InputError(f"--between: {error}") from None
+    if low == high:
+        raise InputError("--between: its two ends are the same")
+    return (
+        key,
+        quantity,
+        Axis(low, high, not quantity.offsets_db and 0 < _WIDE_RANGE * low < high, quantity is units.COUNT),
+    )
+
+
+def load_for_search(source: Any, overrides: list[str], key: str, between: tuple[Any, Any]) -> Plan:
+    """The plan with the key set, as it need not have a value of its own."""
+    key, quantity, axis = _key_and_axis(key, between)
+    return load_plan(source, [*overrides, _setting(key, quantity, axis.low)])
+
+
+def _setting(key: str, quantity: units.Quantity, value: float) -> str:
+    unit = "" if quantity is units.COUNT else next(iter(quantity.units), "")
+    return f"{key}={value:.10g} {unit}".strip()
+
+
+def find(plan: Plan, key: str, between: tuple[Any, Any], probing: tuple[Runner, Path] | None) -> Limits:
+    """`plan` is from `load_for_search`. With no runner and folder, the limits are only predicted."""
+    key, quantity, axis = _key_and_axis(key, between)
+    if plan.coverage:
+        raise InputError(
+            f"{plan.source}: is a route, whose `predict` gives its gaps; find takes a plan with no [route]"
+        )
+    if len(plan.points) > _MOST_SEARCHES:
+        raise InputError(f"{plan.source}: sweeps {len(plan.points):,} points, and find takes at most {_MOST_SEARCHES}")
+    if probing is None:
+        require_level(plan)
+    if key.startswith("link.") and key not in {"link.ebn0", "link.frequency"} and not plan.points[0].budget:
+        raise InputError(f"{plan.source}: link.ebn0: sets the level, so {key} would change nothing; give a link budget")
+
+    sweep = plan.tables.get("sweep", {})
+    combinations = product(*(sweep_values(name, entry) for name, entry in sweep.items()))
+    limits = []
+    for point, combination in zip(plan.points, combinations, strict=True):
+        fixed = [*plan.origin[1], *override_texts(dict(zip(sweep, combination, strict=True)))]
+
+        def plan_at(value: float, fixed: list[str] = fixed) -> Plan:
+            return load_plan(plan.origin[0], [*fixed, _setting(key, quantity, value)])
+
+        search = LimitSearch(Question(key, quantity, axis, plan_at))
+        limit = search.predicted(point.label, point.settings)
+        limits.append(
+            search.measured(limit, lambda each, precision: _probe(each, precision, *probing)) if probing else limit
+        )
+    return Limits(plan.name, key, (axis.low, axis.high), plan.tables, library_versions(), limits)
+
+
+def _probe(plan: Plan, precision: float, run: Runner, folder: Path) -> PointResult:
+    """A simulated probe that an interrupted search finished is not measured again."""
+    (point,) = plan.points
+    stated = {name: getattr(point.config.stop, name) for name in point.config.stop.model_fields_set}
+    stop = _ProbeStop.model_construct().model_copy(
+        update=stated | {"precision": None if "bits" in stated else precision}
+    )
+    identity = json.dumps([plan.tables, precision, library_versions()], sort_keys=True)
+    folder = folder / "probes" / hashlib.sha256(identity.encode()).hexdigest()[:12]
+    if (folder / storage.RESULTS).exists() and not point.config.radio.is_real:
+        return storage.load_run(folder).points[0]
+    return run(replace(plan, points=[replace(point, config=point.config.model_copy(update={"stop": stop}))]), folder)
+
+
+def default_folder(plan: Plan, key: str) -> Path:
+    return Path("runs", re.sub(r"[^\w.-]+", "-", f"{Path(plan.source).stem}-{key}").strip(".-"))
