@@ -32,6 +32,10 @@ class Observations:
     matched: Complexes
     weights: Reals
 
+    def weighted(self, trust: Reals) -> "Observations":
+        """For noise of variance N0 over `trust` at each position."""
+        return Observations(self.positions, self.matched * trust, self.weights * trust)
+
 
 @dataclass(frozen=True)
 class GainFit:

@@ -9,15 +9,18 @@ import numpy as np
 
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.single_carrier.frame import Frame
-from ...dsp.decisions import combine, feedback, previous_symbols
+from ...dsp.decisions import combine, previous_symbols
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
+from ...dsp.noise_level import is_uneven, noise_weights, weighted_feedback
 from ...dsp.phase_tracker import follow_phase
 from .detection import preamble_noise
 from .differential import carrier_turn
 
 _ERRORS_WORTH_A_PASS = (0.015, 0.4)
 """Decisions are fed back once, and then twice, if the pilots' estimate adds these shares to the noise."""
+_UNEVEN_PASSES = 2
+"""The first starts from gains that have followed the noise's peaks, and so underrates them."""
 PILOTLESS_SPACING = 16
 """Without pilots, the gain may move as fast as pilots this far apart could follow."""
 
@@ -76,15 +79,23 @@ def stacked(rows: list[Complexes]) -> Complexes:
 
 
 def _track_pilots(frame: Frame, received: Complexes, noise: float) -> Tracked:
-    models = [GainModel(pilot_observations(frame, row), frame.pilot_spacing, noise) for row in received]
-    gains = stacked([model.gains() for model in models])
-    noise = sum(model.noise for model in models) / len(models)
+    points, (known, known_symbols) = frame.modulation.table, _known_in(frame, received.shape[1])
+    seen = [pilot_observations(frame, row) for row in received]
+    models = [GainModel(each, frame.pilot_spacing, noise) for each in seen]
+    gains, noise = stacked([model.gains() for model in models]), sum(model.noise for model in models) / len(models)
+    trust = None
+    if is_uneven(received.take(known, axis=1) - gains.take(known, axis=1) * known_symbols):
+        for _ in range(_UNEVEN_PASSES):
+            trust = noise_weights(received, gains, points, noise, trust, known, known_symbols)
+            models = [
+                GainModel(each.weighted(row[known]), frame.pilot_spacing, noise)
+                for each, row in zip(seen, trust, strict=True)
+            ]
+            gains = stacked([model.gains() for model in models])
     error = sum(2 * model.width * frame.pilot_spacing for model in models)
     for _ in range(bisect.bisect(_ERRORS_WORTH_A_PASS, error)):
-        matched, weights = feedback(
-            received, gains, frame.modulation.table, noise, *_known_in(frame, received.shape[1])
-        )
-        gains = stacked([model.refitted_gains(row, weights) for model, row in zip(models, matched, strict=True)])
+        matched, weights = weighted_feedback(received, gains, points, noise, trust, known, known_symbols)
+        gains = stacked([model.refitted_gains(*rows) for model, *rows in zip(models, matched, weights, strict=True)])
     return Tracked(received, gains, noise)
 
 
