@@ -18,6 +18,8 @@ _STILL_CYCLES = 0.04
 """The narrowest band tried turns through this many cycles in all: a constant, or nearly."""
 _WIDE = 0.003
 """A band wider than this is centred on all the scatter; a narrower one, on the scatter near the ray."""
+_MAY_ALIAS = 0.3
+"""In cycles from pilot to pilot. A narrower band stays within half a cycle, even seen from a ray near its edge."""
 _ENOUGH_SYMBOLS, _ENOUGH_CYCLES = 4096, 3
 """A band's width is chosen on the first so many symbols alone, if it turns through so many cycles in them."""
 
@@ -40,10 +42,10 @@ class GainModel:
         self._size = _transform_size(4 * self._count // self._block + 32)
         self._frequencies = (np.arange(self._size) / self._size - 0.5) / self._block
 
-        self._ray_frequency = self._peak(self._periodogram(seen))
+        self.ray_frequency = self._peak(self._periodogram(seen))
         total = float(np.sum(seen.weights))
-        amplitude = complex(np.sum(mixed_at(seen.matched, -self._ray_frequency, seen.positions))) / total
-        self._ray = mixed(np.ones(self._count, np.complex64), self._ray_frequency, 0, amplitude)
+        amplitude = complex(np.sum(mixed_at(seen.matched, -self.ray_frequency, seen.positions))) / total
+        self._ray = mixed(np.ones(self._count, np.complex64), self.ray_frequency, 0, amplitude)
 
         scatter = _without(seen.matched, seen.weights, self._ray.take(seen.positions))
         self._scatter = replace(seen, matched=scatter)
@@ -56,7 +58,7 @@ class GainModel:
 
     @property
     def centre(self) -> float:
-        return self.band.centre if self.band else self._ray_frequency
+        return self.band.centre if self.band else self.ray_frequency
 
     @property
     def width(self) -> float:
@@ -93,7 +95,7 @@ class GainModel:
 
     def _looks_white(self) -> bool:
         """Whether no band round the ray holds more of the scatter's spectrum than noise would put there."""
-        middle = int(np.searchsorted(self._frequencies, self._ray_frequency))
+        middle = int(np.searchsorted(self._frequencies, self.ray_frequency))
         running, reaches = np.cumsum(self._spectrum), 2 ** np.arange(2, math.log2(self._size) - 1).astype(np.int64)
         low, high = np.maximum(middle - reaches, 0), np.minimum(middle + reaches, self._size - 1)
         usable = self._size * self._block / self._spacing
@@ -107,8 +109,24 @@ class GainModel:
             opening = Observations(self._scatter.positions[few], self._scatter.matched[few], self._scatter.weights[few])
             if (width := self._best_band(opening, noise).width) * _ENOUGH_SYMBOLS > _ENOUGH_CYCLES:
                 # A little wider, as the rest may reach further than the opening did.
-                return self._fit(self._scatter, min(1.15 * width, self._widest))
-        return self._best_band(self._scatter, noise)
+                return self._unaliased(self._fit(self._scatter, min(1.15 * width, self._widest)))
+        return self._unaliased(self._best_band(self._scatter, noise))
+
+    def _unaliased(self, band: Band) -> Band:
+        """Move a band that nearly fills what the pilots can sample to where the evidence puts it.
+
+        The receiver tunes to a line of sight, which leaves the scatter to one side. Its far edge then folds over in
+        the pilots' spectrum, and only the preambles can tell where it really lies.
+        """
+        if band.width * self._spacing < _MAY_ALIAS:
+            return band
+        for step in (band.width / 4, -band.width / 4, band.width / 8, -band.width / 8):
+            for _ in range(3):
+                moved = self._fit(self._scatter, band.width, band.centre + step)
+                if moved.fit.log_evidence <= band.fit.log_evidence:
+                    break
+                band = moved
+        return band
 
     @property
     def _widest(self) -> float:
@@ -130,8 +148,10 @@ class GainModel:
             best = max([best, *others], key=lambda band: band.fit.log_evidence)
         return best
 
-    def _fit(self, seen: Observations, width: float) -> Band:
-        centre = _centroid(self._frequencies, self._spectrum, self._ray_frequency if width < _WIDE else 0.0, 2 * width)
+    def _fit(self, seen: Observations, width: float, centre: float | None = None) -> Band:
+        if centre is None:
+            near = self.ray_frequency if width < _WIDE else 0.0
+            centre = _centroid(self._frequencies, self._spectrum, near, 2 * width)
         centred = Observations(seen.positions, mixed_at(seen.matched, -centre, seen.positions), seen.weights)
         return Band(centre, width, smooth(centred, width, self._snr))
 

@@ -90,7 +90,9 @@ def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
     strongest = np.roll(received[np.argmax(np.sum(np.abs(received) ** 2, axis=1))], -lags[np.argmax(powers)])
     noise = preamble_noise(frame, strongest.reshape(-1, frame.length)[:, : len(frame.preamble)])
     band = GainModel(pilot_observations(frame, strongest), frame.pilot_spacing, noise)
-    received = np.array([mixed(row, -band.centre) for row in received])
+    # Echoes on the pilots pass for scatter, with a centre of its own. The true one is within a Doppler of the peak.
+    centre = float(np.clip(band.centre, band.ray_frequency - setup.doppler, band.ray_frequency + setup.doppler))
+    received = np.array([mixed(row, -centre) for row in received])
     widest = min(_GREATEST_WIDTH * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
     width = min(max(band.width, _LEAST_WIDTH * setup.doppler), widest)
 
