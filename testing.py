@@ -14,7 +14,11 @@ __all__ = ["plan_tests"]
 
 
 def plan_tests(
-    plan: Plannable, *, jobs: int | None = None, inconclusive: Literal["fail", "skip"] = "fail"
+    plan: Plannable,
+    *,
+    jobs: int | None = None,
+    inconclusive: Literal["fail", "skip"] = "fail",
+    allow_commands: bool = False,
 ) -> Callable[..., None]:
     """A parametrised test, which pytest collects once it is bound to a name: `test_link = plan_tests("link.toml")`.
 
@@ -29,7 +33,9 @@ def plan_tests(
     @staticmethod  # type: ignore[misc]
     @pytest.mark.parametrize("index", range(len(names)), ids=names)
     def test_point(index: int) -> None:
-        (result,) = run(replace(loaded, points=[loaded.points[index]], coverage=None), jobs=jobs).points
+        (result,) = run(
+            replace(loaded, points=[loaded.points[index]], coverage=None), jobs=jobs, allow_commands=allow_commands
+        ).points
         print(result.reason, wording.answers(result), *result.predicted.warnings, sep="\n")
         if result.verdict == "fail":
             pytest.fail(result.reason, pytrace=False)

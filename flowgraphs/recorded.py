@@ -17,7 +17,7 @@ from .counting.bit_counter import BitCounter
 from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.recording_counter import RecordingCounter
 from .counting.snapshot import Snapshot
-from .modems.bit_stream import StreamReceiver, StreamTransceiver
+from .modems.bit_stream import stream_receiver
 from .modems.receiver import Captures, WindowedReceiver
 from .modems.transceiver import transceiver_for
 from .streams import BUFFER_ITEMS, Sink, Source, run_chain
@@ -66,9 +66,7 @@ def receive_continuous(
 ) -> tuple[BitCounter, Snapshot]:
     """The same for a signal with no frames. `sent` is how many bits it holds, or 0 if that is not known."""
     front_end, chunks, length, sample_rate_hz = _decimated(modem, chunks, length, sample_rate_hz)
-    transceiver, spectrum = transceiver_for(modem), SpectrumProbe(modem)
-    assert isinstance(transceiver, StreamTransceiver)
-    receiver = StreamReceiver(transceiver, sample_rate_hz, conditions.design)
+    receiver, spectrum = stream_receiver(modem, sample_rate_hz, conditions.design), SpectrumProbe(modem)
     counter = BitCounter(modem, conditions.fading, sent, receiver.meter)
 
     def count(decided: Iterable[Bits]) -> None:
@@ -78,7 +76,7 @@ def receive_continuous(
 
     run_chain(Source(chunks, np.complex64), *front_end, spectrum, Sink(lambda chunk: count(receiver.add(chunk))))
     count(receiver.finish())
-    counter.bert.finish()
+    counter.flush()
     counter.finish(may_end_in_silence=receiver.fell_silent(counter.bert.out_of_sync, counter.signal_power))
     return counter, snapshot(receiver.constellation, spectrum, sample_rate_hz)
 

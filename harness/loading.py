@@ -19,11 +19,16 @@ from .results.route_records import Coverage
 _MOST_ROUTES = 16
 
 
-def load_plan(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = ()) -> Plan:
-    """`source` is a file, a built-in plan's name, or a dictionary of tables. Each override is KEY=VALUE."""
+def load_plan(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = (), any_modem: bool = False) -> Plan:
+    """`source` is a file, a built-in plan's name, or a dictionary of tables. Each override is KEY=VALUE.
+
+    With `any_modem` the plan need give no more of its modem than the bit rate.
+    """
     called = "plan" if isinstance(source, Mapping) else str(source)
     try:
         values, sweep, folder = read_plan(source if isinstance(source, Mapping) else called, overrides)
+        if any_modem and not {"modem.modulation", "modem.constellation", "scenario"} & {*values, *sweep}:
+            values = {"external.transmitter": "built-in"} | values
         on_route = any(key.startswith("route.") for key in [*values, *sweep])
         points, coverage = _routes(values, sweep, folder) if on_route else (_points(values, sweep, folder), None)
         inputs = input_digests(values, sweep, folder)

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -45,6 +46,7 @@ def probed_points(count: int) -> set[int]:
 def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
     """Measure the plan, on the simulated link or through radios."""
     check_plan(plan)
+    scripts = _checked_scripts(plan, options)
     if options.scheduler and any(map(needs_bench, plan.points)):
         raise InputError(f"{plan.source}: radio: radios and captures stay on this machine; drop --scheduler")
     require_level(replace(plan, points=[point for point in plan.points if not is_real_path(point)]))
@@ -72,7 +74,29 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
 
     radios = [point for point in plan.points if point.config.radio.is_real]
     medium: MediumName = "path" if any(map(is_real_path, radios)) else "bench" if radios else "simulation"
-    return _complete(plan, medium, None, measure, options)
+    return _complete(plan, medium, None, measure, options, scripts)
+
+
+def _checked_scripts(plan: Plan, options: Options) -> dict[str, str]:
+    if not any(point.modem.ends for point in plan.points):
+        return {}
+    require_gnu_radio()
+    from .measuring.user_modems import check_commands, script_versions
+
+    check_commands(plan, options.allow_commands, bool(options.scheduler))
+    return script_versions(plan)
+
+
+def count(plan: Plan, file: BinaryIO, name: str, packed: bool, sent: int, options: Options) -> tuple[Results, Path]:
+    """Score a file of bits. `sent` is 0 if it is not known how many were."""
+
+    def measure(points: dict[int, Point], folder: RunFolder) -> Generator[Finished, None, None]:
+        from ..hardware.recordings.bit_file import read_bits
+        from .measuring import bit_files
+
+        yield bit_files.measure(plan.only_point("count"), read_bits(file, name, packed), sent, packed)
+
+    return _complete(plan, "recording", name, measure, options)
 
 
 def receive(plan: Plan, recording: Recording, frames: int | None, options: Options) -> tuple[Results, Path]:
@@ -93,9 +117,10 @@ def _complete(
     recording: str | None,
     measure: Callable[[dict[int, Point], RunFolder], Generator[Finished, None, None]],
     options: Options,
+    scripts: dict[str, str] | None = None,
 ) -> tuple[Results, Path]:
     versions = library_versions() | {"gnuradio": require_gnu_radio(), "numba": version("numba")}
-    versions |= {} if recording else calibration_versions(plan)
+    versions |= {} if recording else calibration_versions(plan) | (scripts or {})
     path = options.folder or default_folder(plan.source, plan.tables, recording, versions)
     with open_run_folder(path, plan.tables, recording, versions, options.replace) as folder:
         done = {each.index: each for each in folder.journal.finished}

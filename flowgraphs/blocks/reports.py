@@ -37,9 +37,9 @@ class Progress:
 Report = Reception | Silence | Progress
 
 
-def _kinds(kind: type = Reception) -> dict[str, type]:
+def _kinds(kind: type[Reception] = Reception) -> dict[str, type[Report]]:
     """By name, with the receptions that modems have of their own."""
-    kinds = {each.__qualname__: each for each in (kind, Silence, Progress)}
+    kinds: dict[str, type[Report]] = {each.__qualname__: each for each in (kind, Silence, Progress)}
     return kinds | {name: each for own in kind.__subclasses__() for name, each in _kinds(own).items()}
 
 

@@ -12,11 +12,14 @@ from ...arrays import Bits, Integers
 from ...errors import InputError
 from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
+from ...models.signal.prbs import Prbs
 from ..counting.reception import Reception
 from ..counting.recording_counter import RecordingCounter
 from ..counting.tally import Tally, bit_errors
+from ..counting.trial_groups import TrialGroups
 from ..modems.transceiver import transceiver_for
 from ..streams import Backlog, Items, Stage
+from .bit_blocks import LiveCounter
 from .reports import Progress, Report, ReportReader
 from .stream_receiver import FRAME_TAG
 
@@ -51,7 +54,12 @@ class StreamCounter(Stage):
         self._frames_passed = 0
         self._totals = deque([(0, 0)])
         """Frames and errors so far, at each step within the window."""
-        self.counts = self._with_overdue(0)
+        self._from_first_frame = from_first_frame
+        self.tester: LiveCounter | None = None
+        """For bits that no `frame` tag lines up."""
+        self.ended = False
+        self.on_stop.append(self._end)
+        self.counts: TrialGroups = self._with_overdue(0)
         """Every frame that has fallen due. It is replaced and never changed, so another thread may read it."""
 
     def process(self, chunk: Items) -> Iterator[Items]:
@@ -59,6 +67,15 @@ class StreamCounter(Stage):
             self._takes_bits = bool(chunk[0] <= 1)
             if self._takes_bits:
                 self._counter = RecordingCounter(self._modem, _bits_alone, self._fading, self._modem.sample_rate_hz)
+                if isinstance(self._modem.payload.pattern, Prbs) and not self.get_tags_in_window(0, 0, 1, FRAME_TAG):
+                    self.tester = LiveCounter(self._modem, self._fading, self._frames_sent)
+        if self._takes_bits and chunk.max() > 1:
+            raise InputError("its input must be bits, one a byte")
+        if self.tester:
+            self.tester.add(chunk)
+            self.counts = self.tester.so_far(self._from_first_frame and not self._frames_sent)
+            yield self._running_ber()
+            return
         for report in self._framed(chunk) if self._takes_bits else self._reader.read(chunk):
             if isinstance(report, Reception):
                 self._received(report)
@@ -70,11 +87,18 @@ class StreamCounter(Stage):
             else:
                 self._counter.heard_silence(report.energy, report.symbols)
 
+    def _end(self) -> None:
+        """Bits show no time, so those that were sent and have not come by now are lost."""
+        if self.tester and not self.ended:
+            self.tester.end()
+            self.counts = self.tester.groups
+        elif self._takes_bits and not self.tester:
+            self.counts = self._with_overdue(max(self._frames_sent, self.counts.frames))
+        self.ended = True
+
     def _framed(self, chunk: Items) -> Iterator[Report]:
         """Bits, a frame's worth at a time. A `frame` tag gives a frame's number, so that a gap shows."""
         size, bits = self._modem.payload.size, self._bits
-        if chunk.max() > 1:
-            raise InputError("its input must be bits, one a byte")
         tags = self.get_tags_in_window(0, 0, len(chunk), FRAME_TAG)
         self._numbers |= {tag.offset: pmt.to_long(tag.value) for tag in tags}
         bits.add(chunk)

@@ -15,6 +15,7 @@ from .bert import INVERTED, LOST, SLIP, WRONG, Bert, Stretch
 from .series import Outages
 from .tally import Tally
 from .trial_groups import TrialGroups
+from .views import EITHER_POLARITY, Views
 
 Meter = Callable[[Stretch], Reals]
 """Rows with a value for each bit: the power received, that sent, and the noise. All are 0 where they are unknown."""
@@ -63,8 +64,15 @@ class BitCounter:
     """Counts the errors in a stream of bits, into `groups`. `bits_sent` is 0 if it is not known."""
 
     def __init__(
-        self, modem: Modem, fading: Fading, bits_sent: int = 0, meter: Meter | None = None, block: int = _BLOCK
+        self,
+        modem: Modem,
+        fading: Fading,
+        bits_sent: int = 0,
+        meter: Meter | None = None,
+        relabellings: Bits = EITHER_POLARITY,
+        block: int = _BLOCK,
     ) -> None:
+        self._views, self._spare = Views(relabellings), np.zeros(0, np.uint8)
         self.groups = TrialGroups(modem, fading)
         opening = modem.payload.opening_state if bits_sent else 0
         self.bert = Bert(pattern_of(modem), modem.payload.size / modem.frame_duration_s, self._take, block, opening)
@@ -89,10 +97,21 @@ class BitCounter:
             )
         return None
 
-    def finish(self, padding: int = 0, may_end_in_silence: bool = False) -> None:
-        """Bits before the first lock, and any closing silence, are left out unless they are most of the stream."""
+    def add(self, bits: Bits) -> None:
+        bits = np.concatenate([self._spare, bits])
+        whole = len(bits) - len(bits) % self._views.width
+        self.bert.add(self._views.of_bits(bits[:whole]))
+        self._spare = bits[whole:]
+
+    def flush(self, padding: int = 0) -> None:
+        """Judge the last bits, of which `padding` may only be filling a byte."""
+        if len(self._spare):
+            self.bert.add(self._views.of_bits(self._spare))
+        self.bert.finish(padding)
+
+    def finish(self, may_end_in_silence: bool = False) -> None:
+        """After `flush`. Bits before the first lock, and closing silence, are left out unless they are most of all."""
         bert = self.bert
-        bert.finish(padding)
         before, after = bert.judged if bert.before_lock is None else bert.before_lock, bert.out_of_sync
         silent = after * may_end_in_silence
         if self._sent:

@@ -4,6 +4,8 @@ import numpy as np
 
 from ...arrays import Bits
 
+EITHER_POLARITY = np.array([[0, 1], [1, 0]], np.uint8)
+
 
 class Views:
     """`relabellings` has a row for each way: the label that each label stands for. The first changes nothing."""

@@ -20,12 +20,18 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Bits, Complexes, Reals
+from ...errors import InputError
+from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
 from ..counting.bert import WRONG, Stretch
 from ..counting.views import Views
 from ..streams import Backlog
-from .transceiver import AnyModem, FrameDemodulator, Heard, Transceiver
+from .transceiver import AnyModem, FrameDemodulator, Heard, Transceiver, transceiver_for
 
+ONLY_IN_RUNS = (
+    "external: your own modem is used by `railber run`. Here, drop [external], or pipe your programs through "
+    "`railber emulate` and `railber count`"
+)
 _WINDOW, _OVERLAP = 16384, 2048
 """In symbols: what is kept of a window, and how much more it holds on each side for its estimates to settle in."""
 _COMPARED = 256
@@ -61,9 +67,7 @@ class StreamTransceiver(Transceiver[AnyModem]):
         return np.zeros((3, len(symbols)), np.float32)
 
     def receive_bits(self, samples: Complexes, design: Fading, folder: Path) -> Heard:
-        receiver = StreamReceiver(self, self.modem.sample_rate_hz, design)
-        views = np.concatenate([*receiver.add(samples), *receiver.finish()], axis=1)
-        return Heard(views, receiver.meter, receiver.constellation)
+        return StreamReceiver(self, self.modem.sample_rate_hz, design).whole(samples)
 
     def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
         raise NotImplementedError("a continuous signal has no frames")
@@ -94,6 +98,9 @@ class StreamReceiver:
     def finish(self) -> Iterator[Bits]:
         if len(self._input.samples) > _FEWEST_SYMBOLS * self._step:
             yield self._decide(self._input.samples, math.inf)
+
+    def whole(self, samples: Complexes) -> Heard:
+        return Heard(np.concatenate([*self.add(samples), *self.finish()], axis=1), self.meter, self.constellation)
 
     def meter(self, stretch: Stretch) -> Reals:
         powers, width = np.zeros((3, len(stretch.marks)), np.float32), self.views.width
@@ -137,3 +144,10 @@ class StreamReceiver:
         if symbols is not None and old.symbols is not None:
             symbols = symbols * np.complex64(np.exp(1j * np.angle(np.vdot(symbols[:count], old.symbols))))
         return Decisions(self._relabellings[np.argmax(alike)][new.labels], new.times, symbols, new.equalised)
+
+
+def stream_receiver(modem: Modem, sample_rate_hz: float, design: Fading) -> StreamReceiver:
+    transceiver = transceiver_for(modem)
+    if not isinstance(transceiver, StreamTransceiver):
+        raise InputError(ONLY_IN_RUNS)
+    return StreamReceiver(transceiver, sample_rate_hz, design)

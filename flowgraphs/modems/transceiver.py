@@ -17,6 +17,7 @@ from ..channel.draw import ChannelDraw
 from ..counting.bit_counter import Meter
 from ..counting.reception import Reception
 from ..counting.tally import Tally, bit_errors
+from ..counting.views import EITHER_POLARITY
 from ..dsp.pulse_filter import PulseFilter
 from ..streams import Sink, Source, run_chain
 
@@ -79,7 +80,7 @@ class Transceiver(ABC, Generic[AnyModem]):
     @property
     def relabellings(self) -> Bits:
         """A row for each way in which a receiver of bare bits may have mixed the labels up. The first is no way."""
-        return np.array([[0, 1], [1, 0]], np.uint8)
+        return EITHER_POLARITY
 
     def send_bits(self, bits: Bits, folder: Path) -> Complexes:
         """One burst of whole frames, at a mean power of 1, with no more silence than its filters need."""

@@ -100,16 +100,18 @@ class Recording:
                     wanted = min(size - start, _CHUNK * self.sample_type.size)
                     if len(data := file.read(wanted)) < wanted:
                         raise InputError(f"{self.path}: is cut off after about {done:,} samples")
-                    samples = self.sample_type.decode(data)
-                    self._check(samples, done)
+                    samples = check_samples(str(self.path), self.sample_type.decode(data), done)
                     done += len(samples)
                     yield samples
 
-    def _check(self, samples: Complexes, done: int) -> None:
-        sound = np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE
-        if not sound.all():
-            index = int(np.argmin(sound)) // 2
-            raise InputError(
-                f"{self.path}: sample {done + index:,} is {samples[index]}, which is NaN, infinite or absurdly "
-                "large; the file is damaged, or not of the stated format"
-            )
+
+def check_samples(name: str, samples: Complexes, done: int) -> Complexes:
+    """The same samples, which come after `done` others."""
+    sound = np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE
+    if not sound.all():
+        index = int(np.argmin(sound)) // 2
+        raise InputError(
+            f"{name}: sample {done + index:,} is {samples[index]}, which is NaN, infinite or absurdly "
+            "large; the file is damaged, or not of the stated format"
+        )
+    return samples

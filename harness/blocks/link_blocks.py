@@ -9,17 +9,20 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ...errors import FaultError, InputError
+from ...flowgraphs.blocks.bit_blocks import BlindReceiver
 from ...flowgraphs.blocks.stages import ENDLESS, Chain, finishing
 from ...flowgraphs.blocks.stream_counter import StreamCounter
 from ...flowgraphs.blocks.stream_receiver import BitOutput, Reporter, SymbolOutput
 from ...flowgraphs.channel.draw import ChannelSettings
 from ...flowgraphs.channel.emulator import Emulator
+from ...flowgraphs.modems.bit_stream import stream_receiver
 from ...flowgraphs.modems.transceiver import transceiver_for
 from ...flowgraphs.recorded import payloads
 from ...flowgraphs.streams import Items, Source, Stage
 from ...models.modems.modem import Modem
 from ...models.physics import to_db
 from ..api import Plannable
+from ..measuring.bit_files import judged_by_bits, with_findings
 from ..measuring.emulated_channel import emulated_channel, simulated_channel
 from ..measuring.measurement import Measurement
 from ..measuring.verdict import overruled
@@ -148,7 +151,12 @@ class _Receiving(Chain):
         self._load = partial(load_link, plan, overrides)
         (point,) = self._load(speed_m_s=speed_m_s).points
         self._transceiver = transceiver_for(point.modem)
-        self._reporter = Reporter(self._transceiver, point.conditions.design)
+        modem, design = point.modem, point.conditions.design
+        self._reporter = (
+            BlindReceiver(stream_receiver(modem, modem.sample_rate_hz, design))
+            if modem.continuous
+            else Reporter(self._transceiver, design)
+        )
         return finishing(self._reporter, np.complex64, np.uint8)
 
     def set_speed_m_s(self, speed_m_s: float | None) -> None:
@@ -156,11 +164,14 @@ class _Receiving(Chain):
 
 
 class Demodulator(_Receiving):
-    """Samples in, at any level, and bits out, with a `frame` tag on each frame's first."""
+    """Samples in, at any level, and bits out, with a `frame` tag on each frame's first if there are frames."""
 
     def __init__(self, plan: Plannable, overrides: Overrides = (), speed_m_s: float | None = None) -> None:
         line = self._reporting(plan, overrides, speed_m_s)
-        super().__init__("railber demodulator", _SAMPLE, [_BIT], [*line, BitOutput(self._transceiver.modem)])
+        modem = self._transceiver.modem
+        super().__init__(
+            "railber demodulator", _SAMPLE, [_BIT], line if modem.continuous else [*line, BitOutput(modem)]
+        )
 
 
 class Receiver(_Receiving):
@@ -168,6 +179,8 @@ class Receiver(_Receiving):
 
     def __init__(self, plan: Plannable, overrides: Overrides = (), speed_m_s: float | None = None) -> None:
         line = self._reporting(plan, overrides, speed_m_s)
+        if self._transceiver.modem.continuous:
+            raise InputError("frame.layout: a continuous signal has no frames to report; use the Demodulator block")
         super().__init__("railber receiver", _SAMPLE, [_BIT, _SAMPLE, _BIT], line)
         self.connect_output(1, [line[-1], SymbolOutput(self._transceiver)])
         self.connect_output(2, [line[-1], BitOutput(self._transceiver.modem)])
@@ -201,10 +214,12 @@ class BerCounter(Chain):
         counts = self._counter.counts
         if not counts.frames:
             raise FaultError("the BER counter has counted no frame: none has fallen due, or a block before it stopped")
-        measurement = Measurement(self._point, independent_shadowing=False)
+        tester = self._counter.tester
+        measurement = Measurement(judged_by_bits(self._point) if tester else self._point, independent_shadowing=False)
         for tally in counts.tallies:
             measurement.add(tally)
         result = measurement.result("end_of_stream", counts.unrecognised)
+        result = with_findings(result, tester) if tester else result
         if counts.frames < self._frames_sent and result.verdict != "fail":
             reason = f"The stream reached only {counts.frames:,} of {self._frames_sent:,} frames. {result.reason}"
             return overruled(result, "inconclusive", reason)

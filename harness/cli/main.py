@@ -10,15 +10,24 @@ import click
 
 from ... import __version__
 from ...errors import FaultError, InputError
-from . import bench, companion, planning
-from .options import FRAMES, PATH, opened_recording, takes_plan, takes_recording, writes_recording, writes_run
+from . import bench, companion, planning, streams
+from .options import (
+    EXIT_CODES,
+    FRAMES,
+    PATH,
+    allows_commands,
+    opened_recording,
+    takes_plan,
+    takes_recording,
+    writes_recording,
+    writes_run,
+)
 
-_EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _BAD_INPUT, _FAULT, _INTERRUPTED = 2, 4, 130
 
 
 @click.group(
-    commands=[*planning.COMMANDS, *bench.COMMANDS, *companion.COMMANDS],
+    commands=[*planning.COMMANDS, *bench.COMMANDS, *companion.COMMANDS, *streams.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="railber")
@@ -36,6 +45,7 @@ def cli() -> None:
 @writes_run
 @click.option("-j", "--jobs", type=click.IntRange(1, 1024), help="Worker processes. By default, one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the trials on the Dask cluster at this address.")
+@allows_commands
 def run(
     plan: str,
     overrides: tuple[str, ...],
@@ -44,6 +54,7 @@ def run(
     as_json: bool,
     jobs: int | None,
     scheduler: str | None,
+    allow_commands: bool,
 ) -> int:
     """Predict, measure and judge every point."""
     from .. import running
@@ -53,10 +64,10 @@ def run(
     loaded = load_plan(plan, overrides)
     with terminal.progress(loaded.name) as on_progress:
         results, folder = running.run(
-            loaded, jobs, running.Options(output, replace, on_progress, terminal.note, scheduler)
+            loaded, jobs, running.Options(output, replace, on_progress, terminal.note, scheduler, allow_commands)
         )
     terminal.show_results(results, folder, as_json)
-    return _EXIT_CODES[results.verdict]
+    return EXIT_CODES[results.verdict]
 
 
 @cli.command()
@@ -74,30 +85,6 @@ def transmit(plan: str, overrides: tuple[str, ...], frames: int, output: Path) -
 
     written = recordings.transmit(loaded, frames, output)
     click.echo(f"{output}: {frames:,} frames in {written.length:,} samples at {written.sample_rate_hz:g} Hz")
-
-
-@cli.command()
-@takes_plan
-@takes_recording
-@writes_recording
-def emulate(
-    plan: str,
-    overrides: tuple[str, ...],
-    recording: Path,
-    raw_format: str | None,
-    sample_rate: str | None,
-    output: Path,
-) -> None:
-    """Pass a recording through the plan's channel."""
-    from ..gnu_radio import require_gnu_radio
-    from ..loading import load_plan
-
-    loaded, opened = load_plan(plan, overrides), opened_recording(recording, raw_format, sample_rate)
-    require_gnu_radio()
-    from ..measuring import recordings
-
-    written = recordings.emulate(loaded, opened, output)
-    click.echo(f"{output}: {written.length:,} samples at {written.sample_rate_hz:g} Hz")
 
 
 @cli.command()
@@ -126,7 +113,7 @@ def receive(
         options = running.Options(output, replace, on_progress, terminal.note)
         results, folder = running.receive(loaded, opened, frames, options)
     terminal.show_results(results, folder, as_json)
-    return _EXIT_CODES[results.verdict]
+    return EXIT_CODES[results.verdict]
 
 
 @cli.command()
@@ -193,7 +180,9 @@ def execute(arguments: list[str] | None = None) -> int:
         click.echo("railber: interrupted; the same `run` command carries on from here", err=True)
         return _INTERRUPTED
     except (InputError, FaultError, OSError, ImportError) as error:
-        text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(error))
+        # A fault may end in lines that a program wrote.
+        lines = str(error).split("\n  ") if isinstance(error, FaultError) else [str(error)]
+        text = "\n  ".join("".join(each if each.isprintable() else repr(each)[1:-1] for each in line) for line in lines)
         click.echo(f"railber: {text}{'; run `railber doctor`' * isinstance(error, ImportError)}", err=True)
         return _BAD_INPUT if isinstance(error, InputError) else _FAULT
     except Exception:

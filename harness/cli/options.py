@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 PATH = click.Path(path_type=Path)
 FRAMES = click.IntRange(1, 10**12)
 
@@ -51,13 +52,17 @@ writes_recording = click.option(
 )
 
 
-def opened_recording(path: Path, raw_format: str | None, sample_rate: str | None) -> "Recording":
-    from ...hardware.recordings.opening import open_recording
+def parsed_rate(sample_rate: str | None) -> float | None:
     from ...models.keys.fields import Ranged
     from ...models.keys.units import SAMPLE_RATE
 
     try:
-        rate_hz = None if sample_rate is None else Ranged(SAMPLE_RATE, 1, 1e11)(sample_rate)
+        return None if sample_rate is None else Ranged(SAMPLE_RATE, 1, 1e11)(sample_rate)
     except InputError as error:
         raise InputError(f"--sample-rate: {error}") from None
-    return open_recording(path, raw_format, rate_hz)
+
+
+def opened_recording(path: Path, raw_format: str | None, sample_rate: str | None) -> "Recording":
+    from ...hardware.recordings.opening import open_recording
+
+    return open_recording(path, raw_format, parsed_rate(sample_rate))

@@ -77,11 +77,13 @@ def _points_table(results: Results, width: int) -> Table:
         "BER\nmeasured": lambda point: wording.measured_ber(point.measured),
         "95% interval": lambda point: wording.ber_interval(point.measured),
         "FER\nmeasured": lambda point: wording.frame_error_rate(point.measured),
+        "Slips": lambda point: "-" if point.measured.slips is None else f"{point.measured.slips:,}",
         "Margin\ndB": lambda point: wording.margin(point.predicted),
     }
     left_out = {
         "Verdict": all(point.verdict == point.agreement for point in results.points),
         "FER\nmeasured": not any(point.target_fer for point in results.points),
+        "Slips": not any(point.measured.slips for point in results.points),
         "95% interval": width < 120,
         "SNR dB\npredicted": width < 100,
     }
@@ -112,13 +114,15 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
         console.print(table_of(headings, rows, 2))
     if results.recording:
         seen = results.points[0].measured
-        console.print(
-            f"{seen.errors:,} errors in {seen.bits:,} bits; {seen.frames_lost:,} of {seen.frames:,} frames lost; "
-            f"MER {wording.decibels(seen.mer_db)} dB"
-        )
+        rest = f"{seen.frames_lost:,} of {seen.frames:,} frames lost; MER {wording.decibels(seen.mer_db)} dB"
+        if seen.slips is not None:
+            rest = f"{seen.bits_lost:,} bits lost; {seen.slips:,} slips" + "; inverted" * bool(seen.inverted)
+        console.print(f"{seen.errors:,} errors in {seen.bits:,} bits; {rest}")
     for number, point in enumerate(results.points, 1):
         if point.verdict != "pass" or point.agreement in {"fail", "inconclusive"}:
             console.print(f"Point {number}: {point.reason}")
+    for text in wording.notes(results):
+        console.print(f"Note: {text}")
     show_warnings(console, [point.predicted for point in results.points])
     for line in wording.answer_counts(results):
         console.print(line)

@@ -4,16 +4,14 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import replace
 
-import numpy as np
-
 from ...arrays import Bits
 from ...flowgraphs.counting.bit_counter import BitCounter
 from ...flowgraphs.counting.tally import Batch
-from ...flowgraphs.counting.views import Views
 from ...flowgraphs.modems.transceiver import transceiver_for
 from ..plan.point import Point
-from ..results.records import PointResult
+from ..results.records import Finished, PointResult
 from . import loop
+from .reasons import NO_LOCK
 from .verdict import overruled
 
 
@@ -22,13 +20,27 @@ def with_findings(result: PointResult, counter: BitCounter) -> PointResult:
     if counter.bert.before_lock is None:
         name = counter.bert.other_pattern()
         named = f'The bits are {name}, which is not the plan\'s pattern; set frame.pattern = "{name}".'
-        return replace(result, reason=named) if name else result
+        measured = replace(result.measured, slips=0, inverted=False, bits_lost=result.measured.bits)
+        return replace(result, measured=measured, reason=named if name else NO_LOCK)
     if (doubt := counter.doubt()) and result.verdict != "fail":
         result = overruled(result, "inconclusive", doubt)
     return replace(result, notes=[*result.notes, *counter.notes])
 
 
-class BitFile(loop.Medium):
+def judged_by_bits(point: Point) -> Point:
+    """Bits show no SNR. So where the plan gives no level there is no theory to hold them to, and the target decides."""
+    rules = point.config.verdict
+    if point.snr_db is not None or rules.require:
+        return point
+    rules = rules.model_copy(update={"require": "target"})
+    return replace(point, config=point.config.model_copy(update={"verdict": rules}))
+
+
+def measure(point: Point, chunks: Iterable[Bits], sent: int, packed: bool) -> Finished:
+    return next(loop.measure([(0, _BitFile(judged_by_bits(point), chunks, sent, 7 * packed))]))
+
+
+class _BitFile(loop.Medium):
     """All of it is counted, in one batch. `sent` is 0 if it is not known, and `padding` bits may only fill a byte."""
 
     independent_shadowing = False
@@ -36,17 +48,15 @@ class BitFile(loop.Medium):
     def __init__(self, point: Point, chunks: Iterable[Bits], sent: int, padding: int) -> None:
         super().__init__(point)
         self._chunks, self._padding = chunks, padding
-        self._counter = BitCounter(point.modem, point.fading, sent)
+        self._counter = BitCounter(
+            point.modem, point.fading, sent, relabellings=transceiver_for(point.modem).relabellings
+        )
 
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
-        views, spare = Views(transceiver_for(self.point.modem).relabellings), np.zeros(0, np.uint8)
         for chunk in self._chunks:
-            bits = np.concatenate([spare, chunk])
-            whole = len(bits) - len(bits) % views.width
-            self._counter.bert.add(views.of_bits(bits[:whole]))
-            spare = bits[whole:]
-        self._counter.bert.add(views.of_bits(spare))
-        self._counter.finish(self._padding)
+            self._counter.add(chunk)
+        self._counter.flush(self._padding)
+        self._counter.finish()
         return most, loop.ready(Batch(self._counter.groups.tallies, ending="end_of_recording"))
 
     def review(self, result: PointResult) -> PointResult:

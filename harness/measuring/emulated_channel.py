@@ -8,6 +8,7 @@ from ...flowgraphs.loopback import Loopback
 from ...flowgraphs.stream_loopback import StreamLoopback
 from ...models.physics import from_db
 from ..plan.point import Point
+from .user_modems import command_folder
 
 _LEVEL_RANGE_DBM = (-150.0, 30.0)
 _WORST_SNR_DB = -100.0
@@ -43,7 +44,7 @@ def simulated_channel(point: Point) -> ChannelSettings:
 
 def link_through(point: Point, channel: ChannelSettings) -> Loopback:
     if point.modem.continuous:
-        return StreamLoopback(point.modem, channel, design=point.conditions.design, folder=point.folder.resolve())
+        return StreamLoopback(point.modem, channel, design=point.conditions.design, folder=command_folder(point))
     return Loopback(point.modem, channel, point.config.modem.receiver == "ideal", design=point.conditions.design)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...errors import InputError
 from ...flowgraphs import recorded
 from ...flowgraphs.counting.bit_counter import BitCounter
 from ...flowgraphs.counting.tally import Batch, Tally
+from ...flowgraphs.modems.bit_stream import ONLY_IN_RUNS
 from ...hardware.recordings.level import active_power
 from ...hardware.recordings.recording import Recording, Sent
 from ...hardware.recordings.sigmf_reader import DATA, split_name
@@ -44,14 +46,28 @@ def transmit(plan: Plan, frames: int, name: Path) -> Description:
     return description
 
 
-def emulate(plan: Plan, recording: Recording, name: Path) -> Description:
-    point, rate_hz = plan.only_point("emulate"), recording.sample_rate_hz
+def emulated_point(plan: Plan, name: str, rate_hz: float) -> Point:
+    point = plan.only_point("emulate")
     require_level(plan)
-    if Path(f"{split_name(name)}{DATA}").resolve() == recording.path.resolve():
-        raise InputError(f"{name}: is the input; choose another name for the output")
     if (shift_hz := abs(point.config.channel.frequency_offset_hz) + point.fading.doppler_hz) >= rate_hz / 2:
-        raise InputError(f"{recording.path}: its rate of {rate_hz:g} Hz is too low for a shift of {shift_hz:g} Hz")
-    power = active_power(recording, min(max(8, round(2 * rate_hz / point.modem.symbol_rate_hz)), 4096))
+        raise InputError(f"{name}: its rate of {rate_hz:g} Hz is too low for a shift of {shift_hz:g} Hz")
+    return point
+
+
+def power_block(point: Point, rate_hz: float) -> int:
+    """How many samples are called silent, or not, together."""
+    return min(max(8, round(2 * rate_hz / point.modem.symbol_rate_hz)), 4096)
+
+
+def emulate(
+    plan: Plan, recording: Recording, output: Path | Callable[[Complexes], None], input_power: float | None = None
+) -> Description:
+    """`output` is a SigMF name, or takes the samples."""
+    rate_hz = recording.sample_rate_hz
+    point = emulated_point(plan, str(recording.path), rate_hz)
+    if isinstance(output, Path) and Path(f"{split_name(output)}{DATA}").resolve() == recording.path.resolve():
+        raise InputError(f"{output}: is the input; choose another name for the output")
+    power = input_power or active_power(recording, power_block(point, rate_hz))
     if not power and point.config.channel.noise:
         raise InputError(f"{recording.path}: is all zeros, so there is no signal to set the noise against")
     description = Description(
@@ -61,7 +77,7 @@ def emulate(plan: Plan, recording: Recording, name: Path) -> Description:
         recording.frequency_hz or point.config.link.frequency_hz,
         recording.sent,
     )
-    with writing(name, description) as write:
+    with writing(output, description) if isinstance(output, Path) else nullcontext(output) as write:
         channel = emulated_channel(point, rate_hz, power)
         recorded.emulate(channel, point.seeds(range(1))[0], recording.chunks(), recording.length, write)
     return description
@@ -71,6 +87,8 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
     """`frames` were sent. If that is None, the recording's metadata says, or else the frames found do."""
     point, rate_hz = plan.only_point("receive"), recording.sample_rate_hz
     modem = point.modem
+    if modem.ends:
+        raise InputError(f"{plan.source}: {ONLY_IN_RUNS}")
     if point.config.modem.receiver == "ideal":
         raise InputError(
             f"{plan.source}: modem.receiver: the ideal receiver needs the emulator's truth, which a recording "

@@ -9,14 +9,18 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from ...errors import FaultError
 from ...flowgraphs.dsp.kernels import load_compiler
+from ...flowgraphs.modems.commands import abandon_commands
 
 Result = TypeVar("Result")
+
+_ABANDON = signal.SIGURG
+"""Tells a worker that its results are no longer wanted. One that has yet to set its handler ignores this signal."""
 
 
 def core_count() -> int:
@@ -53,10 +57,12 @@ def _prepare_worker(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
+        abandon_commands()
         os._exit(1)
 
     gc.freeze()  # Sweeping what was inherited would copy its pages.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(_ABANDON, lambda *_: abandon_commands())
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -73,4 +79,7 @@ def local_workers(jobs: int) -> Iterator[Workers]:
     except BrokenProcessPool:
         raise FaultError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
     finally:
+        for worker in list(pool._processes or ()):
+            with suppress(ProcessLookupError):
+                os.kill(worker, _ABANDON)
         pool.shutdown(cancel_futures=True)

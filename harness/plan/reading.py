@@ -134,6 +134,10 @@ def input_digests(values: Flat, sweep: Flat, folder: Path) -> dict[str, str]:
     return digests
 
 
+def _as_written(value: object) -> object:
+    return " ".join(value) if isinstance(value, list) and all(isinstance(word, str) for word in value) else value
+
+
 def each_combination(
     values: Flat, sweep: Flat, folder: Path, most: int, build: Callable[[Draft, dict[str, Any], str], Built]
 ) -> list[Built]:
@@ -151,7 +155,7 @@ def each_combination(
         swept = dict(zip(choices, combination, strict=True))
         draft = Draft(over_preset(values | swept), folder)
         config = draft.config
-        label = ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in swept.items())
+        label = ", ".join(f"{key.rpartition('.')[2]} {_as_written(value)}" for key, value in swept.items())
         label = " ".join(printable(label).split())[:200]
         try:
             points.append(build(draft, {key: config.value(key) for key in swept}, label))

@@ -49,8 +49,9 @@ def _details(results: Results) -> list[dict[str, Any]]:
             images = {}
             if point.predicted.budget:
                 images["Link budget"] = image(partial(link_plots.budget_waterfall, predicted=point.predicted), 5.4, 3.1)
-            if snapshot:
+            if snapshot and snapshot.in_phase:
                 images["Constellation"] = image(partial(link_plots.constellation, snapshot=snapshot), 3.0, 3.1)
+            if snapshot:
                 images["Spectrum"] = image(partial(link_plots.spectrum, snapshot=snapshot), 3.3, 3.1)
             if channels := point.measured.hop_channels:
                 images["Errors by hop channel"] = image(

@@ -88,7 +88,9 @@ def open_run_folder(
             raise InputError(f"{path}: another run is writing there") from None
         journal.seek(0)
         if not same_run(journal.readline(), header) and journal.readline() and not replace:
-            raise InputError(f"{path}: holds an unfinished run of another plan or release; {fix}")
+            raise InputError(
+                f"{path}: holds an unfinished run of another plan or release, or of a script that has changed; {fix}"
+            )
         try:
             yield RunFolder(path, Journal(journal, header, plan))
         except InputError:

@@ -63,6 +63,14 @@ def carries_messages(results: Results) -> bool:
     )
 
 
+def counts_slips(results: Results) -> bool:
+    return any(point.measured.slips is not None for point in results.points)
+
+
+def notes(results: Results) -> list[str]:
+    return warnings_by_point([point.notes for point in results.points])
+
+
 def summary(results: Results) -> str:
     counts = [
         (results.count("pass"), "passed"),

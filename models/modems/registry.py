@@ -82,6 +82,7 @@ class Wrapper:
 
 _FAMILIES: list[Family] = []
 _WRAPPERS: dict[str, Wrapper] = {}
+_ENCLOSURES: dict[type[Table], Callable[[Modem | None, Settings], Modem]] = {}
 
 
 def register_modem(family: Family) -> None:
@@ -90,6 +91,11 @@ def register_modem(family: Family) -> None:
 
 def register_wrapper(wrapper: Wrapper) -> None:
     _WRAPPERS[wrapper.keys.TABLE] = wrapper
+
+
+def register_enclosure(keys: type[Table], enclose: Callable[[Modem | None, Settings], Modem]) -> None:
+    """Where a plan gives any of these keys, its modem is made of the one that it names, if it names one."""
+    _ENCLOSURES[keys] = enclose
 
 
 def families() -> list[Family]:
@@ -108,7 +114,7 @@ def modulation_names() -> list[str]:
 
 def registered_keys() -> tuple[type[Table], ...]:
     own = [keys for family in families() for keys in family.keys] + [each.keys for each in wrappers().values()]
-    return tuple(dict.fromkeys([ModemKeys, PayloadKeys, LayoutKeys, *own]))
+    return tuple(dict.fromkeys([ModemKeys, PayloadKeys, LayoutKeys, *own, *_ENCLOSURES]))
 
 
 def _family(settings: Settings) -> Family:
@@ -131,8 +137,16 @@ def foreign_keys(settings: Settings) -> list[str]:
     ]
 
 
-@lru_cache(maxsize=64)
 def build_modem(settings: Settings) -> Modem:
+    for keys, enclose in _ENCLOSURES.items():
+        if settings[keys].model_fields_set:
+            is_named = {"modulation", "constellation"} & settings[ModemKeys].model_fields_set
+            return enclose(_named_modem(settings) if is_named else None, settings)
+    return _named_modem(settings)
+
+
+@lru_cache(maxsize=64)
+def _named_modem(settings: Settings) -> Modem:
     chosen = settings[ModemKeys].spreading
     # It picks between the wrappers' tables, so that one sweep can compare them.
     if chosen and chosen != "none" and not wrappers()[chosen].is_set(settings):

@@ -10,6 +10,7 @@ import numpy as np
 from ....arrays import Bits
 from ...keys.fields import refuse_any
 from ...signal.modulation import MODULATIONS, Modulation
+from ...signal.prbs import Prbs
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
 from ..modem import Conditions, Modem
@@ -100,6 +101,7 @@ class Continuous(Modem):
 def _build(settings: Settings) -> Modem:
     keys, carrier, frame = settings[ModemKeys], settings[CarrierKeys], build_frame(settings)
     refuse_any({"modem.fec": frame.fec, "modem.antennas": carrier.antennas > 1}, 'needs frame.layout = "framed"')
+    refuse_any({"frame.layout": not isinstance(frame.payload.pattern, Prbs)}, "sends a PRBS, not a payload of its own")
     rate_hz, step = keys.bit_rate_bps / frame.bits_per_symbol, keys.samples_per_symbol or DEFAULT_SAMPLES_PER_SYMBOL
     framed = SingleCarrier(frame.payload, rate_hz, step, frame=replace(frame, pilot_spacing=0), rolloff=carrier.rolloff)
     modem = Continuous(frame.payload, rate_hz, step, framed)

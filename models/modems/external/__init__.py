@@ -1,0 +1,1 @@
+"""A transmitter, a receiver or both that are the user's own."""
