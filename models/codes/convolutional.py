@@ -28,8 +28,6 @@ _BER_IN_NOISE = {-6: 0.497, -4: 0.484, -3: 0.463, -2: 0.413, -1: 0.31, 0: 0.154,
 """By Eb/N0 in dB, where the union bound is loose. benchmarks/code_curve.py works it out with a decoder of its own."""
 _TIGHT_DB = (4.5, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20)
 """From here on the union bound is within a tenth of the truth."""
-_SHORTEST_PAYLOAD = 64
-"""In a shorter frame the known ends of the trellis help too much for a long frame's BER to hold."""
 
 
 def convolve(rows: Bits) -> Bits:
@@ -104,8 +102,8 @@ class Convolutional(Code):
     def bound(self, fading: Fading, symbol_rate_hz: float, modulation: Modulation, antennas: int) -> Detector:
         return BlockFaded(fading, symbol_rate_hz, modulation, ViterbiBound(modulation), antennas)
 
-    def in_noise(self, data_bits: int) -> Callable[[Reals], Reals] | None:
-        return decoded_ber if data_bits >= _SHORTEST_PAYLOAD else None
+    def in_noise(self) -> Callable[[Reals], Reals]:
+        return decoded_ber
 
 
 register_code("conv-k7", Convolutional())

@@ -11,11 +11,15 @@ from ...arrays import Reals
 from ..physics import from_db, to_db
 from ..propagation.fading import Fading, mean_fade_duration_s
 from ..signal.pulse import raised_cosine
-from .detectors import HIGHEST_DB, LOWEST_DB, Detector
+from .detectors import HIGHEST_DB, LOWEST_DB, Detector, from_shape, to_shape
 from .interference import UNDISTURBED, Disturbance
 
 _BER_IN_A_FADE = 0.25
 """The BER, a little overstated, during the part of a fade that makes the errors."""
+_MOST_SHADOWED_STATES = 16
+_FAINT_CARRIER_DB, _STRONG_CARRIER_DB, _CARRIER_STEP_DB = -10.0, 30.0, 4.0
+"""A carrier's power over the noise: under the first it is as good as noise, and over the second the noise is lost."""
+_CARRIER_TABLE_DB = np.array([-60, -30, -15, *range(-9, 27), 30, 36, 45.0])
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class BerCurve:
 
     def ber(self, ebn0_db: float) -> float:
         """The mean BER; at infinite Eb/N0, the floor."""
-        has_floor = self.detector.feels_doppler and self.detector.fading.doppler_hz
+        has_floor = self.detector.is_drawn or (self.detector.feels_doppler and self.detector.fading.doppler_hz)
         if ebn0_db == math.inf and not has_floor and self.disturbances == UNDISTURBED:
             return 0.0
         chances, _, bers = self.under_shadowing(ebn0_db)
@@ -48,7 +52,7 @@ class BerCurve:
         """The curve of a signal that is weaker by this much, against noise and interference alike."""
         scale = from_db(loss_db)
         states = tuple(
-            Disturbance(each.chance, each.gaussian * scale, each.steady * scale) for each in self.disturbances
+            replace(each, gaussian=each.gaussian * scale, steady=each.steady * scale) for each in self.disturbances
         )
         return replace(self, disturbances=states, loss_db=self.loss_db + loss_db)
 
@@ -79,7 +83,8 @@ class BerCurve:
         bit_rate = self.symbol_rate_hz * self.data_bits_per_symbol
         powers = [each.gaussian + each.steady for each in self.disturbances]
         if len(powers) > 1:
-            hit = replace(self, disturbances=(Disturbance(1.0, max(powers)),)).ber(ebn0_db)
+            worst = Disturbance(1.0, max(powers), spread=self.disturbances[np.argmax(powers)].spread)
+            hit = replace(self, disturbances=(worst,)).ber(ebn0_db)
             bursts += min(hit_s * bit_rate, trial_bits) * max(hit - mean, 0) * (min(powers) < max(powers) / 100)
         snr = 1 / (1 / snr + sum(each.chance * power for each, power in zip(self.disturbances, powers, strict=True)))
         if fading.scattered_power:
@@ -92,20 +97,55 @@ class BerCurve:
 
     def under_shadowing(self, ebn0_db: float) -> tuple[Reals, Reals, Reals]:
         """Levels of shadowing: the chance of each, its Es/N0, and the BER there."""
-        sigma_db = self.detector.fading.shadowing_db
+        detector, sigma_db = self.detector, self.detector.fading.shadowing_db
         deviations = np.linspace(-8, 8, 33 + 2 * math.ceil(8 * sigma_db)) if sigma_db else np.zeros(1)
         chances = np.exp(-(deviations**2) / 2)
         levels_db = np.clip(ebn0_db - self.loss_db + sigma_db * deviations, LOWEST_DB, HIGHEST_DB)
         snr = 10 ** ((levels_db + self.snr_less_ebn0_db) / 10)
 
         shares, gaussian, steady = np.array([(each.chance, each.gaussian, each.steady) for each in self.disturbances]).T
-        tells = steady.any() and not sigma_db
-        if tells and (beside := self.detector.beside_carrier(1 / (1 / snr + gaussian), steady)) is not None:
-            bers = beside[None]
+        noise, shadows = 1 / snr[len(snr) // 2], 10 ** (sigma_db * deviations[:, None] / 10)
+        for index, each in enumerate(self.disturbances):
+            if each.spread:
+                gaussian[index] = max(detector.evened(noise, each.gaussian, each.spread) - noise, 0)
+        sinr = 1 / (1 / snr[:, None] + (gaussian + steady) / shadows)
+        if not (steady.any() and self.tells_carriers):
+            bers = detector.ber(sinr.ravel()).reshape(sinr.shape)
+        elif sigma_db:
+            ratios = np.round(10 * np.log10(steady / (noise + gaussian) + 1e-3), 3)
+            bers = np.array([_beside(detector, *each) for each in zip(ratios, sinr.T, strict=True)]).T
         else:
-            sinr = 1 / (1 / snr[:, None] + (gaussian + steady) / 10 ** (sigma_db * deviations[:, None] / 10))
-            bers = self.detector.ber(sinr.ravel()).reshape(sinr.shape)
+            bers = np.array([detector.beside_carrier(1 / (1 / snr + gaussian), steady)])
         return chances / chances.sum(), snr, np.maximum(bers @ shares, 0)
+
+    @property
+    def tells_carriers(self) -> bool:
+        """Whether interferers of constant envelope are told from noise."""
+        if self.detector.fading.shadowing_db and len(self.disturbances) > _MOST_SHADOWED_STATES:
+            return False
+        return _tells_carriers(self.detector)
+
+
+@lru_cache(maxsize=64)
+def _tells_carriers(detector: Detector) -> bool:
+    return detector.beside_carrier(np.ones(1), np.ones(1)) is not None
+
+
+def _beside(detector: Detector, ratio_db: float, sinr: Reals) -> Reals:
+    """The BER where a steady interferer is `ratio_db` over the noise. Shadowing leaves that ratio as it is."""
+    if ratio_db < _FAINT_CARRIER_DB:
+        return detector.ber(sinr)
+    low, over = divmod(min(ratio_db, _STRONG_CARRIER_DB) / _CARRIER_STEP_DB, 1)
+    shape = (1 - over) * _beside_shape(detector, low) + over * _beside_shape(detector, low + 1)
+    return from_shape(np.interp(10 * np.log10(sinr), _CARRIER_TABLE_DB, shape))
+
+
+@lru_cache(maxsize=256)
+def _beside_shape(detector: Detector, step: float) -> Reals:
+    sinr, ratio = 10 ** (_CARRIER_TABLE_DB / 10), from_db(step * _CARRIER_STEP_DB)
+    bers = detector.beside_carrier(sinr * (1 + ratio), ratio / (1 + ratio) / sinr)
+    assert bers is not None
+    return to_shape(bers)
 
 
 @lru_cache(maxsize=1024)

@@ -101,3 +101,31 @@ def _quadrature(modulation: Modulation) -> tuple[Reals, Reals]:
             squared_radii.append((distance * cosh) ** 2)
     scale = 2 * np.pi * len(points) * modulation.bits_per_symbol
     return np.concatenate(weights) / scale, np.concatenate(squared_radii)
+
+
+@cache
+def neighbours(modulation: Modulation) -> tuple[Complexes, Reals]:
+    """For each label: the steps to the points that it borders, and the share of bits that each gets wrong.
+
+    Rows are filled out with steps that cost nothing.
+    """
+    points, bits = np.array(modulation.points), modulation.label_bits
+    borders = np.zeros((len(points), len(points)), bool)
+    for first, second, *_ in _boundaries(points):
+        borders[first, second] = borders[second, first] = True
+    others = np.argsort(~borders, axis=1, kind="stable")[:, : borders.sum(axis=1).max()]
+    real = np.take_along_axis(borders, others, axis=1)
+    return np.where(real, points[others] - points[:, None], 1), real * np.mean(bits[others] != bits[:, None], axis=2)
+
+
+def nearest_ber(modulation: Modulation, snr: Reals) -> Reals:
+    """The BER in noise from those borders alone, each taken as endless. It is exact for BPSK and QPSK."""
+    distances, weights = _borders(modulation)
+    return erfc(np.sqrt(snr[:, None]) * distances / 2) / 2 @ weights
+
+
+@cache
+def _borders(modulation: Modulation) -> tuple[Reals, Reals]:
+    toward, wrong = neighbours(modulation)
+    distances, index = np.unique(np.abs(toward).round(9), return_inverse=True)
+    return distances, np.bincount(index.ravel(), wrong.ravel()) / len(toward)

@@ -7,12 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import Reals
+from ...arrays import Complexes, Reals
 from ..propagation.fading import Fading, block_fading_levels
 from ..signal.modulation import Modulation
 from .coherent import coherent_ber, coherent_ber_beside_carrier
-from .differential import differential_ber
+from .differential import differential_ber, sums_and_differences, wrong_sign
 from .diversity import Branches, flat_branch
+from .interference import Spread
 
 LOWEST_DB, HIGHEST_DB = -60.0, 120.0
 """The Eb/N0 range worked with. The top stands for no noise at all."""
@@ -21,6 +22,16 @@ _MOST_EVALUATIONS = 400
 """Beyond this many at once, a table is quicker."""
 DECODED_BURST_BITS = 6.0
 """About how many bits one error event costs behind a decoder or a descrambler."""
+_PHASE_DRAWS, _CARRIER_STRATA = 256, 8
+
+
+def to_shape(ber: Reals) -> Reals:
+    """ln(-ln BER), which is nearly straight in dB, in noise and in fading alike."""
+    return np.log(-np.log(np.clip(ber, 1e-300, 0.9)))
+
+
+def from_shape(shape: Reals) -> Reals:
+    return np.exp(-np.exp(shape))
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,8 @@ class Detector(ABC):
     """The errors that one event of noise brings."""
     feels_doppler = False
     """Whether errors have a floor that rises with speed."""
+    is_drawn = False
+    """Whether it rests on draws of the channel, which are costly and may show a floor at any speed."""
 
     @abstractmethod
     def computed(self, snr: Reals) -> Reals: ...
@@ -48,6 +61,10 @@ class Detector(ABC):
         """The BER beside interferers of constant envelope, if it can tell them from noise."""
         return None
 
+    def evened(self, noise: float, interference: float, spread: Spread) -> float:
+        """The noise that does as much harm as these two do, where the interference is uneven within a frame."""
+        return noise + interference
+
     def per_frame(self) -> "tuple[Detector, int] | None":
         """If bits fail independently while a fade holds still: the detector in noise, and the antennas that feed it."""
         return None
@@ -56,6 +73,13 @@ class Detector(ABC):
 @lru_cache(maxsize=16)
 def _log_table(detector: Detector) -> Reals:
     return np.log(np.maximum(detector.computed(10 ** (_TABLE_DB / 10)), 0) + 1e-300)
+
+
+@lru_cache(maxsize=4)
+def _phases(antennas: int) -> Complexes:
+    """Two sets of phases, by draw and antenna, that lie evenly round the circle and against each other."""
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[: 2 * antennas].reshape(2, 1, antennas)
+    return np.exp(2j * np.pi * steps * np.arange(_PHASE_DRAWS)[:, None])
 
 
 @dataclass(frozen=True)
@@ -70,8 +94,14 @@ class Coherent(Detector):
         return coherent_ber(self.modulation, snr, (self.branches or flat_branch(self.fading)) * self.antennas)
 
     def beside_carrier(self, snr: Reals, carriers: Reals) -> Reals | None:
-        plain = self.antennas == 1 and not self.fading.varies
-        return coherent_ber_beside_carrier(self.modulation, snr, carriers) if plain else None
+        if self.fading.scattered_power:
+            return None
+        # Each antenna hears the interferer at a phase of its own.
+        powers = np.sort(np.abs(_phases(self.antennas)[0].mean(axis=1)) ** 2)
+        powers *= 1 / self.antennas / powers.mean()
+        strata = powers.reshape(_CARRIER_STRATA if self.antennas > 1 else 1, -1).mean(axis=1)
+        bers = [coherent_ber_beside_carrier(self.modulation, self.antennas * snr, each * carriers) for each in strata]
+        return np.mean(bers, axis=0)
 
     def per_frame(self) -> tuple[Detector, int] | None:
         return Coherent(Fading(), self.symbol_rate_hz, self.modulation), self.antennas
@@ -81,14 +111,30 @@ class Coherent(Detector):
 class Differential(Detector):
     """Each symbol against the one before. One noisy symbol spoils two decisions."""
 
+    antennas: int = 1
+    carrier_turn: complex | None = None
+    """How a steady interferer turns from symbol to symbol, if that is known."""
+
     burst_bits = 2.0
     feels_doppler = True
 
     def computed(self, snr: Reals) -> Reals:
-        return differential_ber(self.modulation.bits_per_symbol, snr, self.fading, 1 / self.symbol_rate_hz)
+        width = self.modulation.bits_per_symbol
+        return differential_ber(width, snr, self.fading, 1 / self.symbol_rate_hz, self.antennas)
+
+    def beside_carrier(self, snr: Reals, carriers: Reals) -> Reals | None:
+        if self.fading.scattered_power or type(self) is not Differential:
+            return None
+        before, now = _phases(self.antennas)
+        if self.carrier_turn is not None:
+            now = before * self.carrier_turn / np.resize(self.modulation.table, _PHASE_DRAWS)[:, None]
+        heard = (1 + np.sqrt(carriers)[:, None, None] * each for each in (now, before))
+        sums, differences = sums_and_differences(next(heard), next(heard), self.modulation.bits_per_symbol)
+        scale = snr[:, None, None]
+        return wrong_sign(scale * sums.sum(axis=2), scale * differences.sum(axis=2), self.antennas).mean(axis=(1, 2))
 
     def per_frame(self) -> tuple[Detector, int] | None:
-        return replace(self, fading=Fading()), 1
+        return (replace(self, fading=Fading()), 1) if self.antennas == 1 else None
 
 
 @dataclass(frozen=True)

@@ -22,18 +22,23 @@ _LEAST = 1e-300
 
 
 @lru_cache(maxsize=16)
-def chernoff_factors(modulation: Modulation, branches: int = 1) -> Reals:
-    """The mean of exp(-s L) at each of `LEVELS_DB`. A differential detector adds the products of `branches`."""
-    snr = 10 ** (LEVELS_DB / 10)
-    if not modulation.differential:
-        # The logarithm of the effective SNR is nearly straight in dB, so a few levels are enough.
-        few = slice(None, None, 4 if len(modulation.points) <= 16 else 10)
-        exponents = -np.log(np.clip([_bhattacharyya(modulation, each) for each in snr[few]], _LEAST, 1 - 1e-9))
-        return np.exp(-np.exp(np.interp(LEVELS_DB, LEVELS_DB[few], np.log(exponents))))[None]
-    # L is |u|^2 - |v|^2, for the sum u and the difference v of two symbols, turned to the bit's own axis.
-    s, aligned = _DIFFERENTIAL_SLOPES[:, None], np.cos(np.pi / 4 * (modulation.bits_per_symbol - 1))
-    exponents = snr * ((1 - aligned) * s / (1 - s) - (1 + aligned) * s / (1 + s)) - branches * np.log1p(-(s**2))
-    return np.exp(np.minimum(exponents, 50))
+def chernoff_factors(modulation: Modulation) -> Reals:
+    """The mean of exp(-s L) at each of `LEVELS_DB`, for coherent detection, where the best s is known."""
+    # The logarithm of the effective SNR is nearly straight in dB, so a few levels are enough.
+    few_db = LEVELS_DB[:: 4 if len(modulation.points) <= 16 else 10]
+    exponents = -np.log(np.clip([_bhattacharyya(modulation, 10 ** (each / 10)) for each in few_db], _LEAST, 1 - 1e-9))
+    return np.exp(-np.exp(np.interp(LEVELS_DB, few_db, np.log(exponents))))[None]
+
+
+@lru_cache(maxsize=16)
+def differential_factors(bits_per_symbol: int, products: int) -> Reals:
+    """The same for a differential detector that adds so many branches' products, at the Es/N0 of them all.
+
+    L is |u|^2 - |v|^2, for the sum u and the difference v of two symbols, turned to the bit's own axis.
+    """
+    s, aligned = _DIFFERENTIAL_SLOPES[:, None], np.cos(np.pi / 4 * (bits_per_symbol - 1))
+    slopes = (1 - aligned) * s / (1 - s) - (1 + aligned) * s / (1 + s)
+    return np.exp(np.minimum(10 ** (LEVELS_DB / 10) * slopes - products * np.log1p(-(s**2)), 50))
 
 
 def _bhattacharyya(modulation: Modulation, snr: float) -> float:

@@ -17,6 +17,9 @@ from ..signal.pulse import raised_cosine, transmit_taps
 
 _ENVELOPE_QUANTILES = np.array([0, 0.2, 0.45, 0.7, 0.87, 0.96, 0.992, 1])
 
+Spread = tuple[tuple[float, float], ...]
+"""Shares of a frame, and the interference in each over its mean."""
+
 
 @dataclass(frozen=True)
 class Disturbance:
@@ -26,6 +29,8 @@ class Disturbance:
     gaussian: float = 0.0
     steady: float = 0.0
     """The part that has a constant envelope."""
+    spread: Spread = ()
+    """Set if it is uneven within a frame, in a way that a decoder is told of."""
 
     def alongside(self, other: "Disturbance") -> "Disturbance":
         """Both at once. Only the stronger steady part stays steady."""
@@ -120,24 +125,31 @@ def _while_on(interferer: Interferer, receiver: ReceiveFilter, fading: Fading, c
         gains, chances = block_fading_levels(1.0, 0.0, 1)
         if not co_channel:
             gains, chances = block_fading_levels(fading.direct_power, fading.scattered_power, 1)
-        faded = _merged(map(Disturbance, chances, power * np.maximum(gains, 1e-3)))
-        deviations = np.linspace(-4, 4, 17) if fading.shadowing_db else np.zeros(1)
-        shadows = np.exp(-(deviations**2) / 2) / np.sum(np.exp(-(deviations**2) / 2))
-        return [
-            Disturbance(state.chance * chance, state.gaussian * from_db(fading.shadowing_db * deviation))
-            for state in faded
-            for chance, deviation in zip(shadows, deviations, strict=True)
-        ]
+        return shadowed(merged(map(Disturbance, chances, power * np.maximum(gains, 1e-3))), fading.shadowing_db)
     strata = zip(np.diff(_ENVELOPE_QUANTILES), _envelope_strata(interferer.modulation, interferer.rolloff), strict=True)
     return [Disturbance(chance, steady=power * level) for chance, level in strata]
 
 
-def _merged(states: Iterable[Disturbance]) -> list[Disturbance]:
-    """Pool states that are within half a decibel, or too weak to matter."""
+def shadowed(states: list[Disturbance], sigma_db: float) -> list[Disturbance]:
+    """Gaussian interference under log-normal shadowing of its own."""
+    if not sigma_db:
+        return states
+    deviations = np.linspace(-4, 4, 17)
+    shadows = np.exp(-(deviations**2) / 2) / np.sum(np.exp(-(deviations**2) / 2))
+    return [
+        Disturbance(state.chance * chance, (state.gaussian + state.steady) * from_db(sigma_db * deviation))
+        for state in states
+        for chance, deviation in zip(shadows, deviations, strict=True)
+    ]
+
+
+def merged(states: Iterable[Disturbance], within_db: float = 0.5) -> list[Disturbance]:
+    """Pool states that are close together, or too weak to matter."""
     pools: dict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
     for state in states:
         floor = max(1e-8, 1e-3 * (state.gaussian + state.steady))
-        pool = pools[round(2 * to_db(max(state.gaussian, floor))), round(2 * to_db(max(state.steady, floor)))]
+        gaussian, steady = (round(to_db(max(each, floor)) / within_db) for each in (state.gaussian, state.steady))
+        pool = pools[gaussian, steady]
         for index, value in enumerate((1.0, state.gaussian, state.steady)):
             pool[index] += state.chance * value
     return [
@@ -157,8 +169,8 @@ def disturbances_on(
             Disturbance(interferer.duty).alongside(state)
             for state in _while_on(interferer, receiver, fading, channel_hz)
         ]
-        own = _merged([Disturbance(1 - interferer.duty), *on])
-        states = _merged(state.alongside(other) for state in states for other in own)
+        own = merged([Disturbance(1 - interferer.duty), *on])
+        states = merged(state.alongside(other) for state in states for other in own)
     return states
 
 
@@ -172,7 +184,7 @@ def disturbances(
     channels_hz = receiver.channels_hz
     visit = Disturbance(1 / len(channels_hz))
     return tuple(
-        _merged(
+        merged(
             visit.alongside(state) for hz in channels_hz for state in disturbances_on(hz, interferers, receiver, fading)
         )
     )

@@ -1,7 +1,7 @@
 """A link's theory: its BER curve, and how far that can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from ..physics import from_db, to_db
 from ..propagation.fading import block_fading_levels
 from .ber import BerCurve, combined_snr_db
+from .interference import UNDISTURBED
 
 BerKind = Literal["exact", "approximate", "bound", "none"]
 BoundSide = Literal["lower", "upper"]
 
 _SERIOUS_INTERFERENCE_DB = 0.3
 """Once delay spread adds this much to the noise, theory without it is only a best case."""
+_ON_A_FLOOR = 1 / 3
+"""A floor is warned of once it makes this share of the errors."""
 _STILL_CYCLES = 0.05
 """Fading that turns through less than this in a frame is taken to hold still for it."""
 
@@ -42,6 +45,8 @@ class StatedError:
     """On a floor the signal moves nothing. So each end is also at least this factor, or its dB as a factor, away."""
     best_case_under: tuple[float, str] = (0.0, "")
     """A BER under which the estimate is only a best case, and why."""
+    floor_cause: str = ""
+    """What sets a floor, with its verb, where more signal hardly lowers the BER."""
 
     @property
     def factors(self) -> tuple[float, float]:
@@ -89,7 +94,15 @@ class Theory:
             return Accuracy("approximate", None, below, has_best=False, has_worst=False)
         if above or below:
             return Accuracy("bound", "upper" if above else "lower", above or below, not above, not below)
-        return Accuracy("exact" if self.exact and not self.error else "approximate")
+        return Accuracy("exact" if self.exact and not self.error else "approximate", None, self._floor(snr_db))
+
+    def _floor(self, snr_db: float | None) -> str | None:
+        if snr_db is None or not (self.error and self.error.floor_cause):
+            return None
+        floor = replace(self.curve, disturbances=UNDISTURBED).ber(math.inf)
+        if floor <= _ON_A_FLOOR * self.curve.ber(snr_db - self.curve.snr_less_ebn0_db):
+            return None
+        return f"{self.error.floor_cause} a floor under the BER, which no power lowers; expect about {floor:.1e}"
 
     def _best_case(self, snr_db: float) -> str | None:
         curve, effective_db = self.curve, combined_snr_db(snr_db, self.echo_ceiling_db)

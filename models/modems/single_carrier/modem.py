@@ -17,9 +17,10 @@ from ...theory.interference import Disturbance, ReceiveFilter
 from ...theory.link_theory import Theory
 from ..modem import Burst, Conditions, Metering, Modem
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, ModemKeys, Settings, register_modem
+from .estimates import Link
 from .frame import Frame
 from .keys import CarrierKeys, FramingKeys, build_frame
-from .theory import is_exact, plain_detector, why_worst_case
+from .theory import has_theory, is_exact, plain_detector, why_worst_case
 
 CAPTURE_RANGE = 0.2
 """The carrier offset that the tracking receiver searches, each way, as a fraction of the symbol rate."""
@@ -43,6 +44,8 @@ class SingleCarrier(Modem):
     equaliser: bool = False
     code: tuple[int, ...] = (1,)
     """The chips that each symbol is multiplied by."""
+    tracks: bool = True
+    """Whether theory is for the tracking receiver, or else the ideal one."""
 
     has_ideal_receiver = True
     standard = ""
@@ -117,16 +120,19 @@ class SingleCarrier(Modem):
         )
 
     def detector(self, fading: Fading, resolves_paths: bool) -> Detector | None:
-        if self.frame.modulation.differential and (self.frame.fec or self.antennas > 1 or resolves_paths):
-            return None
+        """A closed form, for a standard's waveform or a code that has only a bound."""
         if fec := self.frame.fec:
-            return fec.bound(fading, self.symbol_rate_hz, self.frame.modulation, self.antennas)
+            coherent = not self.frame.modulation.differential
+            return fec.bound(fading, self.symbol_rate_hz, self.frame.modulation, self.antennas) if coherent else None
         branches = resolved_branches(fading, self.chip_rate_hz, self.rolloff) if resolves_paths else None
         return plain_detector(fading, self.symbol_rate_hz, self.frame.modulation, branches, self.antennas)
 
     def theory(self, conditions: Conditions) -> Theory | None:
         fading, states = conditions.fading, self.disturbances(conditions)
         equalises, rakes = (able(fading) and able(conditions.design) for able in (self.equalises, self.rakes))
+        fec = self.frame.fec
+        if not self.standard and has_theory(self.frame.modulation) and (fec is None or fec.in_noise()):
+            return Link(self, self.frame, self.pilot_spacing, conditions, self.tracks, rakes, equalises).theory()
         if (detector := self.detector(fading, equalises or rakes)) is None:
             return None
         if self.frame.fec and not fading.shadowing_db:
@@ -195,6 +201,7 @@ def _build(settings: Settings) -> Modem:
         rolloff=carrier.rolloff,
         antennas=carrier.antennas,
         equaliser=carrier.equaliser,
+        tracks=modem.receiver == "tracking",
     )
 
 

@@ -17,12 +17,12 @@ def plain_detector(
 ) -> Detector | None:
     if not modulation.differential:
         return Coherent(fading, symbol_rate_hz, modulation, branches, antennas)
-    return Differential(fading, symbol_rate_hz, modulation) if _has_differential_theory(modulation) else None
+    return Differential(fading, symbol_rate_hz, modulation, antennas) if has_theory(modulation) else None
 
 
-def _has_differential_theory(modulation: Modulation) -> bool:
-    """Whether its phase steps are those of DBPSK or Gray-coded DQPSK, turned or mirrored."""
-    return any(
+def has_theory(modulation: Modulation) -> bool:
+    """Whether it is coherent, or its phase steps are those of DBPSK or Gray-coded DQPSK, turned or mirrored."""
+    return not modulation.differential or any(
         len(modulation.points) == len(known.points) and np.allclose(modulation.distances, known.distances, atol=1e-3)
         for known in (MODULATIONS["dbpsk"], MODULATIONS["dqpsk"])
     )
@@ -37,7 +37,7 @@ def why_worst_case(frame: Frame, curve: BerCurve) -> str | None:
         )
     if any(state.steady for state in curve.disturbances) and not detector.fading.scattered_power:
         as_noise = "a steady interferer is taken as noise of the same power, so the predicted BER is an upper bound"
-        return as_noise if detector.beside_carrier(np.ones(1), np.ones(1)) is None else None
+        return None if curve.tells_carriers else as_noise
     return None
 
 

@@ -29,17 +29,22 @@ def qpsk_ber(ebn0_db):
     return math.erfc(math.sqrt(10 ** (ebn0_db / 10))) / 2
 
 
-def test_a_best_case_that_promises_the_target_fails_when_it_is_missed(railber):
-    assert railber("run", write_plan(**HILLS, stop__bits=400_000), "-j", 1, "-o", "run").code == 1
+def test_an_equalised_link_on_its_floor_is_never_green_and_has_no_margin(railber):
+    railber("run", write_plan(**HILLS, stop__bits=400_000), "-j", 1, "-o", "run")
     point = read_point("run")
-    assert (point["agreement"], point["target"]) == ("fail", "missed")
-    assert (point["predicted"]["margin_db"], point["predicted"]["ber_worst"]) == (None, None)
-    assert point["predicted"]["ber_best"] == point["predicted"]["ber"] < 1e-8
+    predicted, measured = point["predicted"], point["measured"]
+    assert (point["target"], predicted["margin_db"]) == ("missed", None)
+    assert (predicted["ber_kind"], predicted["ber_worst"]) == ("bound", None)
+    assert 1e-5 < predicted["ber_best"] < measured["ber_low"]
+    assert point["agreement"] != "pass"
+    assert '<header class="pass">' not in Path("run/report.html").read_text()
 
 
-def test_no_margin_rests_on_a_perfect_equaliser_even_where_the_point_itself_is_in_noise(tmp_path):
-    predicted = api.predict(write_plan(tmp_path / "p.toml", **HILLS | {"link__ebn0": -10})).points[0].predicted
-    assert (predicted.ber_kind, predicted.margin_db) == ("approximate", None)
+@pytest.mark.parametrize(("ebn0_db", "kind"), [(-10, "approximate"), (35, "bound")])
+def test_no_margin_rests_on_what_an_equaliser_might_do_at_best(tmp_path, ebn0_db, kind):
+    keys = HILLS | {"link__ebn0": ebn0_db, "modem__receiver": "ideal"}
+    predicted = api.predict(write_plan(tmp_path / "p.toml", **keys)).points[0].predicted
+    assert (predicted.ber_kind, predicted.margin_db) == (kind, None)
     assert any("only a best case" in warning for warning in predicted.warnings)
 
 
@@ -76,7 +81,8 @@ def test_dsss_against_fhss_is_not_green(railber):
 
 
 def test_a_worst_case_is_named_beside_the_verdict(railber):
-    outcome = railber("run", write_plan(modem__fec="conv-k7", link__ebn0=2, stop__bits=200_000), "-j", 1, "-o", "run")
+    plan = write_plan(modem__fec="conv-k7", frame__payload_size=32, link__ebn0=3, stop__bits=60_000)
+    outcome = railber("run", plan, "-j", 1, "-o", "run")
     assert "pass (worst case)" in outcome.out
     assert "pass (worst case)" in Path("run/report.html").read_text()
 

@@ -1,0 +1,198 @@
+"""The theory of the receiver that is really used: a perfect detector, less what echoes and pilots cost."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...physics import from_db
+from ...propagation.fading import Fading
+from ...theory.ber import BerCurve, delay_spread_ceiling_db
+from ...theory.coded import Coded, Hops
+from ...theory.coded_interference import comes_and_goes, over_error_events, over_hops
+from ...theory.detectors import Coherent, Detector, Differential
+from ...theory.diversity import Branches, flat_branch, resolved_branches, worth_combining
+from ...theory.interference import Disturbance
+from ...theory.link_theory import StatedError, Theory
+from ...theory.losses import AsGoodAs, Loss, Lossy
+from ...theory.pilots import PilotLoss, Pilots
+from ..modem import Conditions, Modem
+from .echo_draws import Sampling
+from .echo_loss import EchoLoss, InEchoes
+from .equaliser_theory import Equaliser
+from .frame import Frame
+from .theory import is_exact, why_worst_case
+
+_NEGLIGIBLE_LOSS_DB, _USUAL_EBN0_DB = 0.3, 15.0
+"""Where pilots cost less than this at such a level, a closed form stands."""
+_HOP_SYNC_SYMBOLS = 15
+_HOP_BANDWIDTH, _TAP_BANDWIDTH = 1.25, 1.5
+"""In Dopplers: what the receiver allows for hops and for an equaliser's taps, where it cannot fit the bandwidth."""
+_STILL_CYCLES = 0.3
+"""Within this much of a Doppler cycle, a frame fades as a whole."""
+_WATERFALL_SNR = 4.0
+"""About where a code works, and so where a coded rake's branches are counted."""
+_SHORTEST_PAYLOAD = 64
+"""In a shorter frame the known ends of a trellis help too much for a long frame's BER to hold."""
+_EQUALISER_FLOORS = 1e-4, 1e-3
+"""Ideal and tracking. Under this and a hundredth of the echoes' power, failures that no draw shows may make most errors."""
+_RARE_ECHOES = 1e-7, "rare mixes of paths make errors that draws do not show, so a BER this low is only a best case"
+
+
+@dataclass(frozen=True)
+class Link:
+    modem: Modem
+    frame: Frame
+    pilot_spacing: int
+    conditions: Conditions
+    tracks: bool
+    rakes: bool
+    equalises: bool
+
+    def theory(self) -> Theory:
+        states, worst_case = self._interference()
+        curve = BerCurve(self._detector(), self.modem.data_bits_per_symbol, states)
+        if self.frame.fec and self.frame.payload.size < _SHORTEST_PAYLOAD:
+            worst_case = "so short a frame decodes better than the long one that is predicted"
+        error = self._error() if self.frame.fec or curve.detector.is_drawn else None
+        worst_case = worst_case or why_worst_case(self.frame, curve)
+        return Theory(curve, is_exact(self.frame, self.conditions), worst_case, error=error)
+
+    @property
+    def _fading(self) -> Fading:
+        return self.conditions.fading
+
+    @property
+    def _has_echoes(self) -> bool:
+        return len(self._fading.taps) > 1
+
+    @cached_property
+    def _hops(self) -> Hops | None:
+        offsets_hz = tuple(self.modem.hop_offsets_hz)
+        return Hops(offsets_hz, self.modem.hit_s) if offsets_hz else None
+
+    @cached_property
+    def _branches(self) -> Branches | None:
+        """What the perfect detector draws from one antenna, if more than flat fading."""
+        if not (self._has_echoes and (self.rakes or self.equalises)):
+            return None
+        receiver = self.modem.receive_filter
+        branches = resolved_branches(self._fading, receiver.chip_rate_hz, receiver.rolloff)
+        return tuple(sorted(branches, key=sum, reverse=True))
+
+    @cached_property
+    def _pilots(self) -> Pilots:
+        modem, rate_hz = self.modem, self.modem.symbol_rate_hz
+        preamble, period, span = len(self.frame.preamble), modem.frame_symbols, modem.air_symbols(modem.trial_frames)
+        pilots = Pilots(self.pilot_spacing, preamble, period, span, self._fading.doppler_hz / rate_hz)
+        if self._hops is None:
+            return pilots
+        dwell = self._hops.dwell_s * rate_hz
+        return replace(pilots, preamble=_HOP_SYNC_SYMBOLS, period=dwell, span=dwell, margin=_HOP_BANDWIDTH)
+
+    @cached_property
+    def _pilot_loss(self) -> PilotLoss | None:
+        modulation = self.frame.modulation
+        if not (self.tracks and self.pilot_spacing and self._fading.scattered_power) or modulation.differential:
+            return None
+        branches = (self._branches if self.rakes else None) or flat_branch(self._fading)
+        return PilotLoss(self._pilots, modulation, branches * self.modem.receive_antennas, bool(self.frame.fec))
+
+    @cached_property
+    def _products(self) -> int:
+        """How many branches a differential detector adds."""
+        fingers = worth_combining(_WATERFALL_SNR * np.sum(self._branches or [[1]], axis=1)[None])[0]
+        return int(fingers) * self.modem.receive_antennas * self.frame.modulation.differential
+
+    def _detector(self) -> Detector:
+        fading, modulation, fec = self._fading, self.frame.modulation, self.frame.fec
+        basics, antennas = (fading, self.modem.symbol_rate_hz, modulation), self.modem.receive_antennas
+        coded, losses = None, list[Loss]()
+        if in_noise := fec and fec.in_noise():
+            coded = Coded(*basics, in_noise, self._coded_s, antennas, self._branches, self._hops, self._products)
+        plain: Detector = Coherent(*basics, self._branches, antennas)
+        if self._has_echoes:
+            losses.append(echoes := self._echo_loss(coded))
+            if modulation.differential and not coded:
+                return InEchoes(*basics, echoes)
+        elif modulation.differential:
+            plain = Differential(*basics, antennas, self._carrier_turn())
+            if coded and fading.scattered_power and fading.doppler_hz:
+                losses.append(AsGoodAs(plain, replace(plain, fading=replace(fading, doppler_hz=0.0))))
+        # An equaliser's loss already holds that of its pilots.
+        if (pilots := self._pilot_loss) and not self.equalises:
+            usual_db = np.array([_USUAL_EBN0_DB + self.modem.snr_less_ebn0_db])
+            if coded or losses or usual_db - pilots.left_db(usual_db) > _NEGLIGIBLE_LOSS_DB:
+                losses.append(pilots)
+        return Lossy(*basics, coded or plain, tuple(losses)) if losses else coded or plain
+
+    @property
+    def _coded_s(self) -> float:
+        """The time over which a frame's coded bits are spread."""
+        places = self.frame.data_positions
+        return self.modem.frame_duration_s * int(places[-1] - places[0] + 1) / self.frame.length
+
+    def _echo_loss(self, coded: Coded | None) -> EchoLoss:
+        modem, receiver, rate_hz = self.modem, self.modem.receive_filter, self.modem.symbol_rate_hz
+        sampling = Sampling(
+            replace(self._fading, shadowing_db=0.0),
+            rate_hz,
+            receiver.rolloff,
+            receiver.code,
+            modem.receive_antennas,
+            self.rakes,
+            modem.trial_frames * modem.frame_duration_s if self.tracks else None,
+            self._hops,
+        )
+        equaliser = None
+        if self.equalises:
+            design = self.conditions.design if self.tracks else self._fading
+            pilots, longest = replace(self._pilots, margin=_TAP_BANDWIDTH), design.longest_delay_s * rate_hz
+            equaliser = Equaliser(longest, self._isi(design), pilots, not self.tracks, self._pilot_loss)
+        still = self._fading.doppler_hz * self._coded_s < _STILL_CYCLES and not self._hops
+        return EchoLoss(sampling, self.frame.modulation, equaliser, self._products, coded if still else None)
+
+    def _isi(self, fading: Fading) -> float:
+        return from_db(-delay_spread_ceiling_db(fading, self.modem.symbol_rate_hz, self.modem.receive_filter.rolloff))
+
+    def _carrier_turn(self) -> complex | None:
+        """How a lone tone turns against the signal from one symbol to the next."""
+        steady = [each for each in self.conditions.interferers if each.kind not in {"noise", "wifi"}]
+        if self._hops or self._fading.scattered_power or [each.kind for each in steady] != ["tone"]:
+            return None
+        apart_hz = steady[0].offset_hz - self.conditions.frequency_offset_hz - self._fading.direct_doppler_hz
+        return cmath.exp(2j * math.pi * apart_hz / self.modem.symbol_rate_hz)
+
+    def _interference(self) -> tuple[tuple[Disturbance, ...], str | None]:
+        """What decisions meet, and why that is a worst case, if it is."""
+        interferers, states = self.conditions.interferers, self.modem.disturbances(self.conditions)
+        if not (self.frame.fec and interferers):
+            return states, None
+        met = interferers, self.modem.receive_filter, self._fading, self._coded_s
+        if not self._hops:
+            return over_error_events(*met), None
+        if not any(map(comes_and_goes, interferers)):
+            return over_hops(*met, self._hops), None
+        worst = Disturbance(1.0, max(state.gaussian + state.steady for state in states))
+        return (
+            worst,
+        ), "interference that comes and goes on coded hops is taken at its worst, so the true BER is lower"
+
+    def _error(self) -> StatedError:
+        """What benchmarks/predictions.py finds, with room to spare. docs/models.md has the table."""
+        error = StatedError(0.5, 1.0 if self.tracks else 0.5)
+        if self.frame.fec and not self._fading.scattered_power:
+            error = StatedError(0.3, 0.6 if self.tracks else 0.3)
+        if self._has_echoes:
+            moves = self.frame.modulation.differential and self._fading.doppler_hz
+            cause = "intersymbol interference and Doppler set" if moves else "intersymbol interference sets"
+            error = StatedError(1.0, 1.5 if self.tracks else 1.0, 1.5, _RARE_ECHOES, cause)
+        if self.equalises:
+            least = min(_EQUALISER_FLOORS[self.tracks], self._isi(self._fading) / 100)
+            why = "an equaliser's wrong decisions feed on themselves, so a BER this low is only a best case"
+            error = replace(error, better_db=1.5, worse_db=2.0, factor=3.0, best_case_under=(least, why))
+        if self.frame.fec and any(each.kind != "noise" or comes_and_goes(each) for each in self.conditions.interferers):
+            error = replace(error, better_db=error.better_db + 1, worse_db=error.worse_db + 0.5)
+        return error

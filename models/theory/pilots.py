@@ -1,0 +1,95 @@
+"""What a coherent receiver loses by estimating the channel's gain from pilots and its own decisions.
+
+A gain that lies within w cycles a symbol of zero has 2 w unknowns a symbol. Where each symbol tells a share e of what a
+pilot does, they are found with an error of 2 w N0 / e, which a Wiener filter turns into s x / (s + x) for an error x
+and a scattered power s. The error adds to the noise and is taken from the signal (Cavers, IEEE Trans. Vehicular
+Technology 40, 1991). A payload symbol's share is its Fisher information on the phase, at the SNRs round a fade.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import j0
+
+from ...arrays import Reals
+from ..signal.modulation import Modulation
+from .diversity import Branches
+
+_WIDEST = 0.45
+"""The receiver's bandwidth is at most this many cycles from pilot to pilot."""
+_LEVELS_DB = np.arange(-10.0, 42, 2)
+_LAGS = (np.arange(24) + 0.5) / 12
+"""In units of 1 / (2 w): the main lobe and first side lobe of the filter."""
+_FADES = -np.log1p(-(np.arange(8) + 0.5) / 8)
+
+
+@dataclass(frozen=True)
+class Pilots:
+    """Times are in symbols."""
+
+    spacing: int
+    preamble: int
+    period: float
+    """From one preamble to the next."""
+    span: float
+    """How long a stretch one estimate covers."""
+    doppler: float
+    margin: float = 1.0
+    """The receiver's bandwidth in Dopplers."""
+
+    @property
+    def unknowns(self) -> float:
+        """For each symbol."""
+        return 2 * min(self.margin * self.doppler, _WIDEST / self.spacing) + 1 / self.span
+
+    @property
+    def known_share(self) -> float:
+        """A preamble helps only as far as the gain holds still."""
+        return 1 / self.spacing + self.preamble / self.period / max(self.unknowns * self.period, 1)
+
+
+@lru_cache(maxsize=16)
+def payload_symbols(modulation: Modulation) -> tuple[Reals, Reals]:
+    """At each of `_LEVELS_DB`: a symbol's information on the phase over a pilot's, and the variance left in it."""
+    nodes, weights = np.polynomial.hermite.hermgauss(10)
+    noise, chances = (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel() / math.pi
+    points, rows = np.array(modulation.points), []
+    for root in 10 ** (_LEVELS_DB / 20):
+        heard = root * points[:, None] + noise
+        odds = np.exp(-(np.abs(heard[..., None] - root * points) ** 2))
+        means = odds @ points / odds.sum(axis=2)
+        rows.append([2 * (heard * means.conj()).imag ** 2, np.abs(means - points[:, None]) ** 2])
+    information, variance = (np.array(rows) @ chances).mean(axis=2).T
+    return np.minimum(information, 1), variance
+
+
+def variance_left(modulation: Modulation, snr: Reals) -> Reals:
+    return np.interp(10 * np.log10(snr + 1e-30), _LEVELS_DB, payload_symbols(modulation)[1])
+
+
+@dataclass(frozen=True)
+class PilotLoss:
+    pilots: Pilots
+    modulation: Modulation
+    branches: Branches
+    """Of all antennas."""
+    soft: bool = False
+    """Decisions that are fed back confirm themselves. That spoils soft values about as much as it helps them."""
+
+    def left_db(self, snr_db: Reals) -> Reals:
+        pilots, snr = self.pilots, 10 ** (snr_db / 10)
+        direct, scattered = np.array(self.branches).T
+        powers = direct + scattered
+        # Errors come where each branch has faded until the nearest points are a noise apart.
+        nearest = np.min(self.modulation.distances + 9 * np.eye(len(self.modulation.points)))
+        risen = 1 - j0(2 * np.pi * pilots.doppler * _LAGS / pilots.unknowns) ** 2
+        around = snr[:, None, None] * scattered.sum() * risen[:, None] * _FADES
+        around += np.minimum(snr * powers.sum(), 2 * len(powers) ** 0.5 / nearest**2)[:, None, None]
+        told = np.interp(10 * np.log10(around), _LEVELS_DB, payload_symbols(self.modulation)[0]).mean(axis=2)
+        told = np.average(told, axis=1, weights=np.sinc(_LAGS) ** 2) * (not self.soft)
+        share = pilots.known_share + (1 - pilots.known_share) * told
+        blind = (pilots.unknowns / share / snr)[:, None]
+        errors = scattered * blind / (scattered + blind)
+        return 10 * np.log10((1 - errors.sum(axis=1) / powers.sum()) / (1 / snr + errors @ powers / powers.sum()))
