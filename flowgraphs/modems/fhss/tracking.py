@@ -39,7 +39,9 @@ _MEDIAN_TO_MEAN = 1.1
 _DOPPLER_MARGIN, _LEAST_CYCLES_A_HOP, _PILOT_BANDWIDTH = 1.25, 0.02, 0.45
 """The gain's bandwidth is a little over the Doppler, never quite zero, and within what the pilots can sample."""
 _PASSES = 3
-"""Of timing and of gain. Each step is nearly a Newton step."""
+"""Of gain. Each step is nearly a Newton step."""
+_MOST_TIMING_PASSES, _SETTLED = 12, 0.02
+"""Timing is corrected until no hop moves by this many symbols."""
 
 
 class _Carried(NamedTuple):
@@ -74,15 +76,9 @@ class HoppingDemodulator:
         hops = np.arange(first, last + 1)
         if not len(hops):
             return
-        known = self._read(branches, clock.times(hopping.dwell * hops[:, None] + layout.known_positions))
-        heard = np.flatnonzero(np.max([presence(layout, each) for each in known], axis=0))
+        clock, heard = self._timed(branches, clock, hops)
         if not len(heard):
             return
-        # Sync words that are strong for some other reason, as under a jammer, must not sway the timing.
-        strengths = np.mean(np.abs(known[:, heard]) ** 2, axis=(0, 2))
-        for _ in range(_PASSES):
-            starts = hopping.dwell * hops[heard[strengths <= _JAMMED_SYNC * np.median(strengths)]].astype(float)
-            clock = clock.corrected(preamble_correction(self._hop_setup, branches, clock, starts))
 
         # A first or last hop may have been jammed.
         kept = slice(max(heard[0] - 1, 0), heard[-1] + 2)
@@ -100,6 +96,26 @@ class HoppingDemodulator:
             values[:, layout.data_positions].ravel() for values in (*combine(received, gains), received[0], times)
         )
         yield from self._frames(_Carried(*per_symbol, *per_hop), origin, begin, end)
+
+    def _timed(self, branches: list[Complexes], clock: SymbolClock, hops: Integers) -> tuple[SymbolClock, Integers]:
+        """The clock that the sync words give, and which of `hops` were heard.
+
+        A clock offset leaves distant hops mistimed at first, so each better clock may hear more of them.
+        """
+        layout, starts = self._hopping.layout, self._hopping.dwell * hops.astype(float)
+        for _ in range(_MOST_TIMING_PASSES):
+            known = self._read(branches, clock.times(starts[:, None] + layout.known_positions))
+            heard = np.flatnonzero(np.max([presence(layout, each) for each in known], axis=0))
+            if not len(heard):
+                break
+            # Sync words that are strong for some other reason, as under a jammer, must not sway the timing.
+            strengths = np.mean(np.abs(known[:, heard]) ** 2, axis=(0, 2))
+            sound = starts[heard[strengths <= _JAMMED_SYNC * np.median(strengths)]]
+            correction = preamble_correction(self._hop_setup, branches, clock, sound)
+            clock = clock.corrected(correction)
+            if np.max(np.abs(correction.offset + correction.drift * starts)) < _SETTLED:
+                break
+        return clock, heard
 
     def _read(self, branches: list[Complexes], times: Reals) -> Complexes:
         """By antenna, hop and symbol."""
