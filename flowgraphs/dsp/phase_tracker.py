@@ -4,18 +4,58 @@ import cmath
 import math
 
 import numpy as np
+from scipy import fft
 
 from ...arrays import Complexes, Reals
+from .decisions import combine
 from .kernels import fast_kernel
 
 _FREQUENCY_DOUBT = 0.01
 """Radians per symbol by which acquisition may have missed the carrier."""
 _PHASE_WANDER, _FREQUENCY_WANDER = 1e-3, 1e-5
+_FEWEST_TO_POOL = 3
+"""Frames. With fewer, the median of their frequencies may be that of a false lock."""
+_DOUBT_PER_DEVIATION = 3
+"""Twice the standard deviation that a median absolute deviation stands for."""
+
+
+def followed_decisions(
+    rows: Complexes, preamble: Complexes, points: Complexes, doppler: float
+) -> tuple[Complexes, Reals, float]:
+    """The decisions and trust of `follow_phase` for each frame, and the noise. `rows` is by branch, frame and symbol.
+
+    Branches are combined by the gains that their preambles show. A faint frame may lock on a false frequency, so
+    all are followed again from the frequency that most of them found.
+    """
+    received = combine(rows, (rows[..., : len(preamble)] @ preamble.conj())[..., None])[0]
+    errors = np.abs(np.diff(received[:, : len(preamble)] / preamble)) ** 2
+    # The median ignores impulses.
+    noise = float(np.median(errors) / (2 * math.log(2)) + 1e-4 * np.mean(np.abs(received) ** 2)) + 1e-30
+
+    def followed(frames: Complexes, doubt: float) -> tuple[Complexes, Reals]:
+        pairs = [follow_phase(np.ascontiguousarray(row), preamble, points, noise, doppler, doubt) for row in frames]
+        return np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
+
+    decided, trust = followed(received, _FREQUENCY_DOUBT)
+    if len(received) >= _FEWEST_TO_POOL:
+        size = 8 << received.shape[1].bit_length()
+        peaks = [np.argmax(np.abs(fft.fft(row, size))) for row in trust * received * decided.conj()]
+        turns = 2 * np.pi * fft.fftfreq(size)[peaks]
+        turn = float(np.median(turns))
+        doubt = _DOUBT_PER_DEVIATION * float(np.median(np.abs(turns - turn))) + 2 * np.pi / size
+        tuning = np.exp(-1j * turn * np.arange(received.shape[1])).astype(np.complex64)
+        decided, trust = followed(received * tuning, min(doubt, _FREQUENCY_DOUBT))
+    return decided, trust, noise
 
 
 @fast_kernel
 def follow_phase(
-    received: Complexes, preamble: Complexes, points: Complexes, noise: float, doppler: float
+    received: Complexes,
+    preamble: Complexes,
+    points: Complexes,
+    noise: float,
+    doppler: float,
+    doubt: float = _FREQUENCY_DOUBT,
 ) -> tuple[Complexes, Reals]:
     """Decide symbol by symbol behind a Kalman filter on phase and frequency. `doppler` is in cycles a symbol.
 
@@ -24,7 +64,7 @@ def follow_phase(
     decided, trust = np.empty(len(received), np.complex64), np.empty(len(received), np.float32)
     opening = np.sum(received[: len(preamble)] * preamble.conjugate()) / np.sum(np.abs(preamble) ** 2)
     amplitude, phase, frequency = abs(opening) + 1e-15, cmath.phase(opening), 0.0
-    phase_variance, covariance, frequency_variance = 1.0, 0.0, _FREQUENCY_DOUBT**2
+    phase_variance, covariance, frequency_variance = 1.0, 0.0, doubt**2
     turn = 2 * math.pi * doppler
     recent = 0.0
     for n in range(len(received)):
@@ -34,13 +74,13 @@ def follow_phase(
         recent = max(abs(seen - decided[n]) ** 2 * amplitude**2 / noise, 0.7 * recent)
         trust[n] = 1 / (1 + max(recent - 3, 0))
         ratio = seen / decided[n]
-        doubt = noise / (2 * trust[n] * abs(amplitude * decided[n]) ** 2) + phase_variance
-        phase += phase_variance / doubt * ratio.imag
-        frequency += covariance / doubt * ratio.imag
+        spread = noise / (2 * trust[n] * abs(amplitude * decided[n]) ** 2) + phase_variance
+        phase += phase_variance / spread * ratio.imag
+        frequency += covariance / spread * ratio.imag
         amplitude *= 1 + trust[n] * min(0.02 + 2 * turn, 0.5) * min(max(ratio.real - 1, -1), 1)
-        frequency_variance -= covariance**2 / doubt
-        covariance -= phase_variance * covariance / doubt
-        phase_variance -= phase_variance**2 / doubt
+        frequency_variance -= covariance**2 / spread
+        covariance -= phase_variance * covariance / spread
+        phase_variance -= phase_variance**2 / spread
 
         phase += frequency
         phase_variance += 2 * covariance + frequency_variance + _PHASE_WANDER**2 + turn**2

@@ -13,7 +13,8 @@ from ....models.modems.modem import CLOCK_RANGE
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, feedback, previous_symbols
 from ...dsp.gain_smoother import Observations, smooth
-from ..single_carrier.channel_tracking import PILOTLESS_SPACING, followed_decisions
+from ...dsp.phase_tracker import followed_decisions
+from ..single_carrier.channel_tracking import PILOTLESS_SPACING
 from ..single_carrier.decoding import payload_bits
 from ..single_carrier.detection import Presence, preamble_noise, presence
 from ..single_carrier.differential import carrier_turn
@@ -76,7 +77,7 @@ class HoppingDemodulator:
         hops = np.arange(first, last + 1)
         if not len(hops):
             return
-        clock, heard = self._timed(branches, clock, hops)
+        clock, heard = self._synchronised(branches, clock, hops)
         if not len(heard):
             return
 
@@ -89,6 +90,9 @@ class HoppingDemodulator:
         channels = schedule.channels(hops)
         received = self._retuned(self._read(branches, times), is_heard, channels)
         scales = self._hop_scales(received, is_heard)
+        if not (hopping.steps or hopping.pilot_spacing):
+            # Sync words alone are too short to give the carrier as closely as a whole hop needs it.
+            received = self._retuned(received, is_heard, channels, self._followed(received * scales[:, None])[0])
         gains = (self._references if hopping.steps else self._hop_gains)(received, scales, is_heard)
 
         per_hop = (np.repeat(values, hopping.capacity) for values in (scales, channels, is_heard))
@@ -97,7 +101,9 @@ class HoppingDemodulator:
         )
         yield from self._frames(_Carried(*per_symbol, *per_hop), origin, begin, end)
 
-    def _timed(self, branches: list[Complexes], clock: SymbolClock, hops: Integers) -> tuple[SymbolClock, Integers]:
+    def _synchronised(
+        self, branches: list[Complexes], clock: SymbolClock, hops: Integers
+    ) -> tuple[SymbolClock, Integers]:
         """The clock that the sync words give, and which of `hops` were heard.
 
         A clock offset leaves distant hops mistimed at first, so each better clock may hear more of them.
@@ -133,15 +139,18 @@ class HoppingDemodulator:
         detection = search.best_near(schedule.first_symbol / step - dwell, _TIMING_DOUBT, hops, dwell)
         return replace(schedule, first_symbol=(detection.time + dwell) * step), detection.frequency
 
-    def _retuned(self, received: Complexes, heard: Flags, channels: Integers) -> Complexes:
-        """Remove what is left of the carrier offset. A clock offset makes it differ from channel to channel."""
+    def _retuned(
+        self, received: Complexes, heard: Flags, channels: Integers, sent: Complexes | None = None
+    ) -> Complexes:
+        """Remove what is left of the carrier offset. A clock offset makes it differ from channel to channel.
+
+        `sent` has every symbol of each hop, if more are known than its sync word and pilots.
+        """
         layout = self._hopping.layout
-        matched = received[:, heard][..., layout.known_positions] * layout.known_symbols.conj()
+        matched = received[:, heard] * (layout.template * ~layout.is_payload if sent is None else sent[heard]).conj()
         matched /= np.sqrt(np.sum(np.abs(matched) ** 2, axis=(0, 2), keepdims=True)) + 1e-30
         size = 16 * 2 ** math.ceil(math.log2(layout.length))
-        placed = np.zeros((*matched.shape[:2], layout.length), np.complex64)
-        placed[..., layout.known_positions] = matched
-        spectra = np.sum(np.abs(np.fft.fft(placed, size)) ** 2, axis=0)
+        spectra = np.sum(np.abs(np.fft.fft(matched, size)) ** 2, axis=0)
 
         offsets = self._hopping.offsets_hz[channels] / self._symbol_rate_hz
         steps = math.ceil(CLOCK_RANGE * size * np.abs(self._hopping.offsets_hz).max() / self._symbol_rate_hz / 2)
@@ -173,6 +182,13 @@ class HoppingDemodulator:
         trusted, points = (received * scales[:, None])[:, heard], self._setup.frame.modulation.table
         return previous_symbols(received, carrier_turn(self._hopping.layout, trusted, points))
 
+    def _followed(self, by_hop: Complexes) -> tuple[Complexes, Reals]:
+        """Decisions made without pilots, and how far to trust each."""
+        setup = self._setup
+        return followed_decisions(by_hop, self._hopping.layout.preamble, setup.frame.modulation.table, setup.doppler)[
+            :2
+        ]
+
     def _hop_gains(self, received: Complexes, scales: Reals, heard: Flags) -> Complexes:
         """Every symbol's gain."""
         layout, points, hops = self._hopping.layout, self._setup.frame.modulation.table, np.arange(len(scales))[:, None]
@@ -187,13 +203,11 @@ class HoppingDemodulator:
             (layout.length * hops + layout.known_positions).ravel(),
             np.tile(layout.known_symbols, len(hops)),
         )
-        if layout.pilot_spacing:
+        # A gain that all but holds still through a hop is known from its sync word, which cannot slip as a loop can.
+        if layout.pilot_spacing or self._setup.doppler * layout.length < _LEAST_CYCLES_A_HOP:
             where, matched, weights = places[known], scaled[:, known] * symbols.conj(), np.abs(symbols) ** 2
         else:
-            followed = [
-                followed_decisions(hop, layout.preamble, points, self._setup.doppler) for hop in by_hop.swapaxes(0, 1)
-            ]
-            decided, trust = (np.concatenate([each[part] for each in followed]) for part in (0, 1))
+            decided, trust = map(np.ravel, self._followed(by_hop))
             where, matched, weights = places, trust * scaled * decided.conj(), trust * np.abs(decided) ** 2
         for _ in range(_PASSES):
             gains = np.array([smooth(Observations(where, row, weights), width, snr).at(places) for row in matched])

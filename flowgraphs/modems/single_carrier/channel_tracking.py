@@ -1,19 +1,18 @@
 """Estimating carrier and gain for every symbol of frames that arrived back to back."""
 
 import bisect
-import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ....arrays import Complexes, Integers, Reals
+from ....arrays import Complexes, Integers
 from ....models.modems.single_carrier.frame import Frame
 from ...dsp.decisions import combine, previous_symbols
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
 from ...dsp.noise_level import is_uneven, noise_weights, weighted_feedback
-from ...dsp.phase_tracker import follow_phase
+from ...dsp.phase_tracker import followed_decisions
 from .detection import preamble_noise
 from .differential import carrier_turn
 
@@ -54,8 +53,7 @@ def track_gains(frame: Frame, received: Complexes, doppler: float) -> Tracked:
         return Tracked(received, previous_symbols(received, carrier_turn(frame, rows, frame.modulation.table)), noise)
     if frame.pilot_spacing:
         return _track_pilots(frame, received, noise)
-    gains = [_gains_from_decisions(frame, rows[:, index], doppler) for index in range(rows.shape[1])]
-    return Tracked(received, np.concatenate(gains, axis=1), noise)
+    return Tracked(received, _gains_from_decisions(frame, rows, doppler), noise)
 
 
 def pilot_gains(frame: Frame, received: Complexes, noise: float) -> Complexes:
@@ -99,21 +97,13 @@ def _track_pilots(frame: Frame, received: Complexes, noise: float) -> Tracked:
     return Tracked(received, gains, noise)
 
 
-def _gains_from_decisions(frame: Frame, received: Complexes, doppler: float) -> Complexes:
-    """One frame without pilots, a row for each branch: follow its phase forward, then smooth over the decisions."""
-    decided, trust, noise = followed_decisions(received, frame.preamble, frame.modulation.table, doppler)
+def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Complexes:
+    """Without pilots: follow each frame's phase forward, then smooth over the decisions."""
+    decided, trust, noise = followed_decisions(rows, frame.preamble, frame.modulation.table, doppler)
     places, weights = np.arange(frame.length), trust * np.abs(decided) ** 2
-    seen = [Observations(places, trust * row * decided.conj(), weights) for row in received]
-    return stacked([GainModel(each, PILOTLESS_SPACING, noise).gains() for each in seen])
-
-
-def followed_decisions(
-    branches: Complexes, preamble: Complexes, points: Complexes, doppler: float
-) -> tuple[Complexes, Reals, float]:
-    """What `follow_phase` gives, and the noise. Branches are combined by the gains that their preambles show."""
-    opening = branches[:, : len(preamble)] @ preamble.conj()
-    received = np.ascontiguousarray(combine(branches, opening[:, None])[0])
-    errors = np.abs(np.diff(received[: len(preamble)] / preamble)) ** 2
-    # The median ignores impulses.
-    noise = float(np.median(errors) / (2 * math.log(2)) + 1e-4 * np.mean(np.abs(received) ** 2)) + 1e-30
-    return *follow_phase(received, preamble, points, noise, doppler), noise
+    gains = [
+        GainModel(Observations(places, *seen), PILOTLESS_SPACING, noise).gains()
+        for branch in trust * rows * decided.conj()
+        for seen in zip(branch, weights, strict=True)
+    ]
+    return np.reshape(gains, (len(rows), -1))

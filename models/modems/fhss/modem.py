@@ -13,7 +13,7 @@ from ...keys.fields import Ranged, Table, Whole, refuse_any
 from ...keys.kinds import Duration
 from ...propagation.fading import Fading
 from ...theory.interference import ReceiveFilter
-from ..modem import Metering, Modem
+from ..modem import Conditions, Metering, Modem
 from ..registry import MOST_SAMPLES_PER_SYMBOL, ModemKeys, Settings, Wrapper, register_wrapper
 from ..single_carrier.frame import Frame
 from ..single_carrier.modem import SingleCarrier, wrappable
@@ -101,6 +101,12 @@ class Fhss(SingleCarrier):
 
     def metering(self, fading: Fading) -> Metering:
         return replace(super().metering(fading), distorts=True)
+
+    def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
+        frame, limits = self.frame, super().limits(conditions, sinr_db)
+        if frame.fec and frame.bits_per_symbol > 2 and not self.pilot_spacing:
+            limits.append("coded QAM errs too often to follow a hop's carrier without pilots; set frame.pilot_spacing")
+        return limits
 
 
 def _usual_dwell(slot: int) -> int:

@@ -1,0 +1,55 @@
+"""Channels that once cost the tracking receiver more than they must. Both receivers meet the same fades and noise."""
+
+import pytest
+
+from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from support.plans import make_point, rayleigh
+
+ADJACENT = {"modem__modulation": "bpsk", "modem__bit_rate": "64 kbps", "modem__rolloff": 0.3, "link__ebn0": 20}
+ADJACENT |= rayleigh(131) | {"interferer__kind": "modem", "interferer__ratio": -30, "interferer__offset": "75 kHz"}
+CLUSTER = rayleigh(20) | {"channel__fading": "cost207-ra", "dsss__code": "mseq-7", "modem__bit_rate": "256 kbps"}
+CASES = {
+    "a fading neighbour": (ADJACENT, 30, 1.15),
+    "paths under a chip apart": (CLUSTER | {"link__ebn0": 16}, 50, 1.5),
+    "the same, differential": (CLUSTER | {"link__ebn0": 18, "modem__modulation": "dqpsk"}, 50, 1.5),
+    "scatter to one side of a ray": (
+        rayleigh(370)
+        | {
+            "channel__fading": "rician",
+            "channel__k_factor": 10,
+            "link__ebn0": 15,
+            "modem__modulation": "16qam",
+            "modem__bit_rate": "64 kbps",
+        },
+        30,
+        2,
+    ),
+    "a code and no pilots": ({"frame__pilot_spacing": 0, "modem__fec": "conv-k7", "link__ebn0": 2.5}, 20, 1.5),
+    "hops and no pilots": ({"frame__pilot_spacing": 0, "fhss__channels": 3, "link__ebn0": 5}, 10, 1.15),
+    "long hopped frames and a poor clock": (
+        {"fhss__channels": 3, "frame__payload_size": 16_000, "channel__clock_offset": 150},
+        1,
+        1.15,
+    ),
+    "echoes on the pilots": (
+        {"channel__fading": "cost207-ht", "modem__modulation": "16qam", "modem__bit_rate": "250 kbps"}
+        | {"frame__payload_size": 288, "modem__fec": "conv-k7", "link__ebn0": 14},
+        60,
+        1.3,
+    ),
+}
+
+
+def errors(keys, receiver, trials):
+    point = make_point(**keys, modem__receiver=receiver)
+    batch = link_through(point, simulated_channel(point)).run(point.seeds(range(trials)))
+    return sum(tally.errors for tally in batch.tallies)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_tracking_makes_few_more_errors_than_ideal(case):
+    keys, trials, ratio = CASES[case]
+    ideal, tracking = (errors(keys, receiver, trials) for receiver in ("ideal", "tracking"))
+    print(case, ideal, tracking)
+    assert ideal > 50
+    assert tracking < ratio * ideal
