@@ -82,6 +82,8 @@ class StreamCounter(Stage):
             elif isinstance(report, Progress):
                 if not math.isclose(report.frame_samples, self._frame_samples):
                     raise InputError(_OTHER_PLAN)
+                if report.stream_ended:
+                    self._counter.capture_ended()
                 self.counts = self._with_overdue(self._frames_due(report))
                 yield self._running_ber()
             else:
@@ -93,6 +95,7 @@ class StreamCounter(Stage):
             self.tester.end()
             self.counts = self.tester.groups
         elif self._takes_bits and not self.tester:
+            self._counter.capture_ended()
             self.counts = self._with_overdue(max(self._frames_sent, self.counts.frames))
         self.ended = True
 

@@ -24,9 +24,13 @@ def deviations_from_chance(received: Bits, sent: Bits) -> float:
 
 def recognises(payload: Payload, state: int, frames: Bits) -> bool:
     """Whether the first of `frames` are, beyond doubt, the pattern from `state` on."""
+    return likeness(payload, state, frames) > 5.5
+
+
+def likeness(payload: Payload, state: int, frames: Bits) -> float:
     judged = frames[: -(-_BITS_TO_JUDGE_BY // payload.size)]
     telling = payload.pattern.varying if isinstance(payload.pattern, MessageFormat) else slice(None)
-    return deviations_from_chance(judged[:, telling], payload.frames(state, len(judged))[:, telling]) > 5.5
+    return deviations_from_chance(judged[:, telling], payload.frames(state, len(judged))[:, telling])
 
 
 def states_from_bits(payload: Payload, frames: Bits) -> Iterator[int]:

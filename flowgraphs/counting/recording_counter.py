@@ -1,19 +1,29 @@
 """Counting errors in a recording, where nothing says when each frame was sent."""
 
+import math
+from collections import deque
 from dataclasses import dataclass
-from itertools import chain
+from statistics import median, median_low
 
 import numpy as np
 
 from ...arrays import Bits
-from ...models.modems.modem import Modem
+from ...models.modems.modem import CLOCK_RANGE, Modem
 from ...models.propagation.fading import Fading
-from .pattern_lock import deviations_from_chance, recognises, states_from_bits
+from .pattern_lock import deviations_from_chance, likeness, recognises, states_from_bits
 from .reception import Reception, Scorer
 from .tally import Tally
 from .trial_groups import TrialGroups
 
 _OPENING_GUESSES = 16
+_BEYOND_CHANCE = 4.0
+"""In standard deviations, for a fixed payload."""
+_TELLING_BITS = 64
+_REMEMBERED, _MOST_DOUBTS = 32, 8
+_WORSE_PREAMBLE = 1.5
+"""A preamble with this many times the others' usual residual is not as good as theirs."""
+_BEAT_SYMBOLS = 1.5
+"""How near a frame must come to its expected time, beside the clock's drift, to keep the others' rhythm."""
 
 
 @dataclass(frozen=True)
@@ -26,50 +36,118 @@ class _Lock:
 
 
 class RecordingCounter(TrialGroups):
+    """Other people's data may come within a few bits of a short sync word. A detection is dismissed as that only if
+    its payload is no better than chance, its preamble is worse than the true frames', and it is off their rhythm.
+    """
+
     def __init__(self, modem: Modem, score: Scorer, fading: Fading, sample_rate_hz: float) -> None:
         super().__init__(modem, fading)
+        self.dismissed = 0
         self._payload, self._score, self._frame_samples = modem.payload, score, modem.frame_duration_s * sample_rate_hz
+        self._beat = (_BEAT_SYMBOLS + modem.frame_jitter) * sample_rate_hz / modem.frame_symbol_rate_hz
         self._lock: _Lock | None = None
+        self._true = deque[tuple[float, float]](maxlen=_REMEMBERED)
+        """The start and the preamble's residual of the latest frames whose payloads were recognised."""
+        self._doubts: list[tuple[Reception, int]] = []
 
     def received(self, reception: Reception) -> None:
-        payload = self._payload
         for row, start in enumerate(reception.starts):
-            if identity := self._identify(reception.bits[row:], start, reception.certain[row]):
-                state, missed = identity
-                self.add_lost(missed)
-                self.add(self._score(reception, np.array([row]), payload.frames(state, 1)))
-                self._lock = _Lock(start, payload.advance(state, 1), self.frames)
+            if identity := self._recognise(reception.bits[row:], start, reception.certain[row]):
+                tally, frames = self._scored(reception, row, identity[0]), self.frames
+                self._true.append((start, _preamble_residual(tally)))
+                self._settle_doubts()
+                self._count(start, identity[0], identity[1] - (self.frames - frames), tally)
             elif reception.certain[row]:
-                self.unrecognised += 1
-                self.add_lost(1)
+                self._doubts.append((reception, row))
+                if len(self._doubts) == _MOST_DOUBTS or (len(self._true) > 1 and self._keeps_rhythm(start)):
+                    self._settle_doubts()
 
     def heard_silence(self, energy: float, symbols: int) -> None:
         self.tallies[-1] += Tally(silence_energy=energy, silence_symbols=symbols)
 
     def capture_ended(self) -> None:
-        pass
+        self._settle_doubts()
 
-    def _identify(self, frames: Bits, start: float, certain: bool) -> tuple[int, int] | None:
-        """The pattern's state at the first of `frames`, and how many frames it shows to have been missed."""
+    def _scored(self, reception: Reception, row: int, state: int) -> Tally:
+        return self._score(reception, np.array([row]), self._payload.frames(state, 1))
+
+    def _count(self, start: float, state: int, missed: int, tally: Tally) -> None:
+        self.add_lost(missed)
+        self.add(tally)
+        self._lock = _Lock(start, self._payload.advance(state, 1), self.frames)
+
+    def _settle_doubts(self) -> None:
+        """A clear frame with too few bits, or too many errors, to tell is taken to be where time puts it."""
+        doubts, self._doubts = self._doubts, []
+        for reception, row in doubts:
+            start, frames, payload = reception.starts[row], reception.bits[row:], self._payload
+            state, missed = self._expected(start)
+            if self._lock and len(self._true) > 1 and self._period() != self._frame_samples:
+                state, missed = self._lock.next_state, 0  # The transmitter pauses, so time says nothing.
+            tally = self._scored(reception, row, state)
+            usual = median(residual for _, residual in self._true) if self._true else math.inf
+            if _preamble_residual(tally) > _WORSE_PREAMBLE * usual and not self._keeps_rhythm(start):
+                self.dismissed += 1
+            elif (
+                self._lock
+                or isinstance(payload.pattern, str)
+                or np.mean(frames != payload.frames(state, len(frames))) < 0.1
+            ):
+                self._count(start, state, missed, tally)
+            else:
+                self.unrecognised += 1
+                self.add_lost(1)
+
+    def _keeps_rhythm(self, start: float) -> bool:
+        """Whether it is a whole number of the true frames' period from the nearest of them."""
+        period = self._period()
+        return period is not None and self._on_beat(min(abs(start - each) for each, _ in self._true), period)
+
+    def _period(self) -> float | None:
+        """A frame's length or their usual spacing, whichever most of the true frames keep to."""
+        spacings = np.diff([start for start, _ in self._true]).tolist()
+        for period in (self._frame_samples, median_low(spacings)) if spacings else ():
+            if period > 0 and 2 * sum(self._on_beat(spacing, period) for spacing in spacings) > len(spacings):
+                return period
+        return self._frame_samples if len(self._true) == 1 else None
+
+    def _on_beat(self, apart: float, period: float) -> bool:
+        return abs(math.remainder(apart, period)) < self._beat + CLOCK_RANGE * apart
+
+    def _expected(self, start: float) -> tuple[int, int]:
+        """The pattern's state and the number of frames missed, if frames have come back to back."""
         payload, lock = self._payload, self._lock
-        if isinstance(payload.pattern, str):
-            return (0, 0) if certain or deviations_from_chance(frames[0], payload.frames(0, 1)) > 4 else None
+        if isinstance(payload.pattern, str) or not lock:
+            return payload.opening_state, 0
+        skipped = max(round((start - lock.start) / self._frame_samples) - 1, 0)
+        return payload.advance(lock.next_state, skipped), skipped - (self.frames - lock.frames_counted)
 
-        if lock:
-            skipped = max(round((start - lock.start) / self._frame_samples) - 1, 0)
-            expected = (payload.advance(lock.next_state, skipped), skipped - (self.frames - lock.frames_counted))
-            guesses = [lock.next_state]
-        else:
-            expected = payload.opening_state, 0
-            room = min(round(start / self._frame_samples), _OPENING_GUESSES)
-            guesses = [payload.advance(payload.opening_state, missed + 1) for missed in range(room)]
-        if recognises(payload, expected[0], frames):
+    def _recognise(self, frames: Bits, start: float, certain: bool) -> tuple[int, int] | None:
+        """The pattern's state at the first of `frames`, and how many frames it shows to have been missed."""
+        payload, lock, expected = self._payload, self._lock, self._expected(start)
+        if isinstance(payload.pattern, str):
+            needed = min(_BEYOND_CHANCE, math.sqrt(payload.size) / 2) if certain else _BEYOND_CHANCE
+            return expected if deviations_from_chance(frames[0], payload.frames(0, 1)) > needed else None
+        is_next = lock and start - lock.start < 1.5 * self._frame_samples
+        if is_next and recognises(payload, expected[0], frames):
             return expected
+        # A doubtful detection must not borrow the evidence of a true frame that follows it.
+        frames = frames if certain or payload.size < _TELLING_BITS else frames[:1]
         # The transmitter may have paused or started again, or samples may have been dropped.
-        for state in chain(guesses, states_from_bits(payload, frames)):
-            if recognises(payload, state, frames):
-                return state, 0
-        # Too few bits, or too many errors, to tell. A clear frame is then taken to be where time puts it.
-        if certain and (lock or np.mean(frames != payload.frames(expected[0], len(frames))) < 0.1):
-            return expected
-        return None
+        room = round((start - (lock.start if lock else 0)) / self._frame_samples)
+        first = lock.next_state if lock else payload.advance(payload.opening_state, 1)
+        guesses = [
+            (payload.advance(first, missed), missed - (self.frames - lock.frames_counted) if lock else 0)
+            for missed in range(min(room, _OPENING_GUESSES) or 1)
+        ]
+        # Short pieces of a pattern can be much alike, so the first that is beyond chance need not be the true one.
+        best = max([expected, *guesses], key=lambda guess: likeness(payload, guess[0], frames))
+        if recognises(payload, best[0], frames):
+            return best
+        found = (state for state in states_from_bits(payload, frames) if recognises(payload, state, frames))
+        return next(((state, 0) for state in found), None)
+
+
+def _preamble_residual(tally: Tally) -> float:
+    """Over the frame's power. It is 0 for a modem that does not measure it."""
+    return tally.preamble_residual / tally.signal if tally.signal else 0.0

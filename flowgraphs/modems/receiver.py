@@ -76,7 +76,7 @@ class WindowedReceiver(Stage):
     def _receive(self, window: Complexes, last: bool) -> None:
         origin, step = self._input.start, self._step
         end = len(window) - (0 if last else self._margin)
-        frames_end = None
+        frames_end, taken_to = None, 0.0
         for reception in self._demodulator.demodulate(
             self.captures_done, window, origin, self._searched_to - origin, end
         ):
@@ -85,9 +85,11 @@ class WindowedReceiver(Stage):
                 self._heard_any = True
             self._listener.received(reception)
             frames_end = reception.starts[-1] + self._frame_samples
+            # A doubtful frame may be false, and hide a true one that the window's end cuts off.
+            taken_to = frames_end if reception.certain[-1] else min(reception.starts[-1] + 2 * self._slack, frames_end)
         if last and frames_end:
             self._listen(window, frames_end - origin + self._margin, step)
-        self._searched_to = max(origin + end - self._frame_samples, frames_end or 0) - self._slack
+        self._searched_to = max(origin + end - self._frame_samples, taken_to) - self._slack
         self._input.drop_before(int(self._searched_to) - self._margin)
 
     def _listen(self, window: Complexes, start: float, stride: float) -> None:

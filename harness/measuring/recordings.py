@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +116,7 @@ class _Recorded(loop.Medium):
         super().__init__(point)
         self._recording, self._frames, self._on_progress = recording, frames, on_progress
         self._counter: BitCounter | None = None
+        self._notes: list[str] = []
         radio = point.config.radio
         self.independent_shadowing = bool(recording.bursts) and not (radio.is_real and radio.noise == "none")
 
@@ -126,7 +128,7 @@ class _Recorded(loop.Medium):
         if self._recording.bursts and self._recording.bursts.only_failed:
             reason = "The capture holds only bursts that had errors, so its BER is not the link's."
             return overruled(result, "inconclusive", reason)
-        return with_findings(result, self._counter) if self._counter else result
+        return with_findings(result, self._counter) if self._counter else replace(result, notes=self._notes)
 
     def _chunks(self) -> Iterator[Complexes]:
         done = 0
@@ -146,6 +148,10 @@ class _Recorded(loop.Medium):
         counter, snapshot = recorded.receive(
             point.modem, point.conditions, self._chunks(), recording.length, recording.sample_rate_hz
         )
+        if counter.dismissed:
+            self._notes.append(
+                f"Near misses of the preamble, taken for other data and not scored: {counter.dismissed:,}."
+            )
         if frames := self._frames or (recording.sent.frames if recording.sent else None):
             if counter.frames - counter.unrecognised > frames:
                 raise InputError(f"{recording.path}: holds {counter.frames:,} frames, not {frames:,}; correct --frames")

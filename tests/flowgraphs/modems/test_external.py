@@ -157,6 +157,15 @@ def test_the_example_has_a_stock_receiver_near_railbers_own(railber, refusal):
     assert 0.7 * own < stock < 2 * own < 0.03
 
 
+def test_the_manuals_ten_lines_give_a_curve(railber, capfd):
+    page = (Path(__file__).parents[3] / "docs/your-modem.md").read_text()
+    lines = page.partition("```python\n")[2].partition("```")[0]
+    names = {}
+    exec(lines.replace("100_000", "9000").replace("receiver=receiver", "receiver=receiver, jobs=1"), names)
+    bers = [point.measured.ber for point in names["results"].points]
+    assert (len(lines.splitlines()), bers, bers[0] > 5 * bers[-1]) == (10, sorted(bers, reverse=True), True)
+
+
 def test_commands_run_only_when_allowed(commands, railber, refusal):
     Path("mine/tx.py").write_text("open('ran', 'w')")
     np.ones(99_999, "c8").tofile("iq.cf32")
