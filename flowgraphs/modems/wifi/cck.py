@@ -5,12 +5,14 @@ import cmath
 import numpy as np
 
 from ....arrays import Bits, Complexes, Integers, Reals
-from ....models.modems.wifi.frames import CCK_CHIPS, CckFrame, cck_shapes, word_bits
+from ....models.modems.wifi.frames import CCK_CHIPS, EQUALISER_REACH, CckFrame, cck_shapes, word_bits
 from ...dsp.kernels import fast_kernel
-from .chips import ChipReader
+from .chips import BARKER, ChipReader, Equaliser, despread
 
 _PHASE_GAIN, _FREQUENCY_GAIN = 0.03, 2e-4
 """Of a second-order loop that runs once a word, a little under critical damping."""
+_TRAINING_SYMBOLS, _PHASE_SYMBOLS = 64, 24
+"""The header's last so many symbols train the equaliser, and give the code words their phase."""
 
 
 def cck_bits(frame: CckFrame, chips: Complexes, gains: Complexes) -> Bits:
@@ -23,22 +25,34 @@ def cck_bits(frame: CckFrame, chips: Complexes, gains: Complexes) -> Bits:
     return frame.descrambled(word_bits(frame.bits_per_symbol, phases.reshape(rows, -1), shapes.reshape(rows, -1)))
 
 
-def read_words(reader: ChipReader, width: int, count: int, gain: complex) -> tuple[Bits, Complexes, Complexes]:
-    """The scrambled bits of `count` words, their chips, and each chip's gain.
-
-    `gain` is the header's last symbol as it would be without noise.
-    """
-    shapes, loop = cck_shapes(width), np.array([cmath.phase(gain), 0.0, abs(gain)])
-    blocks = []
+def read_words(
+    reader: ChipReader, width: int, count: int, opening: Complexes, may_equalise: bool
+) -> tuple[Bits, Complexes, Complexes, Complexes]:
+    """For `count` words after these Barker symbols: the scrambled bits; and by chip, what was decided on, its gain, and
+    what was received."""
+    shapes, known = cck_shapes(width), np.outer(opening[-_TRAINING_SYMBOLS:], BARKER).ravel()
+    training, equaliser = reader.peek(len(known), -len(known), EQUALISER_REACH), Equaliser()
+    inner = slice(EQUALISER_REACH, -EQUALISER_REACH)
+    gain = np.mean(
+        despread(training[inner] * np.repeat(opening[-_TRAINING_SYMBOLS:].conj(), len(BARKER)))[-_PHASE_SYMBOLS:]
+    )
+    equalises = may_equalise and equaliser.fit(training, gain * known)
+    loop, blocks = np.array([cmath.phase(gain * opening[-1]), 0.0, abs(gain)]), []
     while count:
-        chips = reader.peek(CCK_CHIPS * min(reader.block_us * 11 // CCK_CHIPS, count))
-        phases, indices, gains = _decide_words(chips.reshape(-1, CCK_CHIPS), shapes, loop, 1.0)
-        reader.retime(((gains * 1j**phases)[:, None] * shapes[indices]).ravel())
-        reader.advance(len(chips))
-        blocks.append((phases, indices, gains, chips))
+        size = CCK_CHIPS * min(reader.block_us * len(BARKER) // CCK_CHIPS, count)
+        received = reader.peek(size, margin=EQUALISER_REACH + 1)
+        chips = equaliser(received) if equalises else received[inner]
+        phases, indices, gains = _decide_words(chips[1:-1].reshape(-1, CCK_CHIPS), shapes, loop, 1.0)
+        decided = ((gains * 1j**phases)[:, None] * shapes[indices]).ravel()
+        reader.retime(chips, decided)
+        reader.advance(size)
         count -= len(phases)
-    phases, indices, gains, chips = map(np.concatenate, zip(*blocks, strict=True))
-    return word_bits(width, phases[None], indices[None])[0], chips, np.repeat(gains, CCK_CHIPS)
+        if equalises and count:
+            equaliser.fit(received[1:-1], decided * abs(gain) / (np.abs(decided) + 1e-30))
+        blocks.append((phases, indices, gains, chips[1:-1], received[inner][1:-1]))
+    phases, indices, gains, chips, received = map(np.concatenate, zip(*blocks, strict=True))
+    gains = np.repeat(gains * opening[-1].conj(), CCK_CHIPS)
+    return word_bits(width, phases[None], indices[None])[0], chips, gains, received
 
 
 @fast_kernel

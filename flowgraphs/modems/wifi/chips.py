@@ -1,10 +1,12 @@
 """Reading one 802.11b frame's chips in blocks, while following the chip clock."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Complexes
 from ....models.modems.dsss.sequences import BARKER_11
 from ....models.modems.modem import CLOCK_RANGE
+from ....models.modems.wifi.frames import EQUALISER_REACH
 from ...dsp.mixing import mixed
 from ...dsp.pulse_filter import PulseFilter
 
@@ -14,6 +16,32 @@ _DETECTOR_SLOPE = 1.8
 _LEAST_TIMING_ERROR = 0.01
 """In chips: what a block can vouch for, however strong the signal."""
 _LONGEST_BLOCK_US = 256
+_WORTH_EQUALISING = 0.85
+"""The error that an equaliser leaves, over what one gain does. Fitting noise alone gives 0.97."""
+
+
+class Equaliser:
+    """A linear filter, fitted by least squares to the known chips, and then to the last two blocks' decisions.
+
+    It takes chips with `EQUALISER_REACH` more at each end.
+    """
+
+    def __init__(self) -> None:
+        self.taps = np.zeros(2 * EQUALISER_REACH + 1, np.complex64)
+        self._sums = np.zeros((len(self.taps), len(self.taps) + 1), complex)
+
+    def fit(self, chips: Complexes, wanted: Complexes) -> bool:
+        """Gives whether it is worth its noise."""
+        scale = np.float32(1 / (np.abs(wanted).max() + 1e-30))
+        rows = np.column_stack([sliding_window_view(chips, len(self.taps)), wanted.astype(np.complex64)]) * scale
+        self._sums = sums = self._sums / 2 + rows[:, :-1].conj().T @ rows
+        power, energy = sums[EQUALISER_REACH, EQUALISER_REACH].real + 1e-30, np.sum(np.abs(rows[:, -1]) ** 2)
+        taps = np.linalg.solve(sums[:, :-1] + 1e-4 * power * np.eye(len(sums)), sums[:, -1])
+        self.taps, plain = taps.astype(np.complex64), energy - abs(sums[EQUALISER_REACH, -1]) ** 2 / power
+        return bool(energy - np.vdot(sums[:, -1], taps).real < _WORTH_EQUALISING * plain and plain > 3e-3 * energy)
+
+    def __call__(self, chips: Complexes) -> Complexes:
+        return np.convolve(chips, self.taps[::-1], "valid")
 
 
 class ChipReader:
@@ -25,7 +53,6 @@ class ChipReader:
     def __init__(self, matched: PulseFilter, samples: Complexes, first: float, step: float, cycles: float) -> None:
         self._matched, self._samples, self._first, self._step, self._cycles = matched, samples, first, step, cycles
         self._state, self._doubt = np.zeros(2), np.diag([0.2, CLOCK_RANGE / 2]) ** 2
-        self._block: Complexes = np.zeros(2, np.complex64)
         self.chips_read = 0
 
     @property
@@ -38,16 +65,15 @@ class ChipReader:
         """As long as the clock can be trusted for, from what has been read. It holds whole code words."""
         return min(max(self.chips_read // len(BARKER) // 16, 3) * 8, _LONGEST_BLOCK_US)
 
-    def peek(self, count: int) -> Complexes:
-        """The next chips, with the carrier's offset removed."""
-        step = self._step * (1 + self._state[1])
-        chips = self._matched.read(self._samples, self.time + step * np.arange(-1, count + 1))
-        self._block = mixed(chips, -self._cycles, self.chips_read)
-        return self._block[1:-1]
+    def peek(self, count: int, first: int = 0, margin: int = 0) -> Complexes:
+        """Chips from so many after the next, and `margin` more at each end, with the carrier's offset removed."""
+        numbers = np.arange(first - margin, first + count + margin)
+        chips = self._matched.read(self._samples, self.time + self._step * (1 + self._state[1]) * numbers)
+        return mixed(chips, -self._cycles, self.chips_read + first - margin)
 
-    def retime(self, expected: Complexes) -> None:
-        """Correct the clock by the last block, given those chips as they would be without noise."""
-        block, energy = self._block.astype(complex), float(np.sum(np.abs(expected.astype(complex)) ** 2))
+    def retime(self, chips: Complexes, expected: Complexes) -> None:
+        """Correct the clock by the next chips, with a margin of one, given how they would be without noise."""
+        block, energy = chips.astype(complex), float(np.sum(np.abs(expected.astype(complex)) ** 2))
         if not energy:
             return
         error = np.vdot(expected, block[2:] - block[:-2]).real / energy / _DETECTOR_SLOPE
@@ -67,11 +93,11 @@ class ChipReader:
         blocks = []
         while symbols:
             count = min(self.block_us, symbols)
-            chips = self.peek(count * len(BARKER))
-            self.retime(np.outer(despread(chips), BARKER).ravel())
-            # Until the clock has settled, a block is read again once it has had its say.
-            blocks.append(self.peek(len(chips)) if not self.chips_read else chips)
-            self.advance(len(chips))
+            chips = self.peek(count * len(BARKER), margin=1)
+            self.retime(chips, np.outer(despread(chips[1:-1]), BARKER).ravel())
+            # The search timed the first block only to half a chip, so it is read again.
+            blocks.append(chips[1:-1] if self.chips_read else self.peek(count * len(BARKER)))
+            self.advance(count * len(BARKER))
             symbols -= count
         chips = np.concatenate(blocks)
         return despread(chips), chips

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....arrays import Bits, Complexes
+from ....arrays import Complexes
 from ....models.modems.modem import CLOCK_RANGE
+from ....models.modems.single_carrier.modem import SingleCarrier
 from ....models.modems.wifi.frames import (
     BITS_PER_SYMBOL,
-    CCK_CHIPS,
+    CERTAIN,
+    CHIP_RATE_HZ,
     HEADER_BITS,
     BarkerFrame,
     descramble,
@@ -24,19 +26,17 @@ from ...dsp.pulse_filter import PulseFilter
 from ..packets import Header, Packet, PacketReader, one_frame
 from .cck import read_words
 from .chips import BARKER, ChipReader, despread
-from .search import BLOCK, CERTAIN, LONG, PHASES, SEARCHED, SHORT, Preamble, find_preamble
+from .search import BLOCK, LONG, PHASES, SEARCHED, SHORT, Preamble, find_preamble
 
-CHIP_RATE_HZ = 11e6
 _CHIPS = len(BARKER)
 _SLACK = 4
 """How many symbols before a frame's end the next may seem to start."""
-_PHASE_SYMBOLS = 24
-"""The header's last symbols, which give the code words their phase."""
 
 
 class WifiReader(PacketReader):
-    def __init__(self, sample_rate_hz: float, rolloff: float, snr_rate_hz: float, expected: BarkerFrame | None) -> None:
-        self._step, self._expected, self._snr_rate_hz = sample_rate_hz / CHIP_RATE_HZ, expected, snr_rate_hz
+    def __init__(self, modem: SingleCarrier, sample_rate_hz: float, expected: BarkerFrame | None) -> None:
+        self._modem, self._step, self._expected = modem, sample_rate_hz / CHIP_RATE_HZ, expected
+        rolloff = modem.rolloff
         # The filter must fit within the sample rate. At one sample a chip it only interpolates.
         self._matched = PulseFilter(min(rolloff, max(self._step - 1, 0.0)), self._step, half_span(rolloff))
         self.lookahead, self.lookback = (math.ceil(each * _CHIPS * self._step) for each in (BLOCK, LONG))
@@ -70,13 +70,25 @@ class WifiReader(PacketReader):
         if is_cut_off or (expected and 8 * octets != expected.air_size):
             return packet
 
-        sent = np.append(sync, sync[-1] * np.cumprod(phase_steps(air_bits, 1 + preamble.short)))
-        bits, received, gains = _payload(reader, BITS_PER_SYMBOL[rate_bps], 8 * octets, symbols, chips, sent)
+        if (width := BITS_PER_SYMBOL[rate_bps]) > 2:
+            sent = np.append(sync, sync[-1] * np.cumprod(phase_steps(air_bits, 1 + preamble.short)))
+            bits, words, gains, unequalised = read_words(
+                reader, width, 8 * octets // width, sent, self._modem.equaliser
+            )
+            filler = reader.peek(-len(words) % _CHIPS)
+            received, metered = (np.concatenate([chips, each, filler]) for each in (words, unequalised))
+            gains = np.pad(gains, (len(chips), len(filler)), "edge")
+        else:
+            received = metered = np.append(symbols, reader.despread(8 * octets // width)[0])
+            gains = np.roll(received, 1)
+            bits = stepped_bits((received * gains.conj())[len(symbols) :], width)
         bits = descramble(bits[None], air_bits)[0]
         fields_read = round(rate_bps), preamble.short, preamble.seed, self._service
         certain = header == Header.GOOD or preamble.statistic > CERTAIN
         start += (_CHIPS - 1) / 2 * self._step
-        reception = one_frame(start, certain, bits, received, gains, header, *fields_read)
+        reception = replace(
+            one_frame(start, certain, bits, received, gains, header, *fields_read), metered=metered[None]
+        )
         signal, noise = _powers(chips[: _CHIPS * len(sync)], symbols[: len(sync)])
         return replace(
             packet,
@@ -84,7 +96,7 @@ class WifiReader(PacketReader):
             reception=reception,
             checksum_holds=checksum_holds(bits),
             signal=signal,
-            noise=noise * self._snr_rate_hz / CHIP_RATE_HZ,
+            noise=noise * self._modem.symbol_rate_hz / CHIP_RATE_HZ,
         )
 
     def _cycles(self, samples: Complexes, start: float, preamble: Preamble, sync: Complexes) -> float:
@@ -93,21 +105,6 @@ class WifiReader(PacketReader):
         chips = ChipReader(self._matched, samples, start, self._step, rough).peek(len(sync) * _CHIPS)
         spectrum = np.abs(np.fft.fft(despread(chips) * sync.conj(), 4096))
         return rough + float(np.fft.fftfreq(len(spectrum))[np.argmax(spectrum)]) / _CHIPS
-
-
-def _payload(
-    reader: ChipReader, width: int, size: int, opening: Complexes, opening_chips: Complexes, sent: Complexes
-) -> tuple[Bits, Complexes, Complexes]:
-    """The scrambled bits; and from the frame's start, its symbols or else its chips, and what each was decided by."""
-    if width <= 2:
-        symbols = np.append(opening, reader.despread(size // width)[0])
-        before = np.roll(symbols, 1)
-        return stepped_bits((symbols * before.conj())[len(opening) :], width), symbols, before
-    gain = complex(np.mean((opening * sent.conj())[-_PHASE_SYMBOLS:]))
-    bits, chips, gains = read_words(reader, width, size // width, gain * sent[-1])
-    filler = reader.peek(-(size // width * CCK_CHIPS) % _CHIPS)
-    edges = len(opening_chips), len(filler)
-    return bits, np.concatenate([opening_chips, chips, filler]), np.pad(gains * sent[-1].conj(), edges, "edge")
 
 
 def _powers(chips: Complexes, symbols: Complexes) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ....arrays import Bits, Complexes, Reals
 from ....models.modems.dsss.sequences import BARKER_11
-from ....models.modems.wifi.frames import scramble, synchronisation
+from ....models.modems.wifi.frames import LIKELY, scramble, synchronisation
 from ....models.modems.wifi.psdu import low_bit_first
 
 PHASES = 2 * len(BARKER_11)
@@ -21,8 +21,6 @@ BLOCK = LONG + SEARCHED + _RIVALS
 
 _STANDS_OUT = 1.35
 """The best code phase's energy over the mean of them all. Over a short preamble, noise has a deviation of 0.12."""
-_LIKELY, CERTAIN = 18.0, 27.0
-"""Detection statistics. A clean long preamble gives 72, or 29 at 0 dB; a short one gives half."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def find_preamble(half_chips: Complexes) -> Preamble | None:
             table[int(short), ends] = values
     # SYNC alone matches some seed at any shift, so only the best match for a while is the delimiter's.
     tops = statistics.max(axis=0)
-    found = np.flatnonzero((tops > _LIKELY) & (tops == maximum_filter1d(tops, 2 * _RIVALS + 1)))
+    found = np.flatnonzero((tops > LIKELY) & (tops == maximum_filter1d(tops, 2 * _RIVALS + 1)))
     if not len(found) or (end := found[0]) >= SEARCHED:
         return None
     kind = int(np.argmax(statistics[:, end]))

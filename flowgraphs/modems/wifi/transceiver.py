@@ -7,7 +7,7 @@ import numpy as np
 
 from ....arrays import Bits, Complexes, Integers
 from ....models.modems.single_carrier.frame import Frame
-from ....models.modems.wifi.frames import BarkerFrame, CckFrame, wifi_frame
+from ....models.modems.wifi.frames import CHIP_RATE_HZ, BarkerFrame, CckFrame, wifi_frame
 from ....models.modems.wifi.modem import Barker, Cck
 from ....models.propagation.fading import Fading
 from ...counting.reception import Reception
@@ -19,7 +19,7 @@ from ..single_carrier.ideal import IdealDemodulator, Tuned
 from ..single_carrier.transceiver import Carrier, SingleCarrierTransceiver
 from ..transceiver import FrameDemodulator, Truth, register_transceiver
 from .cck import cck_bits
-from .reader import CHIP_RATE_HZ, WifiReader
+from .reader import WifiReader
 
 
 @lru_cache(maxsize=32)
@@ -36,7 +36,7 @@ class _WifiTransceiver(PacketTransceiver[Carrier]):
     def reader(self, sample_rate_hz: float, design: Fading, expects: bool) -> PacketReader:
         modem = self.modem
         assert isinstance(modem.frame, BarkerFrame)
-        return WifiReader(sample_rate_hz, modem.rolloff, modem.symbol_rate_hz, modem.frame if expects else None)
+        return WifiReader(modem, sample_rate_hz, modem.frame if expects else None)
 
     def _frame(self, reception: Reception) -> Frame:
         """As its own preamble and header describe it."""

@@ -68,7 +68,8 @@ class Ofdm(Modem):
         return ofdm_theory(self.signal, conditions, self.disturbances(conditions))
 
     def metering(self, fading: Fading) -> Metering:
-        return Metering(self.signal.symbols * len(CARRIERS), distorts=True)
+        is_late = fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD
+        return Metering(self.signal.symbols * len(CARRIERS), distorts=True, misses_echoes=is_late)
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         fading = conditions.fading

@@ -1,24 +1,22 @@
 """The BER of 802.11g: channels are drawn, and each is mapped to the SNR in plain noise that the decoder would feel."""
 
-import math
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import erfc, log_ndtr
 
 from ....arrays import Complexes, Reals
 from ...codes.convolutional import decoded_ber
-from ...propagation.doppler import DOPPLER_SPECTRA
 from ...propagation.fading import Fading
 from ...signal.modulation import Modulation
 from ...theory.ber import BerCurve
-from ...theory.detectors import DECODED_BURST_BITS, HIGHEST_DB, Detector
-from ...theory.draws import faded_draws, gaussians
+from ...theory.detectors import DECODED_BURST_BITS
 from ...theory.effective_snr import LEVELS_DB, chernoff_factors
 from ...theory.interference import Disturbance
 from ...theory.link_theory import StatedError, Theory
 from ..modem import Conditions
+from ..wifi.packet_theory import GRID_DB, PacketDetector
 from .frames import (
     CARRIERS,
     FFT,
@@ -33,11 +31,12 @@ from .frames import (
     share_in_window,
 )
 
-PUNCTURED_EVENTS = {
-    "2/3": {6: 3, 7: 70, 8: 285, 9: 1276, 10: 6160, 11: 27128},
-    "3/4": {5: 42, 6: 201, 7: 1492, 8: 10469, 9: 62935},
+ERROR_EVENTS = {
+    "1/2": {10: (11, 36), 12: (38, 211), 14: (193, 1404), 16: (1331, 11633), 18: (7275, 77433)},
+    "2/3": {6: (1, 3), 7: (16, 70), 8: (48, 285), 9: (158, 1276), 10: (642, 6160), 11: (2435, 27128)},
+    "3/4": {5: (8, 42), 6: (31, 201), 7: (160, 1492), 8: (892, 10469), 9: (4512, 62935)},
 }
-"""For each Hamming distance, the wrong bits of all the error events that start in one period of the puncturing
+"""For each Hamming distance, the error events that start in one period of the puncturing, and their wrong bits
 (Haccoun and Begin, IEEE Trans. Commun. 37, 1989)."""
 _BER_IN_NOISE = {
     "2/3": {-8: 0.499, -4.5: 0.481, -3.5: 0.455, -2.5: 0.395, -1.5: 0.255, -1: 0.163, -0.5: 8.86e-2, 0: 3.67e-2},
@@ -47,21 +46,28 @@ _BER_IN_NOISE["2/3"] |= {0.5: 1.21e-2, 1: 3.11e-3}
 _BER_IN_NOISE["3/4"] |= {1.5: 1.23e-2, 2: 3.27e-3}
 """By a coded bit's Es/N0 in dB, where the union bound is loose. benchmarks/punctured_curve.py works it out."""
 
-_GRID_DB = np.r_[-60, -30, -20:40:1.0, 40:80:2.0, 80 : HIGHEST_DB + 20 : 10.0]
-_FLAT_DRAWS, _SELECTIVE_DRAWS = 8000, 1400
+_STILL_CYCLES = 0.05
+"""Fading that turns through less than this in a frame is taken to hold still for it."""
 _SEEDS = 127
 
 _IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.3, 0.5), StatedError(0.5, 1.0), StatedError(1.0, 1.5)
 _NARROW = "an interferer that hits only some subcarriers does more harm than the noise of its power that is predicted"
 
 
+def _union_bounds(code_rate: str, levels_db: Reals) -> Reals:
+    """Rows of error events and of wrong bits, for each bit sent, at each Es/N0 of a coded bit."""
+    events = ERROR_EVENTS[code_rate]
+    chances = erfc(np.sqrt(np.outer(list(events), 10 ** (levels_db / 10)))) / 2
+    return np.array(list(events.values())).T @ chances / int(code_rate[0])
+
+
 @cache
 def _punctured_curve(code_rate: str) -> tuple[Reals, Reals]:
     """Levels in dB, and ln(-ln(2 BER)), which is nearly straight. The union bound takes over from the table."""
-    known, (distances, wrong) = _BER_IN_NOISE[code_rate], np.array(list(PUNCTURED_EVENTS[code_rate].items())).T
+    known = _BER_IN_NOISE[code_rate]
     tight_db = np.arange(max(known) + 0.5, 20, 0.25)
-    bound = erfc(np.sqrt(np.outer(10 ** (tight_db / 10), distances))) / 2 @ wrong / int(code_rate[0])
-    return np.r_[list(known), tight_db], np.log(-np.log(2 * np.r_[list(known.values()), bound]))
+    bers = np.r_[list(known.values()), _union_bounds(code_rate, tight_db)[1]]
+    return np.r_[list(known), tight_db], np.log(-np.log(2 * bers))
 
 
 def ber_in_noise(code_rate: str, bit_snr: Reals) -> Reals:
@@ -92,13 +98,13 @@ def _bit_snr(mode: Mode, snr_db: Reals) -> Reals:
 
 
 def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals) -> Reals:
-    """By draw and level of `_GRID_DB`. What leaves the FFT's window, and what Doppler smears, is taken as noise."""
+    """By draw and level of `GRID_DB`. What leaves the FFT's window, and what Doppler smears, is taken as noise."""
     delays, powers = np.array([tap.delay_s for tap in fading.taps]) * SAMPLE_RATE_HZ, np.abs(paths) ** 2
     shares, carriers = share_in_window(delays + leads[:, None]), CARRIERS[~IS_PILOT] if len(delays) > 1 else [0]
     gains_db = 20 * np.log10(np.abs(paths * shares @ np.exp(-2j * np.pi * np.outer(delays, carriers) / FFT)) + 1e-30)
     smeared = fading.scattered_power * (np.pi * fading.doppler_hz * FFT / SAMPLE_RATE_HZ) ** 2 / 6
     noise_db = 10 * np.log10(
-        OCCUPIED * 10 ** (-_GRID_DB / 10) + np.sum(powers * (1 - shares**2), axis=1)[:, None] + smeared
+        OCCUPIED * 10 ** (-GRID_DB / 10) + np.sum(powers * (1 - shares**2), axis=1)[:, None] + smeared
     )
     # Each draw's curve against its own noise is smooth, so it is worked out only about its knee.
     steps_db = np.r_[-60, -25, -15:12:1.5, 12:30:3.0, 40, 60]
@@ -109,54 +115,56 @@ def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals) -
     return np.exp(below + (above - below) * (place % 1))
 
 
-@lru_cache(maxsize=32)
-def _faded_curve(signal: Signal, fading: Fading) -> Reals:
-    """The log of the mean BER at each level of `_GRID_DB`.
-
-    A bit is wrong if the channel is poor when it is sent. But if it is poor when the scrambler's seed is sent, half
-    of the frame's bits are wrong however it goes on. So each draw is of the frame's start, and of one later time.
-    """
-    mode, taps, random = signal.mode, fading.taps, np.random.default_rng(0)
-    direct, scatter = (
-        np.sqrt([getattr(tap, name) for tap in taps]) + 0j for name in ("direct_power", "scattered_power")
-    )
-    paths, chances = faded_draws(direct, np.diag(scatter), _FLAT_DRAWS if len(taps) == 1 else _SELECTIVE_DRAWS)
-    leads = best_lead(np.array([tap.delay_s for tap in taps]) * SAMPLE_RATE_HZ, np.abs(paths) ** 2)
-    at_start = _drawn_bit_snr(mode, fading, paths, leads)
-    bers = later_bers = ber_in_noise(mode.code_rate, at_start)
-    if fading.doppler_hz:
-        cycles = random.random(len(paths)) * signal.symbols * SYMBOL / SAMPLE_RATE_HZ * fading.doppler_hz
-        kept = np.array([DOPPLER_SPECTRA[tap.spectrum].correlation(cycles) for tap in taps]).T
-        fresh = scatter * np.sqrt(np.maximum(1 - np.abs(kept) ** 2, 0)) * gaussians(random, len(paths), len(taps))
-        turned = direct * np.exp(2j * np.pi * np.outer(cycles, [tap.direct_doppler for tap in taps]))
-        later = _drawn_bit_snr(mode, fading, turned + kept * (paths - direct) + fresh, leads)
-        later_bers = ber_in_noise(mode.code_rate, later)
-    return np.log(chances @ (bers + _seed_lost(mode, at_start) * (0.5 - later_bers)) + 1e-300)
-
-
 @dataclass(frozen=True)
-class OfdmDetector(Detector):
+class OfdmDetector(PacketDetector):
     signal: Signal
 
     burst_bits = 2 * DECODED_BURST_BITS
-    feels_doppler = is_drawn = True
+
+    def rate(self, bit_snr: Reals) -> Reals:
+        return ber_in_noise(self.signal.mode.code_rate, bit_snr)
+
+    def outcomes(self, first: Complexes, now: Complexes) -> tuple[Reals, Reals]:
+        leads = best_lead(np.array([tap.delay_s for tap in self.fading.taps]) * SAMPLE_RATE_HZ, np.abs(first) ** 2)
+        bit_snr = _drawn_bit_snr(self.signal.mode, self.fading, now, leads)
+        return self.rate(bit_snr), _seed_lost(self.signal.mode, bit_snr)
 
     def computed(self, snr: Reals) -> Reals:
-        mode, fading, snr_db = self.signal.mode, self.fading, 10 * np.log10(snr + 1e-300)
-        if fading.scattered_power:
-            still = Fading(fading.taps, fading.doppler_hz)
-            return np.exp(np.interp(snr_db, _GRID_DB, _faded_curve(self.signal, still)))
-        bit_snr = _bit_snr(mode, snr_db[:, None] - 10 * math.log10(OCCUPIED))
-        ber = ber_in_noise(mode.code_rate, bit_snr)
-        return ber + _seed_lost(mode, bit_snr) * (0.5 - ber)
+        if self.fading.scattered_power:
+            return super().computed(snr)
+        bit_snr = _bit_snr(self.signal.mode, 10 * np.log10(snr[:, None] / OCCUPIED + 1e-300))
+        rate = self.rate(bit_snr)
+        return rate + _seed_lost(self.signal.mode, bit_snr) * (self.rate_if_lost - rate)
+
+
+@dataclass(frozen=True)
+class _FrameErrors(OfdmDetector):
+    """Gives the frame error rate. Error events come independently, each with the union bound's mean of wrong bits."""
+
+    rate_if_lost = 1.0
+
+    def rate(self, bit_snr: Reals) -> Reals:
+        levels_db = np.arange(-3, 12.0)
+        events, wrong = _union_bounds(self.signal.mode.code_rate, levels_db)
+        share = np.interp(10 * np.log10(bit_snr + 1e-30), levels_db, events / wrong)
+        return -np.expm1(-8 * self.signal.octets * share * super().rate(bit_snr))
+
+
+class _OfdmTheory(Theory):
+    def frame_error_rate(self, ebn0_db: float, frame_bits: int, frame_s: float) -> float | None:
+        """Where neither the channel nor the interference changes within a frame."""
+        detector, fading = self.curve.detector, self.curve.detector.fading
+        if (fading.scattered_power and fading.doppler_hz * frame_s > _STILL_CYCLES) or len(self.curve.disturbances) > 1:
+            return None
+        return replace(self.curve, detector=_FrameErrors(**vars(detector))).ber(ebn0_db)
 
 
 def ofdm_theory(signal: Signal, conditions: Conditions, states: tuple[Disturbance, ...]) -> Theory:
-    fading, band_hz = conditions.fading, OCCUPIED * SAMPLE_RATE_HZ
-    detector = OfdmDetector(fading, SAMPLE_RATE_HZ, _constellation(signal.mode), signal)
+    fading, band_hz, duration_s = conditions.fading, OCCUPIED * SAMPLE_RATE_HZ, signal.symbols * SYMBOL / SAMPLE_RATE_HZ
+    detector = OfdmDetector(fading, SAMPLE_RATE_HZ, _constellation(signal.mode), duration_s, signal)
     curve = BerCurve(detector, signal.mode.bit_rate_bps / SAMPLE_RATE_HZ, states)
     for each in conditions.interferers:
         if each.kind in {"tone", "microwave"} or each.bandwidth_hz - 2 * abs(each.offset_hz) < 0.9 * band_hz:
-            return Theory(curve, best_case_under=(1.0, _NARROW))
+            return _OfdmTheory(curve, best_case_under=(1.0, _NARROW))
     error = _IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING if fading.scattered_power else _IN_NOISE
-    return Theory(curve, error=error)
+    return _OfdmTheory(curve, error=error)

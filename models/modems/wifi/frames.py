@@ -15,9 +15,15 @@ from ..dsss.sequences import BARKER_11
 from ..single_carrier.frame import Frame
 from .psdu import CHECKSUM_BITS, MOST_OCTETS, low_bit_first, value_of, with_checksums
 
+CHIP_RATE_HZ = 11e6
 CCK_CHIPS = 8
 BITS_PER_SYMBOL = {1e6: 1, 2e6: 2, 5.5e6: 4, 11e6: 8}
 HEADER_BITS = 48
+
+LIKELY, CERTAIN = 18.0, 27.0
+"""What the tracking receiver asks of a preamble's detection statistic. A clean long one gives 72, or 29 at 0 dB."""
+EQUALISER_REACH = 12
+"""In chips, each way: a little over a microsecond."""
 
 _SEED = 0b1101100
 """The scrambler's last seven outputs before the preamble, the oldest as the lowest bit."""

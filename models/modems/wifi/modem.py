@@ -5,42 +5,70 @@ from dataclasses import dataclass, replace
 from ....errors import InputError
 from ...propagation.fading import Fading
 from ...theory.detectors import BlockFaded, Detector
-from ...theory.link_theory import Theory
+from ...theory.link_theory import StatedError, Theory
 from ..dsss.modem import Dsss
 from ..dsss.sequences import BARKER_11
-from ..modem import Conditions, Modem
+from ..modem import Conditions, Metering, Modem
 from ..payload_keys import Traffic
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, ModemKeys, Settings, register_modem
 from ..single_carrier.keys import CarrierKeys, FramingKeys
 from ..single_carrier.modem import SingleCarrier
 from .frames import BITS_PER_SYMBOL, CckFrame, wifi_frame
 from .psdu import PsduKeys, standard_payload
-from .theory import CckBound, Descrambled
+from .theory import CckCurve, Descrambled, Tracked
 
 NAME = "802.11b"
 
 
+_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.2, 0.4), StatedError(0.5, 0.7), StatedError(2.0, 2.0, 3.0)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Barker(Dsss):
+class _Wifi(SingleCarrier):
+    tracks: bool = True
+    """Whether theory is for the tracking receiver, or else the ideal one."""
+
     standard, checks_header = NAME, True
 
+    def metering(self, fading: Fading) -> Metering:
+        # Echoes leave more than noise behind, and a frame that is lost beside the others spoils the silence.
+        return replace(super().metering(fading), misses_echoes=len(fading.taps) > 1)
+
+    def theory(self, conditions: Conditions) -> Theory | None:
+        if isinstance(self.payload, Traffic) or (theory := super().theory(conditions)) is None:
+            return None
+        fading, curve = conditions.fading, theory.curve
+        if not fading.scattered_power:
+            steady = any(state.steady for state in curve.disturbances)
+            return replace(theory, exact=False) if steady else Theory(curve, error=_IN_NOISE)
+        if not self.tracks:
+            return Theory(curve, echo_ceiling_db=theory.echo_ceiling_db)
+        in_noise = replace(curve.detector, fading=Fading())
+        detector = Tracked(
+            fading,
+            self.symbol_rate_hz,
+            self.frame.modulation,
+            self.frame_duration_s,
+            in_noise,
+            self.rolloff,
+            self.equaliser and isinstance(self.frame, CckFrame),
+        )
+        return Theory(replace(curve, detector=detector), error=_IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Barker(_Wifi, Dsss):
     def detector(self, fading: Fading, resolves_paths: bool) -> Detector:
         return Descrambled(fading, self.symbol_rate_hz, self.frame.modulation)
 
-    def theory(self, conditions: Conditions) -> Theory | None:
-        theory = super().theory(conditions)
-        return None if isinstance(self.payload, Traffic) else theory and replace(theory, exact=False)
+    def rakes(self, fading: Fading) -> bool:
+        return False
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cck(SingleCarrier):
-    standard, checks_header = NAME, True
-
+class Cck(_Wifi):
     def detector(self, fading: Fading, resolves_paths: bool) -> Detector:
-        return BlockFaded(fading, self.symbol_rate_hz, self.frame.modulation, CckBound(self.frame.bits_per_symbol))
-
-    def theory(self, conditions: Conditions) -> Theory | None:
-        return None if isinstance(self.payload, Traffic) else super().theory(conditions)
+        return BlockFaded(fading, self.symbol_rate_hz, self.frame.modulation, CckCurve(self.frame.bits_per_symbol))
 
 
 def _build(settings: Settings) -> Modem:
@@ -51,7 +79,16 @@ def _build(settings: Settings) -> Modem:
     frame = wifi_frame(modem.bit_rate_bps, payload, settings[PsduKeys].checksum)
     kind, code = (Cck, (1,)) if isinstance(frame, CckFrame) else (Barker, BARKER_11)
     samples = (modem.samples_per_symbol or DEFAULT_SAMPLES_PER_SYMBOL) * len(code)
-    return kind(payload, modem.bit_rate_bps / width, samples, frame=frame, rolloff=carrier.rolloff, code=code)
+    return kind(
+        payload,
+        modem.bit_rate_bps / width,
+        samples,
+        frame=frame,
+        rolloff=carrier.rolloff,
+        code=code,
+        equaliser=carrier.equaliser,
+        tracks=modem.receiver == "tracking",
+    )
 
 
 register_modem(Family([NAME], _build, (CarrierKeys, FramingKeys, PsduKeys)))
