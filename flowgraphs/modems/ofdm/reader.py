@@ -26,7 +26,16 @@ from ..packets import Header, Packet, PacketReader, one_frame, padded
 from .decoding import fit, psdu_bits, soft_bits, viterbi
 from .search import BLOCK, SEARCHED, find_preamble
 from .tracking import track
-from .training import TRAINING_WINDOWS, Channel, estimate_channel, frequency_error, preferred_lead, spectra, window_lead
+from .training import (
+    TRAINING_WINDOWS,
+    Channel,
+    estimate_channel,
+    frequency_error,
+    preferred_lead,
+    spectra,
+    widened,
+    window_lead,
+)
 
 FLAT_SHARE = 0.85
 """Of 20 MHz: the subcarriers, with room for a carrier offset."""
@@ -36,6 +45,10 @@ _OPENING_SYMBOLS = 96
 """Over this many, a clock 200 ppm out drifts by a tenth of the guard. Longer frames are read again on a truer clock."""
 _DECISIVE = 15.0
 """SIGNAL has one parity bit. It overrules the plan only if its log-likelihood is this much greater."""
+_FEW_MODES, _MOST_PASSES = 1, 4
+"""A flat channel is easily followed. Any other is followed again with the decoder's decisions, until they settle."""
+_CHANGING_CYCLES = 0.08
+"""Of the Doppler. In a frame longer than this, the paths that its preamble showed may give way to others."""
 _SLACK = 24
 """How far before a frame's end the next may seem to start, or the recording may stop."""
 
@@ -78,7 +91,9 @@ class OfdmReader(PacketReader):
         tuning = Tuning(start, self._step, found[1]).earlier(GUARD // 2)
         training = tuning.symbols(samples, 0)[0]
         tuning = replace(tuning, cycles=tuning.cycles + frequency_error(training, estimate_channel(training).gains))
-        tuning = tuning.earlier(window_lead(training, self._lead))
+        tuning = tuning.earlier(
+            window_lead(training, tuning.earlier(FFT).read(samples, PREAMBLE + 3 * FFT), self._lead)
+        )
         training, opening = tuning.symbols(samples, 2)
         channel = estimate_channel(training)
         header, signal = self._header(opening, channel)
@@ -115,8 +130,19 @@ class OfdmReader(PacketReader):
         training, received = tuning.symbols(samples, signal.symbols)
         if signal.symbols > _OPENING_SYMBOLS:
             channel = estimate_channel(training)
-        tracked = track(received[1:], channel, signal.mode, self._doppler_hz)
+        may_change = signal.length / SAMPLE_RATE_HZ * self._doppler_hz > _CHANGING_CYCLES
+        tried = [
+            (track(received[1:], each, signal.mode, self._doppler_hz), each)
+            for each in [channel, widened(channel)][: 1 + may_change]
+        ]
+        tracked, channel = max(tried, key=lambda pair: pair[0].likelihood)
         bits, seed = psdu_bits(signal, received[1:], tracked.gains)
+        for _ in range(_MOST_PASSES if len(channel.powers) > _FEW_MODES else 0):
+            sent = signal.carriers(bits[None], seed)[0, 1:]
+            tracked = track(received[1:], channel, signal.mode, self._doppler_hz, sent)
+            earlier, (bits, seed) = bits, psdu_bits(signal, received[1:], tracked.gains)
+            if np.array_equal(earlier, bits):
+                break
         reception = one_frame(
             start, True, bits, received[1:], tracked.gains, packet.header, signal.mode.data_bits, seed
         )

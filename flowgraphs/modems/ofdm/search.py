@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ....arrays import Complexes, Reals
-from ....models.modems.ofdm.frames import CARRIERS, FFT, PREAMBLE, SAMPLE_RATE_HZ, waveform
+from ....models.modems.ofdm.frames import CARRIERS, CERTAIN, FFT, PREAMBLE, SAMPLE_RATE_HZ, waveform
 from ....models.modems.ofdm.modem import CAPTURE_RANGE_HZ
 
 BLOCK = 1024
@@ -19,8 +19,8 @@ LONG_START = 192
 
 _OFFSETS = np.arange(-2, 3) / (2 * FFT)
 """Half a subcarrier apart, so that the nearest loses under 1 dB."""
-_LIKELY, _CERTAIN = 10.0, 28.0
-"""Detection statistics. Noise passes the second less than once in ten seconds; a frame at -8 dB mostly does."""
+_LIKELY = 10.0
+"""What the long training alone must give, to be worth a closer look."""
 _MOST_CANDIDATES = 24
 
 
@@ -50,7 +50,7 @@ def find_preamble(block: Complexes) -> tuple[int, float] | None:
     starts = np.sort(starts[likeness[starts] > _LIKELY])
     fits = np.abs(sliding_window_view(block, PREAMBLE)[starts] @ bank).astype(float)
     statistics = fits.max(axis=1) ** 2 / (energy[starts + PREAMBLE] - energy[starts] + floor)
-    passed = starts[statistics > _CERTAIN]
+    passed = starts[statistics > CERTAIN]
     if not len(passed) or passed[0] >= SEARCHED:
         return None
     best = int(np.argmax(statistics * (starts < passed[0] + _SIDELOBES)))

@@ -30,40 +30,53 @@ _PILOT_MEMORY, _SLIP = 0.85, 16.0
 
 @dataclass(frozen=True)
 class Tracked:
+    likelihood: float
     gains: Complexes
     """By symbol and subcarrier."""
     noise: float
-    cycles_per_sample: float
     clock_offset: float
-    """What was left of each offset at the end."""
+    """As it seemed at the end."""
 
 
-def track(received: Complexes, channel: Channel, mode: Mode, doppler_hz: float) -> Tracked:
-    """`received` has a row for each data symbol."""
-    known = np.zeros(received.shape)
+def track(
+    received: Complexes, channel: Channel, mode: Mode, doppler_hz: float, sent: Complexes | None = None
+) -> Tracked:
+    """`received` has a row for each data symbol. Given what was probably `sent`, it runs back too, and joins both."""
+    known = np.zeros(received.shape, complex) if sent is None else sent.astype(complex)
     known[:, IS_PILOT] = pilots(len(received))[1:]
     symbols, turn = received.astype(complex) / channel.scale, 2 * np.pi * doppler_hz * SYMBOL / SAMPLE_RATE_HZ
-    error = channel.noise / (2 * len(CARRIERS)) / max(1 - channel.noise / 2, 0.1)
-    best: tuple[float, Tracked] | None = None
+    model, best = (mode.levels, mode.axes, channel.modes, CARRIERS), None
     for depth, phase_noise in _AGILITIES:
-        # Rows are phase, slope and modes. Jakes fading's second derivative has the variance 3 turn^4 / 8.
-        states, doubts, drives = (np.zeros((2 + len(channel.powers), size)) for size in (2, 3, 2))
-        states = states.astype(complex)
-        states[2:, 0] = channel.weights
-        doubts[0] = error / 2, 0, error / 4 + phase_noise
-        doubts[1] = error / 500, 0, (_SLOPE_PER_CLOCK * CLOCK_RANGE / 3) ** 2
-        doubts[2:, 0] = 1 / (1 / channel.powers + 2 / channel.noise)
-        doubts[2:, 2] = depth * channel.powers * turn**2 / 2
-        drives[0], drives[2:, 1] = (phase_noise, 1e-3 * phase_noise), depth * channel.powers * 3 / 8 * turn**3
-        gains, likelihood, noise = _follow(
-            symbols, known, mode.levels, mode.axes, channel.modes, CARRIERS, channel.noise, states, doubts, drives
-        )
-        if best and not likelihood > best[0]:
+        filters = _filters(channel, turn, depth, phase_noise)
+        run = _follow(symbols, known, *model, channel.noise, _FIRST_STEP, *filters)
+        if best and not run[0] > best[0][0]:
             break
-        rates = states[0, 1].real / (2 * np.pi * SYMBOL), states[1, 1].real / _SLOPE_PER_CLOCK
-        best = likelihood, Tracked(gains * channel.scale, noise * channel.scale**2, *rates)
+        best = run, filters
     assert best
-    return best[1]
+    (likelihood, gains, doubts, noise), filters = best
+    clock_offset = filters[0][1, 1].real / _SLOPE_PER_CLOCK
+    if sent is not None:
+        filters[0][:, 1] *= -1
+        filters[1][:, 1] *= -1
+        _, back, back_doubts, noise = _follow(symbols[::-1].copy(), known[::-1].copy(), *model, noise, 0.0, *filters)
+        gains += (back[::-1] - gains) * (doubts / (doubts + back_doubts[::-1]))[:, None]
+    return Tracked(likelihood, gains * channel.scale, noise * channel.scale**2, clock_offset)
+
+
+def _filters(channel: Channel, turn: float, depth: float, phase_noise: float) -> tuple[Complexes, Reals, Reals]:
+    """Rows for the phase, the slope and each mode: its value and rate, their covariance, and what drives the two.
+
+    `turn` is the Doppler in radians a symbol. Jakes fading's derivatives have variances turn^2 / 2 and 3 turn^4 / 8.
+    """
+    rows, error = 2 + len(channel.powers), channel.noise / (2 * len(CARRIERS)) / max(1 - channel.noise / 2, 0.1)
+    states, doubts, drives = np.zeros((rows, 2), complex), np.zeros((rows, 3)), np.zeros((rows, 2))
+    states[2:, 0] = channel.weights
+    doubts[0] = error / 2, 0, error / 4 + phase_noise
+    doubts[1] = error / 500, 0, (_SLOPE_PER_CLOCK * CLOCK_RANGE / 3) ** 2
+    doubts[2:, 0] = 1 / (1 / channel.powers + 2 / channel.noise)
+    doubts[2:, 2] = depth * channel.powers * turn**2 / 2
+    drives[0], drives[2:, 1] = (phase_noise, 1e-3 * phase_noise), depth * channel.powers * 3 / 8 * turn**3
+    return states, doubts, drives
 
 
 @exact_kernel
@@ -96,30 +109,31 @@ def _update(states: Complexes, doubts: Reals, row: int, gradient: complex, infor
 @exact_kernel
 def _follow(
     symbols: Complexes,
-    known: Reals,
+    known: Complexes,
     levels: Reals,
     axes: int,
     modes: Complexes,
     carriers: Integers,
     noise: float,
+    first_step: float,
     states: Complexes,
     doubts: Reals,
     drives: Reals,
-) -> tuple[Complexes, float, float]:
-    """The gains, the log-likelihood of the frame under them, and the noise."""
+) -> tuple[float, Complexes, Reals, float]:
+    """The frame's log-likelihood, the gains, their variance at each symbol, and the noise."""
     count, size = symbols.shape
-    gains = np.empty((count, size), np.complex128)
+    gains, spreads = np.empty((count, size), np.complex128), np.empty(count)
     turns, matched, squares = np.empty(size, np.complex128), np.empty(size, np.complex128), np.empty(size)
     likelihood, share, pilot_fit, pilot_power = 0.0, 1.0, 0j, 1e-30
     for n in range(count):
-        step, spread = _FIRST_STEP if n == 0 else 1.0, 0.0
+        step, spread = first_step if n == 0 else 1.0, 0.0
         for row in range(len(states)):
             states[row, 0] += step * states[row, 1]
             doubts[row, 0] += step * (2 * doubts[row, 1] + step * doubts[row, 2] + drives[row, 0])
             doubts[row, 1] += step * doubts[row, 2]
             doubts[row, 2] += step * drives[row, 1]
             spread += doubts[row, 0] / size if row > 1 else 0.0
-        scatter = noise + spread
+        scatter, spreads[n] = noise + spread, spread
         phase_gradient = slope_gradient = power_sum = moment = residual = informed = 0.0
         pilot_fit, pilot_power = _PILOT_MEMORY * pilot_fit, _PILOT_MEMORY * pilot_power
         for k in range(size):
@@ -130,9 +144,11 @@ def _follow(
             gains[n, k] = gain = gain * turns[k]
             heard = symbols[n, k]
             fit, power, energy = heard * gain.conjugate(), gain.real**2 + gain.imag**2, heard.real**2 + heard.imag**2
-            if known[n, k]:
-                mean, square, evidence = complex(known[n, k]), 1.0, (2 * fit.real * known[n, k] - power) / scatter
-                pilot_fit, pilot_power = pilot_fit + fit * known[n, k], pilot_power + power
+            mean = known[n, k]
+            if mean != 0:
+                square = mean.real**2 + mean.imag**2
+                evidence = (2 * (fit * mean.conjugate()).real - power * square) / scatter
+                pilot_fit, pilot_power = pilot_fit + fit * mean.conjugate(), pilot_power + power * square
             else:
                 evidence, real, square = _posterior(fit.real / scatter, power / scatter, levels)
                 more, imag, other = (
@@ -166,4 +182,4 @@ def _follow(
                 states[row, 0] *= pilot_fit / pilot_power
                 states[row, 1] *= pilot_fit / pilot_power
             pilot_fit, pilot_power = 0j, 1e-30
-    return gains, likelihood, noise
+    return likelihood, gains, spreads, noise

@@ -1,13 +1,22 @@
 """What an OFDM preamble says of timing, carrier and channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from scipy import fft
 
 from ....arrays import Complexes, Integers, Reals
-from ....models.modems.ofdm.frames import CARRIERS, FFT, GUARD, LONG_TRAINING, SHORT_TRAINING, share_in_window
+from ....models.modems.ofdm.frames import (
+    CARRIERS,
+    FFT,
+    GUARD,
+    LONG_TRAINING,
+    PREAMBLE,
+    SHORT_TRAINING,
+    share_in_window,
+    waveform,
+)
 from .search import LONG_START
 
 TRAINING_WINDOWS = np.array([32, 96, LONG_START, LONG_START + FFT])
@@ -50,15 +59,24 @@ def _profile(gains: Complexes) -> Reals:
     return np.abs(fft.ifft(spectrum)) ** 2
 
 
-def window_lead(training: Complexes, preferred: float) -> int:
+@cache
+def _long_training() -> Complexes:
+    return waveform(np.zeros((1, 1, len(CARRIERS)), np.complex64))[0, 1 + PREAMBLE // 2 : 1 + PREAMBLE]
+
+
+def window_lead(training: Complexes, around: Complexes, preferred: float) -> int:
     """By how many samples to take the FFT earlier than for these rows, to keep the paths within the guard.
 
-    Where that leaves a choice, the strongest path is put `preferred` samples into it.
+    Where that leaves a choice, the strongest path is put `preferred` samples into it. The rows give each delay only
+    to within 64 samples. The long training's edges settle which it is, in `around`, which starts 64 earlier.
     """
     profile = _profile(_TAPER * LONG_TRAINING * (training[2] + training[3]))[::_FINE]
     # The median of noise is 0.69 of its mean.
     paths = profile * (profile > max(9 * np.median(profile), _FAINTEST_PATH * profile.max()))
-    delays, leads = _DELAYS[::_FINE], np.arange(-FFT // 2, FFT // 2)
+    matches = np.abs(np.correlate(around[PREAMBLE // 2 :][: PREAMBLE // 2 + 3 * FFT - 1], _long_training())).reshape(
+        3, FFT
+    )
+    delays, leads = np.arange(FFT) + FFT * (np.argmax(matches, axis=0) - 1), np.arange(-FFT, FFT)
     kept = paths @ share_in_window(delays[:, None] + leads) ** 2 / (profile.max() + 1e-300)
     return int(leads[np.argmax(kept - 1e-6 * (delays[np.argmax(profile)] + leads - preferred) ** 2)])
 
@@ -97,6 +115,20 @@ def estimate_channel(training: Complexes) -> Channel:
     kept = powers[best] > _FAINTEST_MODE * len(CARRIERS)
     modes, power = (projections[best, kept] * centring).conj().T, powers[best, kept]
     return Channel(scale, np.ascontiguousarray(modes), power, seen[best, kept] * power / (power + noise / 2), noise)
+
+
+@cache
+def _guard_prior() -> tuple[Complexes, Reals]:
+    powers, vectors = np.linalg.eigh(np.sinc((CARRIERS[:, None] - CARRIERS) * GUARD / FFT))
+    kept = powers > _FAINTEST_MODE * len(CARRIERS)
+    return vectors[:, kept] * np.exp(-1j * np.pi * CARRIERS * GUARD / FFT)[:, None], powers[kept]
+
+
+def widened(channel: Channel) -> Channel:
+    """The same gains, but allowing for paths anywhere in the guard: one that was in a fade may come out of it."""
+    modes, powers = _guard_prior()
+    weights = modes.conj().T @ (channel.modes @ channel.weights)
+    return replace(channel, modes=np.ascontiguousarray(modes), powers=powers, weights=weights)
 
 
 def frequency_error(training: Complexes, gains: Complexes) -> float:

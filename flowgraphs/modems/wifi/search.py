@@ -19,6 +19,10 @@ SEARCHED, _RIVALS = 112, 48
 """In symbols: the places that one search tries for the delimiter's end, and how far on a better one is looked for."""
 BLOCK = LONG + SEARCHED + _RIVALS
 
+_ECHO_SYMBOLS = 3
+"""How far from the first match the strongest path is looked for."""
+_CLEAN = 0.75
+"""Of the statistic that no noise gives."""
 _STANDS_OUT = 1.35
 """The best code phase's energy over the mean of them all. Over a short preamble, noise has a deviation of 0.12."""
 
@@ -66,8 +70,9 @@ def find_preamble(half_chips: Complexes) -> Preamble | None:
     if not len(ends):
         return None
     phases = np.argmax(energies[ends], axis=1)
-    steps = sliding_window_view(symbols[1:] * symbols[:-1].conj(), LONG - 1, axis=0)[ends, phases]
-    statistics, seeds, turns = np.zeros((3, 2, len(energies)))
+    windows = sliding_window_view(symbols[1:] * symbols[:-1].conj(), LONG - 1, axis=0)
+    steps = windows[ends, phases]
+    statistics, seeds = np.zeros((2, 2, len(energies)))
     for short in (False, True):
         part = steps[:, -len(_steps(short)) :]
         real, imag = np.split(np.vstack([part.real, part.imag]) @ _steps(short), 2)
@@ -75,13 +80,19 @@ def find_preamble(half_chips: Complexes) -> Preamble | None:
         best = np.argmax((real**2 + imag**2) * (real > 0), axis=1)
         fits = real[np.arange(len(ends)), best] + 1j * imag[np.arange(len(ends)), best]
         spread = np.sum(np.abs(part) ** 2, axis=1) + np.abs(np.sum(part**2, axis=1)) + 1e-12
-        for table, values in ((statistics, np.abs(fits) ** 2 / spread), (seeds, best), (turns, np.angle(fits))):
-            table[int(short), ends] = values
+        # One seed leaves SYNC unscrambled, and a tone or an echo looks a little like that. It must be nearly clean.
+        statistic, is_stuck = np.abs(fits) ** 2 / spread, best == (0 if short else 127)
+        statistic *= ~is_stuck | (statistic > _CLEAN * part.shape[1] / 2)
+        statistics[int(short), ends], seeds[int(short), ends] = statistic, best
     # SYNC alone matches some seed at any shift, so only the best match for a while is the delimiter's.
     tops = statistics.max(axis=0)
     found = np.flatnonzero((tops > LIKELY) & (tops == maximum_filter1d(tops, 2 * _RIVALS + 1)))
     if not len(found) or (end := found[0]) >= SEARCHED:
         return None
     kind = int(np.argmax(statistics[:, end]))
-    first = (end + kind * (LONG - SHORT)) * PHASES + phases[np.searchsorted(ends, end)]
-    return Preamble(int(first), bool(kind), int(seeds[kind, end]), float(tops[end]), float(turns[kind, end]))
+    seed, earliest = int(seeds[kind, end]), max(end - _ECHO_SYMBOLS, 0)
+    # Energy adds up paths that are whole symbols apart. The preamble, now that it is known, shows the strongest alone.
+    matches = windows[earliest : end + _ECHO_SYMBOLS + 1, :, -len(_steps(bool(kind))) :] @ _steps(bool(kind))[:, seed]
+    strongest = int(np.argmax(np.abs(matches)))
+    first = (earliest + kind * (LONG - SHORT)) * PHASES + strongest
+    return Preamble(int(first), bool(kind), seed, float(tops[end]), float(np.angle(matches.flat[strongest])))

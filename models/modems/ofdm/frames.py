@@ -31,6 +31,8 @@ LONG_TRAINING = _signs("++--++-+-++++++--++-+-+++++--++-+-+-----++--+-+-++++")
 
 PUNCTURING = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
 """Which of the encoder's outputs A, B, A, B... are sent. A is the output of the generator 133."""
+CERTAIN = 28.0
+"""What the tracking receiver asks of a preamble's detection statistic. Noise passes it once in several seconds."""
 _SCRAMBLER_PERIOD = 127
 _SEED = 0b1011101
 """That of the standard's worked example."""

@@ -27,6 +27,8 @@ _SAMPLES_PER_SYMBOL = 2
 class Ofdm(Modem):
     mode: Mode
     checksum: bool = False
+    tracks: bool = True
+    """Whether theory is for the tracking receiver, or else the ideal one."""
 
     has_ideal_receiver = checks_header = True
 
@@ -65,7 +67,7 @@ class Ofdm(Modem):
     def theory(self, conditions: Conditions) -> Theory | None:
         if isinstance(self.payload, Traffic):
             return None
-        return ofdm_theory(self.signal, conditions, self.disturbances(conditions))
+        return ofdm_theory(self.signal, conditions, self.disturbances(conditions), self.tracks)
 
     def metering(self, fading: Fading) -> Metering:
         is_late = fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD
@@ -81,9 +83,6 @@ class Ofdm(Modem):
             f"the receiver follows fading only up to {_FASTEST_DOPPLER_HZ:g} Hz of Doppler": (
                 fading.scattered_power > 0 and fading.doppler_hz > _FASTEST_DOPPLER_HZ
             ),
-            "echoes outlast the guard interval of 0.8 us, so the training symbols mislead the receiver": (
-                fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD
-            ),
         }
         return [message for message, applies in limits.items() if applies]
 
@@ -93,7 +92,7 @@ def _build(settings: Settings) -> Modem:
     if (mode := MODES.get(modem.bit_rate_bps)) is None:
         raise InputError(f"modem.bit_rate: {NAME} runs at 6, 9, 12, 18, 24, 36, 48 or 54 Mbps")
     samples = modem.samples_per_symbol or _SAMPLES_PER_SYMBOL
-    return Ofdm(payload, SAMPLE_RATE_HZ, samples, mode, settings[PsduKeys].checksum)
+    return Ofdm(payload, SAMPLE_RATE_HZ, samples, mode, settings[PsduKeys].checksum, modem.receiver == "tracking")
 
 
 register_modem(Family([NAME], _build, (PsduKeys,)))

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.special import erfc, log_ndtr
+from scipy.special import erfc, log_ndtr, ndtr
 
 from ....arrays import Complexes, Reals
 from ...codes.convolutional import decoded_ber
+from ...physics import to_db
 from ...propagation.fading import Fading
 from ...signal.modulation import Modulation
 from ...theory.ber import BerCurve
@@ -19,6 +20,9 @@ from ..modem import Conditions
 from ..wifi.packet_theory import GRID_DB, PacketDetector
 from .frames import (
     CARRIERS,
+    CERTAIN,
+    GUARD,
+    PREAMBLE,
     FFT,
     IS_PILOT,
     OCCUPIED,
@@ -50,8 +54,9 @@ _STILL_CYCLES = 0.05
 """Fading that turns through less than this in a frame is taken to hold still for it."""
 _SEEDS = 127
 
-_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.3, 0.5), StatedError(0.5, 1.0), StatedError(1.0, 1.5)
+_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.3, 0.5), StatedError(0.5, 0.7), StatedError(0.8, 1.0)
 _NARROW = "an interferer that hits only some subcarriers does more harm than the noise of its power that is predicted"
+_LATE = "echoes outlast the guard interval of 0.8 us and mislead the training, so the predicted BER is a best case"
 
 
 def _union_bounds(code_rate: str, levels_db: Reals) -> Reals:
@@ -97,7 +102,7 @@ def _bit_snr(mode: Mode, snr_db: Reals) -> Reals:
     return -np.log(np.minimum(np.mean(np.exp(factors), axis=-1), 1 - 1e-12))
 
 
-def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals) -> Reals:
+def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals, loss_db: float) -> Reals:
     """By draw and level of `GRID_DB`. What leaves the FFT's window, and what Doppler smears, is taken as noise."""
     delays, powers = np.array([tap.delay_s for tap in fading.taps]) * SAMPLE_RATE_HZ, np.abs(paths) ** 2
     shares, carriers = share_in_window(delays + leads[:, None]), CARRIERS[~IS_PILOT] if len(delays) > 1 else [0]
@@ -110,14 +115,23 @@ def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals) -
     steps_db = np.r_[-60, -25, -15:12:1.5, 12:30:3.0, 40, 60]
     offsets_db = gains_db.mean(axis=1) - mode.bits_per_carrier * 2.5 + 2.5
     curves = np.log(_bit_snr(mode, gains_db[:, None] + (steps_db - offsets_db[:, None])[..., None]))
-    place = np.interp(offsets_db[:, None] - noise_db, steps_db, np.arange(len(steps_db)) * (1 - 1e-12))
+    place = np.interp(offsets_db[:, None] - noise_db - loss_db, steps_db, np.arange(len(steps_db)) * (1 - 1e-12))
     below, above = (np.take_along_axis(curves, place.astype(int) + each, axis=1) for each in (0, 1))
     return np.exp(below + (above - below) * (place % 1))
+
+
+def _preamble_missed(fading: Fading, paths: Complexes) -> Reals:
+    """By draw and level. The root of the detection statistic is nearly Gaussian, with a variance of a half."""
+    delays = np.array([tap.delay_s for tap in fading.taps]) * SAMPLE_RATE_HZ
+    peaks = np.max(np.abs(paths @ np.sinc(OCCUPIED * (delays[:, None] - delays))) ** 2, axis=1, keepdims=True)
+    statistics = PREAMBLE * peaks / (np.sum(np.abs(paths) ** 2, axis=1, keepdims=True) + 10 ** (-GRID_DB / 10))
+    return ndtr(np.sqrt(2 * CERTAIN) - np.sqrt(2 * statistics)) * (statistics < 3 * CERTAIN)
 
 
 @dataclass(frozen=True)
 class OfdmDetector(PacketDetector):
     signal: Signal
+    tracks: bool
 
     burst_bits = 2 * DECODED_BURST_BITS
 
@@ -126,13 +140,20 @@ class OfdmDetector(PacketDetector):
 
     def outcomes(self, first: Complexes, now: Complexes) -> tuple[Reals, Reals]:
         leads = best_lead(np.array([tap.delay_s for tap in self.fading.taps]) * SAMPLE_RATE_HZ, np.abs(first) ** 2)
-        bit_snr = _drawn_bit_snr(self.signal.mode, self.fading, now, leads)
-        return self.rate(bit_snr), _seed_lost(self.signal.mode, bit_snr)
+        bit_snr = _drawn_bit_snr(self.signal.mode, self.fading, now, leads, self._training_loss_db)
+        found = 1 - self.tracks * _preamble_missed(self.fading, now)
+        return self.rate(bit_snr), 1 - found * (1 - _seed_lost(self.signal.mode, bit_snr))
+
+    @property
+    def _training_loss_db(self) -> float:
+        """Each mode of the channel that is fitted to the two long training symbols brings its share of their noise."""
+        modes = min(1 + OCCUPIED * self.fading.longest_delay_s * SAMPLE_RATE_HZ, len(CARRIERS))
+        return self.tracks * to_db(1 + modes / (2 * len(CARRIERS)))
 
     def computed(self, snr: Reals) -> Reals:
         if self.fading.scattered_power:
             return super().computed(snr)
-        bit_snr = _bit_snr(self.signal.mode, 10 * np.log10(snr[:, None] / OCCUPIED + 1e-300))
+        bit_snr = _bit_snr(self.signal.mode, 10 * np.log10(snr[:, None] / OCCUPIED + 1e-300) - self._training_loss_db)
         rate = self.rate(bit_snr)
         return rate + _seed_lost(self.signal.mode, bit_snr) * (self.rate_if_lost - rate)
 
@@ -159,12 +180,14 @@ class _OfdmTheory(Theory):
         return replace(self.curve, detector=_FrameErrors(**vars(detector))).ber(ebn0_db)
 
 
-def ofdm_theory(signal: Signal, conditions: Conditions, states: tuple[Disturbance, ...]) -> Theory:
+def ofdm_theory(signal: Signal, conditions: Conditions, states: tuple[Disturbance, ...], tracks: bool) -> Theory:
     fading, band_hz, duration_s = conditions.fading, OCCUPIED * SAMPLE_RATE_HZ, signal.symbols * SYMBOL / SAMPLE_RATE_HZ
-    detector = OfdmDetector(fading, SAMPLE_RATE_HZ, _constellation(signal.mode), duration_s, signal)
+    detector = OfdmDetector(fading, SAMPLE_RATE_HZ, _constellation(signal.mode), duration_s, signal, tracks)
     curve = BerCurve(detector, signal.mode.bit_rate_bps / SAMPLE_RATE_HZ, states)
     for each in conditions.interferers:
         if each.kind in {"tone", "microwave"} or each.bandwidth_hz - 2 * abs(each.offset_hz) < 0.9 * band_hz:
             return _OfdmTheory(curve, best_case_under=(1.0, _NARROW))
+    if tracks and fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD:
+        return _OfdmTheory(curve, best_case_under=(1.0, _LATE))
     error = _IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING if fading.scattered_power else _IN_NOISE
     return _OfdmTheory(curve, error=error)
