@@ -121,11 +121,12 @@ def _result(point: Point, counter: TrafficCounter, lost: int | None) -> PointRes
         replace(predict_point(point), warnings=_warnings(lost)),
         measured,
         verdict_of("target", None, target) if failed else "fail",
-        " ".join([reason, *_details(counter)]),
+        reason,
         target=target,
         require="target",
         target_ber=point.config.verdict.target_ber,
         target_fer=target_fer,
+        notes=_notes(counter),
     )
 
 
@@ -134,7 +135,7 @@ def _warnings(lost: int | None) -> list[str]:
     return [unseen] if lost is None else []
 
 
-def _details(counter: TrafficCounter) -> list[str]:
+def _notes(counter: TrafficCounter) -> list[str]:
     totals = Counter[float]()
     for (rate_bps, _), count in counter.by_rate.items():
         totals[rate_bps] += count

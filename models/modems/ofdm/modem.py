@@ -1,14 +1,20 @@
 """IEEE 802.11g: coded OFDM at 6 to 54 Mb/s. Its symbol rate is the 20 MHz of the channel, so SNR is taken in that."""
 
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import BeforeValidator as Check
 
 from ....errors import InputError
+from ...keys.fields import Table, flag, refuse_any
 from ...propagation.fading import Fading
 from ...theory.interference import Disturbance, ReceiveFilter
 from ...theory.link_theory import Theory
 from ..modem import Burst, Conditions, Metering, Modem
 from ..payload_keys import Traffic
 from ..registry import Family, ModemKeys, Settings, register_modem
+from ..wifi.frames import BITS_PER_SYMBOL
+from ..wifi.modem import build_802_11b
 from ..wifi.psdu import CHECKSUM_BITS, PsduKeys, standard_payload
 from .frames import CARRIERS, GUARD, MODES, OCCUPIED, SAMPLE_RATE_HZ, Mode, Signal
 from .theory import ofdm_theory
@@ -21,6 +27,13 @@ _FASTEST_DOPPLER_HZ = 1500.0
 _BANDWIDTH_HZ = 18e6
 """The flat top of the standard's spectral mask."""
 _SAMPLES_PER_SYMBOL = 2
+
+
+class OfdmKeys(Table):
+    TABLE = "modem"
+
+    mixed_mode: Annotated[bool, Check(flag)] = False
+    """Whether it has 802.11b's rates too, as a real radio does, so that one sweep can compare the two."""
 
 
 @dataclass(frozen=True)
@@ -89,10 +102,19 @@ class Ofdm(Modem):
 
 def _build(settings: Settings) -> Modem:
     modem, payload = settings[ModemKeys], standard_payload(settings, NAME)
+    if settings[OfdmKeys].mixed_mode:
+        refuse_any(
+            {"modem.mixed_mode": isinstance(payload, Traffic)}, "is not for traffic; score 802.11b and g in turn"
+        )
+        if modem.bit_rate_bps in BITS_PER_SYMBOL:
+            return build_802_11b(settings)
     if (mode := MODES.get(modem.bit_rate_bps)) is None:
-        raise InputError(f"modem.bit_rate: {NAME} runs at 6, 9, 12, 18, 24, 36, 48 or 54 Mbps")
+        raise InputError(
+            f"modem.bit_rate: {NAME} runs at 6, 9, 12, 18, 24, 36, 48 or 54 Mbps, and with modem.mixed_mode also at "
+            "1, 2, 5.5 or 11"
+        )
     samples = modem.samples_per_symbol or _SAMPLES_PER_SYMBOL
     return Ofdm(payload, SAMPLE_RATE_HZ, samples, mode, settings[PsduKeys].checksum, modem.receiver == "tracking")
 
 
-register_modem(Family([NAME], _build, (PsduKeys,)))
+register_modem(Family([NAME], _build, (OfdmKeys, PsduKeys)))

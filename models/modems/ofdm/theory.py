@@ -21,11 +21,11 @@ from ..wifi.packet_theory import GRID_DB, PacketDetector
 from .frames import (
     CARRIERS,
     CERTAIN,
-    GUARD,
-    PREAMBLE,
     FFT,
+    GUARD,
     IS_PILOT,
     OCCUPIED,
+    PREAMBLE,
     SAMPLE_RATE_HZ,
     SERVICE_BITS,
     SYMBOL,

@@ -25,9 +25,6 @@ _IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.2, 0.4), StatedError(0.5,
 
 @dataclass(frozen=True, kw_only=True)
 class _Wifi(SingleCarrier):
-    tracks: bool = True
-    """Whether theory is for the tracking receiver, or else the ideal one."""
-
     standard, checks_header = NAME, True
 
     def metering(self, fading: Fading) -> Metering:
@@ -71,7 +68,7 @@ class Cck(_Wifi):
         return BlockFaded(fading, self.symbol_rate_hz, self.frame.modulation, CckCurve(self.frame.bits_per_symbol))
 
 
-def _build(settings: Settings) -> Modem:
+def build_802_11b(settings: Settings) -> Modem:
     modem, carrier, payload = settings[ModemKeys], settings[CarrierKeys], standard_payload(settings, NAME)
     width = BITS_PER_SYMBOL.get(modem.bit_rate_bps)
     if width is None:
@@ -91,4 +88,4 @@ def _build(settings: Settings) -> Modem:
     )
 
 
-register_modem(Family([NAME], _build, (CarrierKeys, FramingKeys, PsduKeys)))
+register_modem(Family([NAME], build_802_11b, (CarrierKeys, FramingKeys, PsduKeys)))
