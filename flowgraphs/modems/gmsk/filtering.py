@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.signal import firwin, oaconvolve
 
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.gmsk.modem import Gmsk
@@ -19,6 +20,8 @@ from ..single_carrier.timing import decision_correction
 from .sequence import Estimate
 
 _MOST_RETIMINGS = 3
+_CHANNEL_EDGE, _CHANNEL_REACH = 0.7, 8
+"""In symbol rates and symbols: flat to 0.56, and 70 dB down from 0.84."""
 _SINC_REACH, _SINC_TAPER = 8, 6.0
 """A Kaiser-windowed sinc, which places a chip between samples to -60 dB."""
 
@@ -49,8 +52,6 @@ def despread(waveform: Waveform, samples: Complexes, step: float) -> Complexes:
     """What the despreader gives for a symbol whose middle is at each sample. `step` is the samples in a symbol."""
     if len(waveform.code) == 1:
         return samples
-    from scipy.signal import oaconvolve
-
     weights = waveform.despreader
     places = (len(weights) // 2 - np.arange(len(weights)))[:, None] * step / len(waveform.code)
     near = np.round(places).astype(np.int64) + np.arange(-_SINC_REACH, _SINC_REACH + 1)
@@ -59,6 +60,14 @@ def despread(waveform: Waveform, samples: Complexes, step: float) -> Complexes:
     taps = np.zeros(2 * half + 1, np.complex64)
     np.add.at(taps, near + half, weights[:, None] * np.sinc(near - places) * taper)
     return oaconvolve(samples, taps, "same").astype(np.complex64)
+
+
+def channel_filtered(samples: Complexes, step: float) -> Complexes:
+    """Less all that lies beyond the channel, with no delay."""
+    if step <= 2 * _CHANNEL_EDGE:
+        return samples
+    taps = firwin(2 * round(_CHANNEL_REACH * step) + 1, _CHANNEL_EDGE, window=("kaiser", 7), fs=step)
+    return oaconvolve(samples, taps.astype(np.float32), "same").astype(np.complex64)
 
 
 def read_at(setup: Setup, branches: list[Complexes], times: Reals, positions: Integers) -> Complexes:

@@ -1,7 +1,7 @@
 """The tracking receiver for frames. It finds them as a linear modem's does, by their sync words."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 
 import numpy as np
@@ -13,9 +13,10 @@ from ...counting.reception import Reception, antennas_of
 from ..dsss.transceiver import SpreadFrameFinder
 from ..single_carrier.detection import Presence
 from ..single_carrier.framing import FrameFinder
+from ..single_carrier.preamble_search import PreambleSearch
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import SymbolClock, preamble_correction, settled
-from .filtering import despread, read_at, retimed
+from .filtering import channel_filtered, despread, read_at, retimed
 from .reception import frames_in
 from .sequence import estimate
 from .squaring import blind_drift, holds_signal
@@ -38,6 +39,11 @@ class _Finder(FrameFinder):
 
 
 class _PlainFinder(_Finder):
+    @cached_property
+    def _search(self) -> PreambleSearch:
+        """The search's own filter is short, and would let a strong neighbour in where the receiver's does not."""
+        return PreambleSearch(self._setup, channel_filtered(self._antennas[self._best], self._step))
+
     def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
         """One sync word says nothing of drift, and the envelope has no ripple to show it."""
         clock = settled(clock, lambda each: preamble_correction(self._setup, samples, each, starts), starts, _SETTLED)

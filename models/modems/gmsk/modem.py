@@ -14,10 +14,11 @@ from ...physics import to_db
 from ...propagation.fading import Fading
 from ...signal.messages import SLOTS_S
 from ...signal.modulation import MODULATIONS
+from ...signal.prbs import Prbs
 from ...signal.pulse import half_span
 from ...theory.ber import BerCurve
 from ...theory.interference import ReceiveFilter
-from ...theory.link_theory import Theory
+from ...theory.link_theory import StatedError, Theory
 from ..continuous.modem import Continuous
 from ..dsss.sequences import Chips
 from ..fhss.hops import Hopping
@@ -34,12 +35,13 @@ from ..registry import (
     register_modem,
     wrappers,
 )
+from ..single_carrier.estimates import Link
 from ..single_carrier.frame import Frame
 from ..single_carrier.keys import CarrierKeys, FramingKeys
 from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
 from .frame import GmskFrame, sync_word
 from .hopping import GmskHopping
-from .theory import InNoise, SequenceDetector, share_in_step
+from .theory import CodedSequence, InNoise, SequenceDetector, share_in_step
 from .waveform import FILTER_ROLLOFF, SHAPING_REACH, Waveform
 
 NAME = "gmsk"
@@ -55,6 +57,9 @@ _DESPREAD_RANGE = 0.1
 """In symbol rates. Despreading comes before the carrier is known, and at this offset loses 0.14 dB."""
 _FASTEST_FADING = 0.01
 """In cycles a symbol. Up to this Doppler the tracking receiver is within 2 dB of theory."""
+_PILOTLESS_LOSS_DB = 2.0
+"""The most that following fades by its own decisions costs a decoder."""
+_SHORTEST_CODED_PAYLOAD = 64
 _FAINTEST_SNR_DB = -2.0
 _LEAST_DESPREAD_SHARE = 0.93
 """With no rake, echoes that take more than 0.3 dB from the despreader leave it with no theory."""
@@ -93,14 +98,30 @@ class Gmsk(SingleCarrier):
         return chips * self.samples_per_chip + self.samples_per_chip // 2
 
     def theory(self, conditions: Conditions) -> Theory | None:
-        fading, states = conditions.fading, self.disturbances(conditions)
+        fading, fec = conditions.fading, self.frame.fec
         in_step = share_in_step(self.waveform, fading, self.chip_rate_hz) if len(fading.taps) > 1 else 1.0
-        if self.frame.fec or (len(self.code) > 1 and in_step < _LEAST_DESPREAD_SHARE):
+        if len(self.code) > 1 and in_step < _LEAST_DESPREAD_SHARE:
             return None
-        bpsk, in_noise = MODULATIONS["bpsk"], InNoise(self.waveform)
-        curve = BerCurve(SequenceDetector(fading, self.symbol_rate_hz, bpsk, in_noise, self.antennas), 1, states)
         ceiling_db = to_db(in_step * len(self.code) / (1 - in_step)) if in_step < 1 else math.inf
-        return Theory(curve, echo_ceiling_db=ceiling_db)
+        basics = fading, self.symbol_rate_hz, self.frame.modulation
+        if not fec:
+            detector = SequenceDetector(*basics, InNoise(self.waveform), self.antennas)
+            return Theory(BerCurve(detector, 1, self.disturbances(conditions)), echo_ceiling_db=ceiling_db)
+        if (in_noise := fec.in_noise()) is None:
+            return None
+        # A decoder meets interference and hops as it does behind any modulation.
+        linear = Link(self, self.frame, 0, conditions, self.tracks, False, False)
+        states, worst_case = linear._interference()
+        coded = CodedSequence(
+            *basics, in_noise, linear._coded_s, self.antennas, hops=linear._hops, waveform=self.waveform
+        )
+        if self.payload.size < _SHORTEST_CODED_PAYLOAD:
+            worst_case = "so short a frame decodes better than the long one that is predicted"
+        error = StatedError(0.5, _PILOTLESS_LOSS_DB if self.tracks and fading.scattered_power else 0.5)
+        if conditions.interferers:
+            error = StatedError(error.better_db + 1, error.worse_db + 0.5)
+        curve = BerCurve(coded, self.data_bits_per_symbol, states)
+        return Theory(curve, worst_case=worst_case, echo_ceiling_db=ceiling_db, error=error)
 
     def metering(self, fading: Fading) -> Metering:
         misses_echoes = len(self.code) > 1 and len(fading.taps) > 1
@@ -197,6 +218,7 @@ def _framed(settings: Settings) -> Gmsk:
         frame=frame,
         rolloff=FILTER_ROLLOFF,
         antennas=carrier.antennas,
+        tracks=modem.receiver == "tracking",
         unused_keys=tuple(key for key, is_set in unused.items() if is_set),
     )
 
@@ -209,6 +231,7 @@ def _continuous(settings: Settings) -> Modem:
         "frame.preamble_bits": settings[FramingKeys].preamble_bits,
     }
     refuse_any(needs_frames, 'needs frame.layout = "framed"')
+    refuse_any({"frame.layout": not isinstance(framed.payload.pattern, Prbs)}, "sends a PRBS, not a payload of its own")
     return ContinuousGmsk(framed.payload, framed.symbol_rate_hz, framed.samples_per_symbol, framed)
 
 

@@ -4,16 +4,22 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import erfc
+from scipy.special import erfc, ndtr
 
 from ....arrays import Reals
 from ...propagation.fading import Fading, block_fading_levels
 from ...signal.pulse import raised_cosine
+from ...theory.coded import Coded
 from ...theory.coherent import coherent_ber_beside_carrier
 from ...theory.detectors import BlockFaded
+from ...theory.effective_snr import LEVELS_DB
 from .waveform import FILTER_ROLLOFF, Waveform, phase_pulse
 
 _POOLS = 400
+_SLOPES = np.array([0.03, 0.1, 0.2, 0.3, 0.38, 0.44, 0.5, 0.55])
+"""True ratios are best at a half. Those of the max-log search overstate a faint signal, and need less."""
+_CLEANEST = 100.0
+"""Above this Es/N0 a coded bit is as good as certain."""
 
 
 @lru_cache(maxsize=16)
@@ -79,6 +85,35 @@ class SequenceDetector(BlockFaded):
         energies = sign_energies(self.in_noise.waveform)
         wrong = [coherent_ber_beside_carrier(self.modulation, snr * each, carriers / each) for each in energies]
         return _in_pairs(np.mean(wrong, axis=0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodedSequence(Coded):
+    """A decoder that is fed the trellis's log-likelihood ratios."""
+
+    waveform: Waveform
+
+    @property
+    def factors(self) -> Reals:
+        return _chernoff_factors(self.waveform)
+
+
+@lru_cache(maxsize=8)
+def _chernoff_factors(waveform: Waveform) -> Reals:
+    """The mean of exp(-s L), by s and Es/N0. A bit's ratio L is the lesser of its two signs', times both their signs.
+
+    A sign's ratio is Gaussian, with a mean of 4 e Es/N0 and twice that variance.
+    """
+    means = 4 * np.minimum(10 ** (LEVELS_DB / 10), _CLEANEST)[:, None] * sign_energies(waveform)[:, None, None]
+    deviations = np.sqrt(2 * means)
+    grid, step = np.linspace(-1, 1, 801, retstep=True)
+    reach = (means + 8 * deviations).max(axis=0)
+    ratios = reach * grid
+    density = np.mean(np.exp(-(((ratios - means) / deviations) ** 2) / 2) / deviations, axis=0) / np.sqrt(2 * np.pi)
+    above, below = (np.mean(ndtr((side * means - np.abs(ratios)) / deviations), axis=0) for side in (1, -1))
+    chances = 2 * (density * above + density[:, ::-1] * below) * reach * step
+    chances /= chances.sum(axis=1, keepdims=True)
+    return np.sum(chances * np.exp(np.minimum(-_SLOPES[:, None, None] * ratios, 700)), axis=2)
 
 
 def overlaps(waveform: Waveform, lateness: Reals) -> Reals:
