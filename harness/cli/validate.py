@@ -18,9 +18,15 @@ if TYPE_CHECKING:
 @click.argument("survey", type=PATH)
 @click.option("--sites", type=PATH, metavar="FILE", help="Where the survey's sites are. By default, route.sites.")
 @click.option(
-    "--column", "headings", multiple=True, metavar="ROLE[:UNIT]=HEADING", help="Name a column. May be repeated."
+    "--column",
+    "headings",
+    multiple=True,
+    metavar="ROLE[:UNIT]=HEADING",
+    help="Name a column, or give its unit. May be repeated.",
 )
 @click.option("--noise-floor", metavar="LEVEL", help="Readings at or below this only bound the loss.")
+@click.option("--no-reading", type=float, multiple=True, metavar="NUMBER", help="The logger's mark for no reading.")
+@click.option("--keep-outliers", is_flag=True, help="Fit even the readings that are far from their neighbours.")
 @click.option("--calibrated/--uncalibrated", default=None, help="By default dBm is calibrated, and dB or dBFS is not.")
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Write the plan, with the fitted model, to a new file.")
 @prints_json
@@ -32,6 +38,8 @@ def validate(
     sites: Path | None,
     headings: tuple[str, ...],
     noise_floor: str | None,
+    no_reading: tuple[float, ...],
+    keep_outliers: bool,
     calibrated: bool | None,
     output: Path | None,
     as_json: bool,
@@ -42,14 +50,16 @@ def validate(
     from ..studies.sites import plan_sites
     from ..studies.survey import validation
     from ..studies.survey.fitted_plan import write_fitted_plan
-    from ..studies.survey.readings import parse_floor, read_survey
+    from ..studies.survey.readings import SurveyOptions, parse_floor, read_survey
     from ..studies.survey.summary import summarise_validation
     from .summary_view import check_page, show
 
     check_page(page)
     draft = load_draft(plan, overrides)
-    readings = read_survey(survey, draft, plan_sites(draft, sites), headings, parse_floor(noise_floor))
-    found, residuals = validation.validate(draft, readings, readings.calibrated if calibrated is None else calibrated)
+    options = SurveyOptions(headings, parse_floor(noise_floor), no_reading, calibrated, keep_outliers)
+    found, residuals = validation.validate(
+        draft, read_survey(survey, draft, plan_sites(draft, sites), options), options
+    )
     if output:
         if not (found.fit and found.fit.keys):
             raise InputError(f"{survey}: gives no fitted model to write: {'; '.join(found.warnings)}")

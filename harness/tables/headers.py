@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ...errors import InputError
+from ...models.keys.fields import OneOf
 from ...models.keys.units import Quantity, plain_text
 
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*", re.DOTALL)
@@ -38,6 +40,8 @@ class Column:
     """The unit of a bare number, where custom leaves no doubt."""
     heading: str | None = None
     """The heading that a user says it has, in place of the known ones."""
+    unit: str | None = None
+    """The unit that a user says it has, whatever its heading says."""
 
     @cached_property
     def spellings(self) -> list[str]:
@@ -75,6 +79,24 @@ class Column:
         return None
 
 
+def named_columns(columns: Sequence[Column], entries: Sequence[str], option: str) -> list[Column]:
+    """Each of a user's `entries` is ROLE=HEADING, ROLE:UNIT or ROLE:UNIT=HEADING. The columns named come first."""
+    rest, named = {column.name: column for column in columns}, []
+    for entry in entries:
+        role, equals, heading = entry.partition("=")
+        name, _, unit = (part.strip() for part in role.partition(":"))
+        try:
+            column = rest.pop(OneOf(list(rest))(name))
+            if not (heading.strip() if equals else unit):
+                raise InputError("must be ROLE=HEADING, ROLE:UNIT or ROLE:UNIT=HEADING, as in distance:km=Range")
+            if unit and column.quantity:
+                unit = column.quantity.unit_named(column.unit_in(unit) or unit, unit)
+        except InputError as error:
+            raise InputError(f"{option} {entry}: {error}") from None
+        named.append(replace(column, heading=heading or None, unit=unit or None))
+    return [*named, *rest.values()]
+
+
 @dataclass(frozen=True)
 class Found:
     column: Column
@@ -98,5 +120,5 @@ def find_columns(headings: Sequence[str], columns: Sequence[Column]) -> dict[str
         if matches:
             rank, index, unit = matches[0]
             rival = next((headings[other] for tied, other, _ in matches[1:] if tied == rank), None)
-            found[column.name] = Found(column, index, headings[index], unit, rival)
+            found[column.name] = Found(column, index, headings[index], column.unit or unit, rival)
     return found

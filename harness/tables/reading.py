@@ -29,6 +29,8 @@ class TableLayout:
     """Each is a column that must be there, or choices, as in "distance|lat+lon"."""
     member: str | None = None
     """Its file's name in a GTFS feed."""
+    unit_option: str = ""
+    """How a user gives a column its unit, with a {} each for its role, a unit and its heading."""
 
     def unmet(self, found: dict[str, Found]) -> list[str]:
         return [
@@ -78,7 +80,8 @@ def read_table(path: Path, layout: TableLayout, choose_sheet: Callable[[list[str
         else:
             named = [name for name in names if squash(name) == layout.name]
             name = choose(None, named or names, "sheet", f"name the right one {layout.name!r}")
-        return _table(f"{path}, sheet {name!r}" if len(sheets) > 1 else str(path), fitting[name])
+        table = _table(f"{path}, sheet {name!r}" if len(sheets) > 1 else str(path), fitting[name])
+        return replace(table, unit_option=layout.unit_option)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

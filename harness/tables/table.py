@@ -30,6 +30,8 @@ class DataTable:
     lines: list[int]
     rows: list[list[str]]
     delimiter: str
+    unit_option: str = ""
+    """As in `TableLayout`."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,6 +46,20 @@ class DataTable:
 
     def only(self, rows: list[int]) -> "DataTable":
         return replace(self, lines=[self.lines[row] for row in rows], rows=[self.rows[row] for row in rows])
+
+    def without(self, *names: str) -> "DataTable":
+        return replace(self, found={name: found for name, found in self.found.items() if name not in names})
+
+    def with_unit(self, name: str, unit: str) -> "DataTable":
+        return replace(self, found=self.found | {name: replace(self.found[name], unit=unit)})
+
+    def lacks_unit(self, name: str) -> bool:
+        """Whether the column holds numbers that need a unit, and neither its heading nor any cell gives one."""
+        found = self.found[name]
+        if found.unit or found.column.usual_unit or not found.column.quantity or found.column.quantity.bare:
+            return False
+        units = {parts[1] for cell in {row[found.index] for row in self.rows} if (parts := split_cell(cell))}
+        return units == {""}
 
     def error(self, row: int, name: str, cause: object) -> InputError:
         return InputError(f"{self.source}: line {self.lines[row]}, column {self.found[name].heading!r}: {cause}")
@@ -99,8 +115,12 @@ class DataTable:
                 raise InputError(f"{cell[:60]!r} is not a number")
             number, unit = to_number(parts[0], marks), found.column.unit_in(parts[1]) or parts[1] or stated
             if not unit and not quantity.bare and (number or quantity.offsets_db):
-                heading = f"{found.heading} ({quantity.example.split()[-1]})"
-                raise InputError(f"{cell!r} has no unit; state it in the heading, as in {heading!r}, or in each cell")
+                example = quantity.example.split()[-1]
+                option = self.unit_option and f"with {self.unit_option.format(name, example, found.heading)}, or "
+                heading = f"{found.heading} ({example})"
+                raise InputError(
+                    f"{cell!r} has no unit; state it {option}in the heading, as in {heading!r}, or in each cell"
+                )
             return quantity.convert(number, unit, cell)
 
         return read

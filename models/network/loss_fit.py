@@ -30,13 +30,17 @@ def group_means(values: Reals, group: Integers) -> Reals:
     return np.bincount(group, values) / np.maximum(np.bincount(group), 1)
 
 
-def fit_loss(distance_m: Reals, loss_db: Reals, group: Integers, at_least: Flags) -> LossFit | None:
+def fit_loss(
+    distance_m: Reals, loss_db: Reals, group: Integers, at_least: Flags, at_most: Flags | None = None
+) -> LossFit | None:
     """One exponent and spread, and an offset for each group, by maximum likelihood. None if the readings are too few.
 
     Where `at_least`, the signal was under the floor and the true loss is greater. Dropping such readings, or taking
     them as they are, flattens the slope; here they are censored observations, fitted by expectation-maximisation.
+    Where `at_most`, it was over the receiver's ceiling, and the true loss is less.
     """
-    heard = ~at_least
+    bounded = at_least if at_most is None else at_least | at_most
+    heard, side = ~bounded, np.where(at_least[bounded], 1, -1)
     reference_m = float(f"{np.exp(np.mean(np.log(distance_m))):.2g}")
     log_distance = 10 * np.log10(distance_m / reference_m)
     if heard.sum() < len(np.unique(group)) + FEWEST_READINGS - 1:
@@ -54,9 +58,9 @@ def fit_loss(distance_m: Reals, loss_db: Reals, group: Integers, at_least: Flags
         if heard.all() or sigma_db < 1e-6 or math.dist(before, (exponent, sigma_db)) < 1e-7:
             break
         before = (exponent, sigma_db)
-        depth = (loss_db[at_least] - fitted_db[at_least]) / sigma_db
+        depth = side * (loss_db[bounded] - fitted_db[bounded]) / sigma_db
         hazard = np.exp(-(depth**2) / 2 - log_ndtr(-depth)) / math.sqrt(2 * math.pi)
-        expected_db[at_least] = fitted_db[at_least] + sigma_db * hazard
+        expected_db[bounded] = fitted_db[bounded] + side * sigma_db * hazard
         unseen_variance = sigma_db**2 * float(np.sum(np.maximum(1 + depth * hazard - hazard**2, 0)))
     error = sigma_db / math.sqrt(heard_centred @ heard_centred)
     return LossFit(exponent, error, sigma_db, reference_m, offsets_db, fitted_db)

@@ -1,7 +1,6 @@
 """Reading a drive test."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,44 +8,35 @@ import numpy as np
 
 from ....arrays import Flags, Integers, Reals
 from ....errors import InputError
-from ....models.keys.fields import OneOf
-from ....models.keys.units import DECIBELS, LENGTH, POWER, Quantity
-from ....models.network.geodesy import Places
+from ....models.keys.units import DECIBELS, LENGTH
+from ....models.network.outliers import marks
 from ...plan.draft import Draft
-from ...tables.coordinates import coordinate_columns, read_coordinates
-from ...tables.headers import Column
+from ...tables.coordinates import coordinate_columns
+from ...tables.headers import Column, named_columns, squash
 from ...tables.reading import TableLayout, listed, read_table
 from ...tables.table import DataTable
 from ..link_columns import checked, group_rows, link_columns, link_values
-from ..sites import MOST_SITES, SITE_NAMES, SITE_OWNERS, Site, SiteList, check_nearby
-
-_UNCALIBRATED_UNITS = {"dB": 0, "dBFS": 0}
-_MICROVOLT_DBM = -106.99
-"""Across 50 ohms."""
-LEVEL = Quantity(
-    "a level",
-    "-95 dBm",
-    POWER.scales,
-    {**POWER.offsets_db, **_UNCALIBRATED_UNITS, "dBuV": _MICROVOLT_DBM, "dB\u03bcV": _MICROVOLT_DBM},
-)
+from ..sites import MOST_SITES, SITE_NAMES, SITE_OWNERS, Site, SiteList
+from .distances import read_distances
+from .levels import LEVEL, check_unit, is_calibrated, mark_warning, read_levels
 
 _COLUMNS = [
     Column("loss", "path_loss measured_path_loss measured_loss pl", DECIBELS),
     Column(
         "level",
         "rssi rss rx_power rx_level received_power received_level rsl rxlev rsrp prx signal signal_level "
-        "signal_strength measured_level power measured rx",
+        "signal_strength measured_level power measured rx csq asu",
         LEVEL,
         "dBm",
     ),
     Column("distance", "dist range separation d", LENGTH),
     *coordinate_columns("site_", SITE_OWNERS),
-    *coordinate_columns("", "gps rx train mobile ue"),
+    *coordinate_columns("", "gps rx train mobile ue current"),
     Column("site", f"{SITE_NAMES} transmitter receiver tx_id rx_id tx rx"),
 ]
-_NO_READING_DB = 900.0
-"""Loggers write such values as -999 for no reading."""
-_LOWEST_LEVEL_DB = -200.0
+_TRANSMITTER_IDS = {"mac", "bssid", "ssid", "cid", "ci", "pci", "eci"}
+_ONE_BAND = 1.12
+"""Frequencies within this ratio differ by under 1 dB in free space."""
 _PILE = 3
 """A lowest level that recurs so often, and so many times as often as the next ones, is a receiver's limit."""
 _MOST_LINKS = 10_000
@@ -66,9 +56,35 @@ class Survey:
     is_loss: bool
     calibrated: bool
     at_floor: Flags
+    at_ceiling: Flags
     links: list[Draft]
     link: Integers
+    lines: Integers
     warnings: list[str]
+
+    @property
+    def heard(self) -> Flags:
+        """The readings that are values, not bounds."""
+        return ~self.at_floor & ~self.at_ceiling
+
+    def only(self, kept: Flags) -> "Survey":
+        """Every site must keep a row."""
+        used, link = np.unique(self.link[kept], return_inverse=True)
+        columns = ("site", "distance_m", "reading_db", "at_floor", "at_ceiling", "lines")
+        rows = {name: getattr(self, name)[kept] for name in columns}
+        return replace(self, links=[self.links[number] for number in used], link=link, **rows)
+
+
+@dataclass(frozen=True)
+class SurveyOptions:
+    """What the user says of a survey."""
+
+    headings: Sequence[str] = ()
+    """Each is ROLE[:UNIT]=HEADING."""
+    floor_db: float | None = None
+    no_reading: Sequence[float] = ()
+    calibrated: bool | None = None
+    keep_outliers: bool = False
 
 
 def parse_floor(written: str | None) -> float | None:
@@ -79,29 +95,47 @@ def parse_floor(written: str | None) -> float | None:
         raise InputError(f"--noise-floor: {error}") from None
 
 
-def read_survey(
-    path: Path, draft: Draft, sites: SiteList | None, headings: Sequence[str], floor_db: float | None
-) -> Survey:
-    """Each of `headings` is ROLE=HEADING, for a column whose name is not known."""
-    needs = ["level|loss", "distance|lat+lon"]
-    table = read_table(path, TableLayout("survey", [*_columns(headings), *link_columns()], needs))
+def read_survey(path: Path, draft: Draft, sites: SiteList | None, options: SurveyOptions) -> Survey:
+    columns = named_columns([*_COLUMNS, *link_columns()], options.headings, "--column")
+    layout = TableLayout("survey", columns, ["level|loss", "distance|lat+lon"], unit_option='--column "{}:{}={}"')
+    table, floor_db = read_table(path, layout), options.floor_db
+    for column in columns:
+        if column.heading and column.name not in table:
+            raise InputError(
+                f"--column: {table.source} has no column {column.heading!r}; it has {listed(table.headings)}"
+            )
+    warnings = _mixed_transmitters(table)
+    table = _without_idle_frequency(table, draft, warnings)
     names = table.texts("site") if "site" in table else [""] * len(table)
     listed_sites = _listed_sites(table, names, sites)
-    distance_m, names = _distances_m(table, names, listed_sites)
+    distance_m, names = read_distances(table, names, listed_sites, warnings)
     is_loss = _holds_losses(table)
-    reading_db, at_floor = _readings(table, "loss" if is_loss else "level")
-    usable = np.flatnonzero(np.isfinite(reading_db) & (distance_m > 0))
-    if not len(usable):
+    levels = read_levels(table, "loss" if is_loss else "level", options.no_reading)
+    warnings += levels.warnings
+    calibrated = (is_loss or is_calibrated(table)) if options.calibrated is None else options.calibrated
+    kept = np.isfinite(levels.reading_db) & (distance_m > 0)
+    if not kept.any():
         raise InputError(f"{table.source}: has no row with both a reading and a distance")
+    if not is_loss:
+        check_unit(table, distance_m[kept], levels.reading_db[kept], calibrated)
+    if not options.keep_outliers:
+        judged = kept & ~levels.at_floor & ~levels.at_ceiling & (levels.reading_db != floor_db)
+        for value, rows in _unlisted_marks(names, distance_m, levels.reading_db, judged):
+            kept[rows] = False
+            warnings.append(
+                f"{mark_warning(-value if is_loss else value, len(rows))}, as it recurs far from the other readings; "
+                "--keep-outliers fits it"
+            )
+    usable = np.flatnonzero(kept)
     missing, table, names = len(table) - len(usable), table.only(usable.tolist()), [names[row] for row in usable]
-    reading_db, at_floor = reading_db[usable], at_floor[usable]
+    reading_db, at_floor = levels.reading_db[usable], levels.at_floor[usable]
 
     spellings = {name.casefold(): name for name in reversed(names)}
     numbers = {name: number for number, name in enumerate(dict.fromkeys(name.casefold() for name in names))}
     site = np.array([numbers[name.casefold()] for name in names])
     if len(numbers) > MOST_SITES:
         raise InputError(f"{table.source}: has {len(numbers):,} sites, over the limit of {MOST_SITES:,}")
-    warnings = list(sites.warnings) if sites and listed_sites else []
+    warnings += sites.warnings if sites and listed_sites else []
     if sites and not listed_sites:
         warnings.append(f"{sites.source} is not used, as the survey names none of its sites")
     if "loss" in table and "level" in table:
@@ -109,10 +143,10 @@ def read_survey(
         warnings.append(f"column {used!r} is used and {unused!r} is not; --column chooses the other")
     if floor_db is not None and is_loss:
         raise InputError(f"--noise-floor: is a level, and {table.source} holds losses; write such a cell as >150")
-    for name, number in numbers.items():
-        floor = floor_db if floor_db is not None else _piled_floor_db(reading_db[(site == number) & ~at_floor])
+    for name, here in zip(numbers, site_rows(site), strict=True):
+        floor = floor_db if floor_db is not None else _piled_floor_db(reading_db[here[~at_floor[here]]])
         if floor is not None:
-            under = (site == number) & (reading_db <= floor + 1e-9)
+            under = here[reading_db[here] <= floor + 1e-9]
             reading_db[under], at_floor[under] = floor, True
         if floor is not None and floor_db is None:
             where = f" of {spellings[name]}" if name else ""
@@ -135,28 +169,61 @@ def read_survey(
         distance_m[usable],
         reading_db,
         is_loss,
-        is_loss or _calibrated(table),
+        calibrated,
         at_floor,
+        levels.at_ceiling[usable] & ~at_floor,
         links,
         link,
+        np.array(table.lines),
         warnings,
     )
 
 
-def _columns(headings: Sequence[str]) -> list[Column]:
-    columns, named = {column.name: column for column in _COLUMNS}, []
-    for entry in headings:
-        role, equals, heading = entry.partition("=")
-        name, _, unit = role.strip().partition(":")
-        try:
-            column = columns.pop(OneOf(list(columns))(name))
-            if not equals or not heading.strip():
-                raise InputError("must be ROLE=HEADING or ROLE:UNIT=HEADING, as in distance:km=Range")
-        except InputError as error:
-            raise InputError(f"--column {entry}: {error}") from None
-        known_unit = column.unit_in(unit) or unit or column.usual_unit
-        named.append(replace(column, heading=heading, usual_unit=known_unit))
-    return [*named, *columns.values()]
+def _without_idle_frequency(table: DataTable, draft: Draft, warnings: list[str]) -> DataTable:
+    """A frequency with no unit is needed only if the readings are of more than one band."""
+    if "frequency" not in table or not table.lacks_unit("frequency"):
+        return table
+    found = table.found["frequency"]
+    values = table.with_unit("frequency", "Hz").numbers("frequency", blanks=True)
+    values = values[values > 0]
+    if not draft.config.link.frequency_hz or (len(values) and values.max() > _ONE_BAND * values.min()):
+        return table
+    warnings.append(
+        f"column {found.heading!r} has no unit and is passed over, so link.frequency is used; "
+        f'to use the column, add --column "frequency:MHz={found.heading}" or its like'
+    )
+    return table.without("frequency")
+
+
+def _mixed_transmitters(table: DataTable) -> list[str]:
+    """A scanner logs every transmitter that it hears."""
+    return [
+        f"column {heading!r} has {count:,} values, and all rows are fitted as one site's; if they are different "
+        f'transmitters, keep the rows of one, or add --column "site={heading}"'
+        for index, heading in enumerate(table.headings)
+        if "site" not in table and "site_lat" not in table and squash(heading) in _TRANSMITTER_IDS
+        if (count := len({row[index] for row in table.rows} - {""})) > 1
+    ][:1]
+
+
+def site_rows(site: Integers) -> list[Integers]:
+    """The rows of each site, in the order logged."""
+    order = np.argsort(site, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(site[order])) + 1)
+
+
+def _unlisted_marks(
+    names: list[str], distance_m: Reals, reading_db: Reals, judged: Flags
+) -> list[tuple[float, Integers]]:
+    """Each value that a site's other readings show to be a mark for no reading, and its rows."""
+    rows = np.flatnonzero(judged)
+    site = np.unique([names[row].casefold() for row in rows], return_inverse=True)[1]
+    return [
+        (value, here[reading_db[here] == value])
+        for own in (site_rows(site) if len(rows) else [])
+        for here in [rows[own]]
+        for value in marks(distance_m[here], reading_db[here])
+    ]
 
 
 def _holds_losses(table: DataTable) -> bool:
@@ -165,12 +232,6 @@ def _holds_losses(table: DataTable) -> bool:
         return "loss" in table
     loss, level = table.found["loss"], table.found["level"]
     return bool(loss.column.heading) or (not level.column.heading and "path" in loss.heading.lower())
-
-
-def _calibrated(table: DataTable) -> bool:
-    found = table.found["level"]
-    in_cells = any(cell.lower().endswith(("db", "dbfs")) for cell in table.cells("level"))
-    return not in_cells and (found.unit or found.column.usual_unit) not in _UNCALIBRATED_UNITS
 
 
 def _listed_sites(table: DataTable, names: list[str], sites: SiteList | None) -> dict[str, Site]:
@@ -186,58 +247,6 @@ def _listed_sites(table: DataTable, names: list[str], sites: SiteList | None) ->
         if name and name.casefold() not in known:
             raise table.error(row, "site", f"{name!r} is not in {sites.source}, which has {listed(list(known))}")
     return {name: known[name.casefold()] for name in set(names) if name}
-
-
-def _distances_m(table: DataTable, names: list[str], sites: dict[str, Site]) -> tuple[Reals, list[str]]:
-    """NaN where a row has none. Sites that have only coordinates are named by them."""
-    unnamed = np.array([not name for name in names]) & any(names)
-    if "distance" in table:
-        distance_m = table.numbers("distance", blanks=True)
-        for row in np.flatnonzero(distance_m < 0)[:1]:
-            raise table.error(row, "distance", "cannot be negative")
-        return np.where(unnamed, np.nan, distance_m), names
-    if "site_lat" in table and "site_lon" in table:
-        ends = Places(*read_coordinates(table, "site_", blanks=True))
-    elif sites:
-        ends = Places(
-            *np.array([(sites[name].lat, sites[name].lon) if name in sites else (np.nan,) * 2 for name in names]).T
-        )
-    else:
-        raise InputError(
-            f"{table.source}: does not say where each row's site is; add site_lat and site_lon columns, "
-            "or give --sites with one site, or with a site column here"
-        )
-    places = Places(*read_coordinates(table, blanks=True))
-    if len(np.unique(places.lat)) < len(np.unique(ends.lat)) and "site" not in table:
-        # It was the transmitter that moved.
-        places, ends = ends, places
-    # A receiver with no fix writes 0, 0.
-    distance_m = np.where(((places.lat == 0) & (places.lon == 0)) | unnamed, np.nan, places.distances_m(ends))
-    if "site" not in table and "site_lat" in table:
-        names = [f"{lat:.5f}, {lon:.5f}" for lat, lon in zip(ends.lat.tolist(), ends.lon.tolist(), strict=True)]
-    placed = np.flatnonzero(np.isfinite(distance_m))
-    if len(placed):
-        rows = {names[row]: row for row in placed.tolist()}
-        found = [Site(name, ends.lat[row], ends.lon[row], None, {}) for name, row in rows.items()]
-        check_nearby(table.source, found[:MOST_SITES], places[placed], "the readings")
-    for row in np.flatnonzero(distance_m > 2e6)[:1]:
-        raise table.error(
-            row, "lat", f"is {distance_m[row] / 1e3:,.0f} km from its site; look for a swap or a lost sign"
-        )
-    return distance_m, names
-
-
-def _readings(table: DataTable, name: str) -> tuple[Reals, Flags]:
-    """Levels, or losses negated, and which were written as beyond the receiver, as in <-120 or >150."""
-    sign, mark = (-1, ">\u2265") if name == "loss" else (1, "<\u2264")
-    read: Callable[[str], float] = table.number_reader(name)
-    values = np.array(table.parsed(name, lambda cell: read(cell.lstrip(f"{mark}= ")), math.nan))
-    values[(np.abs(values) >= _NO_READING_DB) | ((values <= _LOWEST_LEVEL_DB) & (name == "level"))] = np.nan
-    if name == "loss" and np.count_nonzero(values < 0) > np.count_nonzero(values > 0):
-        raise table.error(
-            int(np.argmax(values < 0)), name, "a loss is positive; change the sign, or head the column level"
-        )
-    return sign * values, np.array([cell.startswith(tuple(mark)) for cell in table.cells(name)])
 
 
 def _piled_floor_db(readings_db: Reals) -> float | None:

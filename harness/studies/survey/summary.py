@@ -8,7 +8,10 @@ from .validation import Validation
 def summarise_validation(found: Validation) -> Summary:
     parts: list[str | Listing] = [
         f"{counted(found.rows, 'reading')} used; {found.rows_missing:,} missing; "
-        f"{found.rows_at_floor:,} at the noise floor."
+        f"{found.rows_at_floor:,} at the noise floor"
+        + f"; {found.rows_at_ceiling:,} at the ceiling" * bool(found.rows_at_ceiling)
+        + f"; {found.rows_outlying:,} left out" * bool(found.rows_outlying)
+        + "."
     ]
     if plan := found.plan:
         parts.append(f"The plan ({plan.model}): bias {plan.bias_db:+.1f} dB, RMSE {plan.rmse_db:.1f} dB.")

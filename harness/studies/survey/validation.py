@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ....arrays import Reals
+from ....arrays import Flags, Reals
 from ....errors import InputError
 from ....models.network.loss_fit import FEWEST_READINGS, LossFit, fit_loss, group_means
+from ....models.network.outliers import far_readings
 from ....models.network.reach import at_distance
 from ....models.propagation.budget import PATH_LOSS, Link, budget_items
 from ....models.propagation.path_loss import PATH_LOSS_MODELS, median_loss_db, path_cautions
@@ -17,12 +18,17 @@ from ...plan.draft import Draft
 from ...plan.link import build_link, missing_keys
 from ...plan.terrain import build_terrain
 from ..summary import PLANNING_FORMAT, counted
-from .readings import Survey
+from .readings import Survey, SurveyOptions, site_rows
 
 _FEW_READINGS = 30
 _NEAR_FLOOR_DB = 3.0
 _UNSEEN_READINGS = 10
 """If the fit expects so many readings below a site's lowest, something kept them from going lower."""
+_UNDER_FREE_SPACE_DB = 6.0
+"""A ground reflection can double the field, and no more."""
+_FAR_UNDER_FREE_SPACE_DB = 20.0
+"""More than a wrong antenna gain or a cutting's walls would explain."""
+_MOST_LINES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -57,9 +63,11 @@ class Fit:
 class Validation:
     survey: str
     rows: int
-    """The readings above the floor."""
+    """The readings between the floor and the ceiling."""
     rows_missing: int
     rows_at_floor: int
+    rows_at_ceiling: int
+    rows_outlying: int
     calibrated: bool
     plan: Score | None
     models: dict[str, Score]
@@ -79,14 +87,19 @@ class Residuals:
     fit: LossFit | None
 
 
-def validate(draft: Draft, survey: Survey, calibrated: bool) -> tuple[Validation, Residuals]:
-    heard = ~survey.at_floor
-    if not heard.any():
-        raise InputError(f"{survey.source}: every reading is at the noise floor; check --noise-floor")
+def validate(draft: Draft, survey: Survey, options: SurveyOptions) -> tuple[Validation, Residuals]:
+    calibrated, warnings = survey.calibrated, [*survey.warnings]
+    if not survey.heard.any():
+        raise InputError(f"{survey.source}: every reading is at the noise floor or the ceiling; check --noise-floor")
     links = _links(draft, survey)
     loss_db = _measured_loss_db(draft, survey, links, calibrated)
-    group = np.zeros_like(survey.site) if calibrated else survey.site
-    warnings = [*survey.warnings]
+    outlying = _outliers(survey, loss_db, options.keep_outliers, warnings)
+    if outlying.any():
+        survey, loss_db = survey.only(~outlying), loss_db[~outlying]
+        links = _links(draft, survey)
+    if calibrated:
+        warnings += _against_free_space(survey, links, loss_db, insisted=bool(options.calibrated))
+    heard, group = survey.heard, np.zeros_like(survey.site) if calibrated else survey.site
 
     scores, plan_db, plan_score = [], None, None
     for name in [None, *PATH_LOSS_MODELS]:
@@ -110,13 +123,18 @@ def validate(draft: Draft, survey: Survey, calibrated: bool) -> tuple[Validation
             f"these models need link.tx_height and link.rx_height, or a longer profile: {', '.join(left_out)}"
         )
 
-    fitted = fit_loss(survey.distance_m, loss_db, group, survey.at_floor)
+    fitted = fit_loss(survey.distance_m, loss_db, group, survey.at_floor, survey.at_ceiling)
     if fitted is None:
         warnings.append(f"no exponent is fitted: that takes {FEWEST_READINGS} readings or more, at different distances")
     site_fits = {
-        name: fit_loss(survey.distance_m[here], loss_db[here], np.zeros(here.sum(), int), survey.at_floor[here])
-        for number, name in enumerate(survey.site_names)
-        for here in [survey.site == number]
+        name: fit_loss(
+            survey.distance_m[here],
+            loss_db[here],
+            np.zeros(len(here), int),
+            survey.at_floor[here],
+            survey.at_ceiling[here],
+        )
+        for name, here in zip(survey.site_names, site_rows(survey.site), strict=True)
     }
     fit = None
     if fitted:
@@ -137,7 +155,13 @@ def validate(draft: Draft, survey: Survey, calibrated: bool) -> tuple[Validation
         )
         fit = Fit(fitted.exponent, fitted.exponent_error, fitted.sigma_db, sites, keys)
     warnings += _reading_warnings(survey, calibrated, loss_db, site_fits)
-    counts = (int(heard.sum()), survey.missing, int(survey.at_floor.sum()))
+    counts = (
+        int(heard.sum()),
+        survey.missing,
+        int(survey.at_floor.sum()),
+        int(survey.at_ceiling.sum()),
+        int(outlying.sum()),
+    )
     models = {score.model: score for score in scores}
     return (
         Validation(survey.source, *counts, calibrated, plan_score, models, fit, warnings),
@@ -175,6 +199,56 @@ def _measured_loss_db(draft: Draft, survey: Survey, links: list[Link], calibrate
             f"{survey.source}: most levels are above the transmit power; check their unit, or add --uncalibrated"
         )
     return loss_db
+
+
+def _lines(survey: Survey, rows: Flags) -> str:
+    lines = survey.lines[rows]
+    named = ", ".join(map(str, lines[:_MOST_LINES_NAMED])) + ", ..." * (len(lines) > _MOST_LINES_NAMED)
+    return f"{counted(len(lines), 'reading')} (line{'s' * (len(lines) > 1)} {named})"
+
+
+def _outliers(survey: Survey, loss_db: Reals, keep: bool, warnings: list[str]) -> Flags:
+    """The rows to leave out. Every reading that is far from its site's trend is named."""
+    far, lone = np.zeros((2, len(loss_db)), bool)
+    for here in site_rows(survey.site):
+        far[here], lone[here] = far_readings(
+            survey.distance_m[here], loss_db[here], survey.at_floor[here], survey.at_ceiling[here]
+        )
+    lone &= not keep
+    if lone.any():
+        warnings.append(
+            f"left out as far from the neighbouring readings: {_lines(survey, lone)}; --keep-outliers fits all"
+        )
+    if (far & ~lone).any():
+        warnings.append(
+            f"far from the trend, and fitted: {_lines(survey, far & ~lone)}; look there for a tunnel, a cutting "
+            "or a logger's fault, and give any mark for no reading with --no-reading"
+        )
+    return lone
+
+
+def _against_free_space(survey: Survey, links: list[Link], loss_db: Reals, insisted: bool) -> list[str]:
+    """Only a guided wave loses much less than in free space, so the plan's own model may lower the bound."""
+    free, plan = (_predicted_db(survey, links, name) for name in ("free-space", None))
+    assert free
+    under_db = np.where(survey.at_floor, -np.inf, np.minimum(free[0], (plan or free)[0]) - loss_db)
+    for name, here in zip(survey.site_names, site_rows(survey.site), strict=True):
+        heard_db = under_db[here[~survey.at_floor[here]]]
+        if len(heard_db) and (usual_db := float(np.median(heard_db))) > _UNDER_FREE_SPACE_DB:
+            cause = (
+                f"most losses{f' of {name}' * bool(name)} are {usual_db:.0f} dB or more under free space, which only a "
+                "tunnel or a guide allows; check the units of level and distance (--column ROLE:UNIT=HEADING), "
+                "and the plan's frequency, power and gains"
+            )
+            if usual_db > _FAR_UNDER_FREE_SPACE_DB and not insisted:
+                raise InputError(
+                    f"{survey.source}: {cause}. --uncalibrated fits the exponent alone, and --calibrated fits the "
+                    "losses as they are"
+                )
+            return [cause]
+    if (far := under_db > _FAR_UNDER_FREE_SPACE_DB).any():
+        return [f"over {_FAR_UNDER_FREE_SPACE_DB:g} dB under free space, and fitted: {_lines(survey, far)}"]
+    return []
 
 
 def _predicted_db(survey: Survey, links: list[Link], name: str | None) -> tuple[Reals, list[str]] | None:
@@ -233,7 +307,9 @@ def _reading_warnings(survey: Survey, calibrated: bool, loss_db: Reals, fits: di
         warnings.append(
             "readings at the floor count in the fit as losses of at least that much, but not in bias or RMSE"
         )
-    if np.count_nonzero(~survey.at_floor) < _FEW_READINGS:
+    if survey.at_ceiling.any():
+        warnings.append("readings at the top of the index count in the fit as losses of at most that much")
+    if np.count_nonzero(survey.heard) < _FEW_READINGS:
         warnings.append(f"under {_FEW_READINGS} readings understate the spread")
     for number, (name, fit) in enumerate(fits.items()):
         here = survey.site == number
