@@ -118,7 +118,7 @@ def column_warnings(table: DataTable, expected: Collection[str] = ()) -> list[st
     unused = [heading for heading in table.unused_headings if squash(heading) not in expected]
     keys = {squash(key): key for key in ATTRIBUTES if key not in table}
     for heading in unused:
-        if guess := difflib.get_close_matches(squash(heading), keys, 1, 0.85):
+        if squash(heading) not in keys and (guess := difflib.get_close_matches(squash(heading), keys, 1, 0.85)):
             raise InputError(f"{table.source}: column {heading!r} is not known; did you mean {keys[guess[0]]}?")
     warnings = [f"{table.source}: these columns are not used: {listed(unused)}"] if unused else []
     for name, unit in (("rain_rate", "mm/h"), ("foliage_depth", "m"), ("foliage", "m")):

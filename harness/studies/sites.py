@@ -7,15 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...models.keys.units import FREQUENCY
 from ...models.network.geodesy import Places
 from ..examples import input_file
 from ..plan.draft import Draft
 from ..plan.keys import Flat
 from ..tables.coordinates import coordinate_columns, read_coordinates
-from ..tables.headers import Column
+from ..tables.headers import Column, squash
 from ..tables.reading import TableLayout, read_table
+from ..tables.sheets import MAP
 from ..tables.table import DataTable
 from .link_columns import checked, column_warnings, group_rows, link_columns, link_values
+from .stops import STOP_COLUMNS, distinct_names, stations
 
 MOST_SITES = 5000
 SITE_OWNERS = "tx base bs station tower wiu wayside ap"
@@ -29,6 +32,7 @@ _LAYOUT = TableLayout(
         Column("name", f"{SITE_NAMES} id stop_id label"),
         *coordinate_columns("", f"site stop {SITE_OWNERS}"),
         CHANNEL,
+        *STOP_COLUMNS,
         *link_columns(
             {"tx_power": "power", "tx_height": "antenna_height mast_height height", "tx_gain": "antenna_gain gain"}
         ),
@@ -73,22 +77,45 @@ def plan_sites(draft: Draft, path: Path | None = None) -> SiteList | None:
 
 def read_sites(path: Path, draft: Draft) -> SiteList:
     table = read_table(path, _LAYOUT)
+    is_export = table.delimiter == MAP or squash(table.found["lat"].heading) == "stoplat"
+    notes: list[str] = []
+    table = _with_frequency_unit(stations(table, notes), draft, notes)
     if len(table) > MOST_SITES:
         raise InputError(f"{table.source}: has {len(table):,} sites, over the limit of {MOST_SITES:,}")
     lat, lon = read_coordinates(table)
     names = table.texts("name") if "name" in table else [""] * len(table)
     names = [name or f"site {row + 1}" for row, name in enumerate(names)]
+    groups, group = group_rows(link_values(table), len(table))
+    channels = channel_names(table)
+    kept = dict(enumerate(names))
+    if is_export:
+        kept = distinct_names(names, Places(lat, lon), list(zip(channels, group.tolist(), strict=True)), notes)
     seen: set[str] = set()
-    for row, name in enumerate(names):
+    for row, name in kept.items():
         if name.casefold() in seen:
             raise table.error(row, "name", f"{name!r} is listed twice; give each site its own name")
         seen.add(name.casefold())
-    groups, group = group_rows(link_values(table), len(table))
     for keys, row in groups:
         checked(draft, keys, table, row)
-    rows = zip(names, lat.tolist(), lon.tolist(), channel_names(table), group, strict=True)
-    sites = [Site(name, north, east, channel, groups[number][0]) for name, north, east, channel, number in rows]
-    return SiteList(table.source, sites, column_warnings(table))
+    sites = [
+        Site(name, float(lat[row]), float(lon[row]), channels[row], groups[group[row]][0]) for row, name in kept.items()
+    ]
+    return SiteList(table.source, sites, [f"{table.source}: {note}" for note in notes] + column_warnings(table))
+
+
+def _with_frequency_unit(table: DataTable, draft: Draft, notes: list[str]) -> DataTable:
+    """Units are a thousand apart, so at most one puts bare numbers within an octave of the plan's frequency."""
+    plan_hz = draft.config.link.frequency_hz
+    if plan_hz and "frequency" in table and table.lacks_unit("frequency"):
+        numbers = table.with_unit("frequency", "Hz").numbers("frequency", blanks=True)
+        for unit, scale in FREQUENCY.scales.items():
+            if not np.any((numbers * scale < plan_hz / 2) | (numbers * scale > plan_hz * 2)):
+                heading = table.found["frequency"].heading
+                notes.append(
+                    f"column {heading!r} has no unit, and is read as {unit}, which puts it near link.frequency"
+                )
+                return table.with_unit("frequency", unit)
+    return table
 
 
 def channel_names(table: DataTable) -> list[str | None]:

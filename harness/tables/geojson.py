@@ -1,4 +1,4 @@
-"""The lines and points of a GeoJSON document (RFC 7946)."""
+"""The lines and points of a GeoJSON document (RFC 7946), or of the Overpass API's JSON."""
 
 import json
 import re
@@ -32,7 +32,27 @@ def parse_features(text: str) -> list[Feature]:
         raise InputError(f"is nested over the limit of {DEEPEST_NESTING} levels") from None
     except ValueError as error:
         raise InputError(f"is not valid JSON: {error}") from None
+    if isinstance(document, dict) and "elements" in document:
+        return osm_features(_list(document["elements"], "elements"))
     return list(_features(document, {}, 0))
+
+
+def osm_features(elements: list[Any]) -> list[Feature]:
+    """OpenStreetMap's ways, and its nodes that have tags."""
+    features = []
+    try:
+        nodes = {each["id"]: each for each in elements if each["type"] == "node"}
+        for each in elements:
+            properties = {"@id": each["id"], **each.get("tags", {})} if each["type"] in {"node", "way"} else {}
+            if each["type"] == "node" and len(properties) > 1:
+                features.append(Feature(properties, points=_positions([[each["lon"], each["lat"]]])))
+            elif each["type"] == "way":
+                places = each.get("geometry") or [nodes[number] for number in each["nodes"]]
+                line = _positions([[place["lon"], place["lat"]] for place in places if place])
+                features.append(Feature(properties, lines=[line] if line else []))
+    except (KeyError, TypeError, AttributeError):
+        raise InputError("lacks the places of some OpenStreetMap nodes; export them too, as `out geom` does") from None
+    return features
 
 
 def _list(value: Any, name: str) -> list[Any]:

@@ -1,11 +1,10 @@
-"""A file's cells as text, whether it is delimited text, a workbook or GeoJSON points."""
+"""A file's cells as text, whether it is delimited text, a workbook or a map's points."""
 
 import csv
 import io
 import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -13,18 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from .geojson import is_json, parse_features
+from .archives import is_zip, kml_entry, opened, unpacked
+from .geojson import Feature, is_json, parse_features
+from .map_xml import is_xml, parse_xml_features
 from .text import decode_text, read_bytes
 
 LARGEST_FILE_BYTES = 128 << 20
 LARGEST_UNPACKED_BYTES = 512 << 20
 MOST_COLUMNS = 1000
+MAP = "map"
+"""Stands for the delimiter of a table that is made of a map's points."""
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
 _UNWORKED_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
-_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -40,28 +42,39 @@ def open_sheets(path: Path, member: str | None = None) -> list[Sheet]:
     data = read_bytes(path / member if member and path.is_dir() else path, LARGEST_FILE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or password-protected workbook; save it as .xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
-        try:
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if "xl/workbook.xml" in archive.namelist():
-                    return _workbook(archive, data)
-                data = _unpacked(archive, member)
-        except _DAMAGED as error:
-            raise InputError(f"is a damaged or locked archive ({error})") from None
+    if is_zip(data):
+        with opened(data) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                return _workbook(archive, data)
+            data = unpacked(archive, _entry(archive, member), LARGEST_FILE_BYTES)
     text = decode_text(data)
-    if is_json(text):
-        return [Sheet("", {"": partial(iter, _point_rows(text))})]
+    if (features := _map_features(text)) is not None:
+        return [Sheet("", {MAP: partial(iter, _point_rows(features))})]
     return [Sheet("", {delimiter: partial(_delimited, text, delimiter) for delimiter in ",;\t| "})]
 
 
-def _unpacked(archive: zipfile.ZipFile, member: str | None) -> bytes:
+def read_map(path: Path) -> list[Feature] | None:
+    """The features of GeoJSON, GPX, KML, KMZ or OpenStreetMap's own formats. None for any other file."""
+    data = b"" if path.is_dir() else read_bytes(path, LARGEST_FILE_BYTES)
+    if is_zip(data):
+        with opened(data) as archive:
+            is_gtfs = any(name.lower().endswith("shapes.txt") for name in archive.namelist())
+            entry = None if is_gtfs else kml_entry(archive)
+            data = unpacked(archive, entry, LARGEST_FILE_BYTES) if entry else b""
+    is_markup = data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith((b"{", b"[", b"<"))
+    return _map_features(decode_text(data)) if is_markup else None
+
+
+def _map_features(text: str) -> list[Feature] | None:
+    return parse_features(text) if is_json(text) else parse_xml_features(text) if is_xml(text) else None
+
+
+def _entry(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
     found = [entry for entry in archive.infolist() if entry.filename.rpartition("/")[2].lower() == member]
-    if len(found) != 1:
-        wanted = f"holds one {member}, nor " if member else ""
-        raise InputError(f"is not an archive that {wanted}is an .xlsx workbook; save the table as .xlsx or CSV")
-    if found[0].file_size > LARGEST_FILE_BYTES:
-        raise InputError(f"unpacks to over the limit of {LARGEST_FILE_BYTES:,} bytes")
-    return archive.read(found[0])
+    if entry := found[0] if len(found) == 1 else kml_entry(archive):
+        return entry
+    wanted = f"holds one {member}, nor " if member else ""
+    raise InputError(f"is not an archive that {wanted}is a KMZ or an .xlsx workbook; save the table as .xlsx or CSV")
 
 
 def _delimited(text: str, delimiter: str) -> Iterator[Row]:
@@ -91,8 +104,11 @@ def _workbook(archive: zipfile.ZipFile, data: bytes) -> list[Sheet]:
 
     if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED_BYTES:
         raise InputError(f"unpacks to over the limit of {LARGEST_UNPACKED_BYTES:,} bytes")
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and (found := _UNWORKED_FORMULA.search(archive.read(name))):
+    for entry in archive.infolist():
+        part = unpacked(archive, entry, LARGEST_UNPACKED_BYTES)
+        if entry.filename.endswith((".xml", ".rels")) and b"<!ENTITY" in part.replace(b"\0", b""):
+            raise InputError("declares XML entities, and the limit is none; save it again from a spreadsheet")
+        if entry.filename.startswith("xl/worksheets/") and (found := _UNWORKED_FORMULA.search(part)):
             raise InputError(
                 f"cell {found[1].decode()} holds a formula that was never worked out; "
                 "open the workbook in a spreadsheet and save it"
@@ -117,9 +133,9 @@ def _workbook(archive: zipfile.ZipFile, data: bytes) -> list[Sheet]:
     ]
 
 
-def _point_rows(text: str) -> list[Row]:
+def _point_rows(features: list[Feature]) -> list[Row]:
     """One row for each point feature, with its properties as columns."""
-    points = [(feature, point) for feature in parse_features(text) for point in feature.points]
+    points = [(feature, point) for feature in features for point in feature.points]
     if not points:
         raise InputError("holds no point features")
     placed = {"lat", "lon", "latitude", "longitude"}

@@ -90,27 +90,9 @@ def stretches(flags: Flags) -> list[list[int]]:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
-def chain(lines: list[Places]) -> Track:
-    """Join lines whose ends touch, whatever their order and direction. The first keeps its direction."""
-    ends = joined([line[[0, -1]] for line in lines])
-    unused = np.ones(len(lines), bool)
-
-    def continuation(end: Places) -> list[Places]:
-        found: list[Places] = []
-        while unused.any():
-            gaps_m = np.where(np.repeat(unused, 2), ends.distances_m(end), np.inf)
-            if gaps_m.min() > TOUCHING_M:
-                break
-            line, backwards = divmod(int(gaps_m.argmin()), 2)
-            unused[line] = False
-            found.append(lines[line][::-1] if backwards else lines[line])
-            end = found[-1][-1:]
-        return found
-
-    pieces = []
-    for index, line in enumerate(lines):
-        if unused[index]:
-            unused[index] = False
-            ahead, behind = continuation(line[-1:]), continuation(line[:1])
-            pieces.append(joined([*(each[::-1] for each in behind[::-1]), line, *ahead]))
+def track_of(pieces: list[Places]) -> Track:
     return Track(joined(pieces), np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces]))
+
+
+def lengths_m(lines: list[Places]) -> Reals:
+    return np.diff(track_of(lines).position_m[np.cumsum([len(line) for line in lines]) - 1], prepend=0)

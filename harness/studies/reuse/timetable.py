@@ -52,6 +52,8 @@ class Train:
 
 def read_timetable(path: Path, track: TrackFile | None) -> list[Train]:
     table = read_table(path, _LAYOUT)
+    if "position" in table and "lat" in table and "lon" in table and table.lacks_unit("position"):
+        table = table.without("position")
     times_s, position_m = _times_s(table), None
     if track and ("milepost" in table or "position" in table):
         position_m = _positions_m(table, track)
