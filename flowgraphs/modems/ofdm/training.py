@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ....arrays import Complexes, Integers, Reals
@@ -73,9 +74,9 @@ def window_lead(training: Complexes, around: Complexes, preferred: float) -> int
     profile = _profile(_TAPER * LONG_TRAINING * (training[2] + training[3]))[::_FINE]
     # The median of noise is 0.69 of its mean.
     paths = profile * (profile > max(9 * np.median(profile), _FAINTEST_PATH * profile.max()))
-    matches = np.abs(np.correlate(around[PREAMBLE // 2 :][: PREAMBLE // 2 + 3 * FFT - 1], _long_training())).reshape(
-        3, FFT
-    )
+    matches = np.abs(np.correlate(around[PREAMBLE // 2 :][: PREAMBLE // 2 + 3 * FFT - 1], _long_training()))
+    # The taper makes a path wider than its match is.
+    matches = sliding_window_view(np.pad(matches, 3), 7).max(axis=1).reshape(3, FFT)
     delays, leads = np.arange(FFT) + FFT * (np.argmax(matches, axis=0) - 1), np.arange(-FFT, FFT)
     kept = paths @ share_in_window(delays[:, None] + leads) ** 2 / (profile.max() + 1e-300)
     return int(leads[np.argmax(kept - 1e-6 * (delays[np.argmax(profile)] + leads - preferred) ** 2)])

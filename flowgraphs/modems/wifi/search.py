@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d
 
 from ....arrays import Bits, Complexes, Reals
 from ....models.modems.dsss.sequences import BARKER_11
@@ -86,7 +85,9 @@ def find_preamble(half_chips: Complexes) -> Preamble | None:
         statistics[int(short), ends], seeds[int(short), ends] = statistic, best
     # SYNC alone matches some seed at any shift, so only the best match for a while is the delimiter's.
     tops = statistics.max(axis=0)
-    found = np.flatnonzero((tops > LIKELY) & (tops == maximum_filter1d(tops, 2 * _RIVALS + 1)))
+    found = np.flatnonzero(
+        (tops > LIKELY) & (tops == sliding_window_view(np.pad(tops, _RIVALS), 2 * _RIVALS + 1).max(axis=1))
+    )
     if not len(found) or (end := found[0]) >= SEARCHED:
         return None
     kind = int(np.argmax(statistics[:, end]))

@@ -17,7 +17,7 @@ from ...theory.effective_snr import LEVELS_DB, chernoff_factors
 from ...theory.interference import Disturbance
 from ...theory.link_theory import StatedError, Theory
 from ..modem import Conditions
-from ..wifi.packet_theory import GRID_DB, PacketDetector
+from ..wifi.packet_theory import GRID_DB, PacketDetector, fills_band
 from .frames import (
     CARRIERS,
     CERTAIN,
@@ -184,9 +184,8 @@ def ofdm_theory(signal: Signal, conditions: Conditions, states: tuple[Disturbanc
     fading, band_hz, duration_s = conditions.fading, OCCUPIED * SAMPLE_RATE_HZ, signal.symbols * SYMBOL / SAMPLE_RATE_HZ
     detector = OfdmDetector(fading, SAMPLE_RATE_HZ, _constellation(signal.mode), duration_s, signal, tracks)
     curve = BerCurve(detector, signal.mode.bit_rate_bps / SAMPLE_RATE_HZ, states)
-    for each in conditions.interferers:
-        if each.kind in {"tone", "microwave"} or each.bandwidth_hz - 2 * abs(each.offset_hz) < 0.9 * band_hz:
-            return _OfdmTheory(curve, best_case_under=(1.0, _NARROW))
+    if not all(fills_band(each, band_hz) for each in conditions.interferers):
+        return _OfdmTheory(curve, best_case_under=(1.0, _NARROW))
     if tracks and fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD:
         return _OfdmTheory(curve, best_case_under=(1.0, _LATE))
     error = _IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING if fading.scattered_power else _IN_NOISE

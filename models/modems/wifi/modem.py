@@ -13,7 +13,8 @@ from ..payload_keys import Traffic
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, ModemKeys, Settings, register_modem
 from ..single_carrier.keys import CarrierKeys, FramingKeys
 from ..single_carrier.modem import SingleCarrier
-from .frames import BITS_PER_SYMBOL, CckFrame, wifi_frame
+from .frames import BITS_PER_SYMBOL, CHIP_RATE_HZ, CckFrame, wifi_frame
+from .packet_theory import fills_band
 from .psdu import PsduKeys, standard_payload
 from .theory import CckCurve, Descrambled, Tracked
 
@@ -21,6 +22,7 @@ NAME = "802.11b"
 
 
 _IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.2, 0.4), StatedError(0.5, 0.7), StatedError(2.0, 2.0, 3.0)
+_NOTCHED = "the equaliser notches out an interferer that fills only part of the band, so the true BER is lower"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,22 +37,20 @@ class _Wifi(SingleCarrier):
         if isinstance(self.payload, Traffic) or (theory := super().theory(conditions)) is None:
             return None
         fading, curve = conditions.fading, theory.curve
+        equalises = self.tracks and self.equaliser and isinstance(self.frame, CckFrame)
+        if fading.scattered_power and self.tracks:
+            plain = curve.detector.fading, self.symbol_rate_hz, self.frame.modulation, self.frame_duration_s
+            curve = replace(
+                curve, detector=Tracked(*plain, replace(curve.detector, fading=Fading()), self.rolloff, equalises)
+            )
+        if equalises and not all(fills_band(each, CHIP_RATE_HZ) for each in conditions.interferers):
+            return Theory(curve, worst_case=_NOTCHED)
         if not fading.scattered_power:
             steady = any(state.steady for state in curve.disturbances)
             return replace(theory, exact=False) if steady else Theory(curve, error=_IN_NOISE)
         if not self.tracks:
             return Theory(curve, echo_ceiling_db=theory.echo_ceiling_db)
-        in_noise = replace(curve.detector, fading=Fading())
-        detector = Tracked(
-            fading,
-            self.symbol_rate_hz,
-            self.frame.modulation,
-            self.frame_duration_s,
-            in_noise,
-            self.rolloff,
-            self.equaliser and isinstance(self.frame, CckFrame),
-        )
-        return Theory(replace(curve, detector=detector), error=_IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING)
+        return Theory(curve, error=_IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,19 @@ import numpy as np
 
 from ....arrays import Complexes, Reals
 from ...propagation.doppler import DOPPLER_SPECTRA
+from ...propagation.interference import Interferer
 from ...theory.detectors import DECODED_BURST_BITS, HIGHEST_DB, Detector
 from ...theory.draws import faded_draws, gaussians
 
 GRID_DB = np.r_[-60, -30, -20:40:1.0, 40:80:2.0, 80 : HIGHEST_DB + 20 : 10.0]
 """The mean Es/N0 at which each draw is worked out."""
 _FLAT_DRAWS, _SELECTIVE_DRAWS = 8000, 1400
+
+
+def fills_band(interferer: Interferer, band_hz: float) -> bool:
+    """Whether it is about as dense all across the signal, as noise is."""
+    is_wide = interferer.bandwidth_hz - 2 * abs(interferer.offset_hz) >= 0.9 * band_hz
+    return is_wide and interferer.kind not in {"tone", "microwave"}
 
 
 @dataclass(frozen=True)
