@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from ....arrays import Complexes, Reals
-from ....models.modems.dsss.branches import worth_combining
 from ....models.signal.pulse import raised_cosine
+from ....models.theory.diversity import worth_combining
 from ..single_carrier.detection import preamble_noise
 from ..single_carrier.framing import Rake
 from ..single_carrier.setup import Setup
@@ -52,7 +52,7 @@ def mixed_fingers(
     by_chance = _NOISE_MARGIN * floor * (1 + math.sqrt(len(gains) / gains.shape[1])) ** 2
     count = int(np.clip(np.sum(powers > max(by_chance, _WEAKEST_BRANCH * powers[0])), 1, _MOST_BRANCHES))
     if differential and count > 1:
-        count = worth_combining(powers[:count] - floor, noise)
+        count = int(worth_combining((powers[None, :count] - floor) / noise)[0])
     mixing = (modes[:, :count].conj().T @ whitener).astype(np.complex64)
     return setup.chip * fingers, Rake(mixing, mixing @ _despread(setup, fingers[:, None] - fingers) @ mixing.conj().T)
 

@@ -9,11 +9,11 @@ import numpy as np
 from gnuradio import filter as gr_filter
 
 from ....arrays import Complexes, Reals
-from ....models.modems.dsss.branches import worth_combining
 from ....models.modems.dsss.modem import Dsss
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
 from ....models.signal.pulse import raised_cosine
+from ....models.theory.diversity import worth_combining
 from ...dsp.decisions import combine, previous_symbols
 from ...streams import enlarge_output
 from ..single_carrier.framing import FrameFinder, Run
@@ -78,7 +78,7 @@ class _IdealRake(IdealDemodulator):
         overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
         powers, modes = (each[..., ::-1] for each in np.linalg.eigh(spread[:, None] * overlap * spread))
         noise = channel.noise_power / self._modem.samples_per_symbol / channel.signal_power
-        count = worth_combining(powers, noise)
+        count = int(worth_combining(powers[None] / (noise + 1e-12))[0])
         return (modes[:, :count].T * spread / np.sqrt(powers[:count, None])).astype(np.float32)
 
     def _rake(self, antennas: list[Complexes], paths: Complexes, times: Reals) -> tuple[Complexes, Complexes]:
