@@ -75,6 +75,8 @@ class Radio(ABC):
 
     identity: Identity
     limits: Limits
+    details: dict[str, str]
+    """What else tells one unit from another, such as its firmware. It is for people to read."""
 
     @abstractmethod
     def __init__(self, address: str) -> None: ...
@@ -101,13 +103,28 @@ class Radio(ABC):
 
     @abstractmethod
     def release(self) -> None:
-        """Let go of the device, whatever state it is in."""
+        """Let go of the device, whatever state it is in. Unless it has failed, leave it silent but as it was found."""
 
 
 def confirm(setting: str, wanted: float, found: float, within: float) -> float:
     """Radios clip and ignore settings without a word, so each is read back."""
     if not abs(found - wanted) <= within:
         raise FaultError(f"the radio's {setting} was set to {wanted:.10g}, but reads back as {found:.10g}")
+    return found
+
+
+FREQUENCIES_HZ, RATES_HZ, GAINS_DB = Span(-1e9, 100e9), Span(1, 10e9), Span(-90, 100)
+"""No radio goes beyond these, though a baseband one tunes to either side of zero."""
+
+
+def sensible(setting: str, found: Span, possible: Span) -> Span:
+    """Levels and limits are worked out from the ranges that a radio reports, so none is taken on trust."""
+    is_ordered = possible.low <= found.low <= found.high <= possible.high
+    if not (is_ordered and 0 <= found.step <= (found.high - found.low or math.inf)):
+        raise FaultError(
+            f"the radio gives its {setting} as {found.low:g} to {found.high:g} in steps of {found.step:g}, which "
+            "cannot be; update its firmware, and report this with the file from `railber doctor PLAN -o FILE`"
+        )
     return found
 
 

@@ -11,6 +11,8 @@ from .interface import Radio
 TWIN_TYPE = "railber_twin"
 """The `type` in the address of a USRP twin."""
 
+IMAGES_ADVICE = "Install UHD's tools (Debian: uhd-host) and run `sudo uhd_images_downloader -t b2xx`"
+
 
 def usrp_arguments(address: str) -> dict[str, str]:
     return {key.strip(): value.strip() for key, _, value in (part.partition("=") for part in address.split(","))}
@@ -45,6 +47,7 @@ class Kind:
     names_one_device: Callable[[str], bool]
     address_forms: str
     install_advice: str
+    permission_advice: str
     tuning_advice: str = ""
 
     def check_address(self, address: str) -> None:
@@ -74,6 +77,7 @@ KINDS = {
         _names_one_pluto,
         '"ip:HOST", "ip:HOST:PORT" or "usb:BUS.DEVICE.INTERFACE"',
         "Install libiio 0.x (Debian: libiio0) and `pip install 'railber[pluto]'`",
+        "Install libiio's udev rule and its tools (Debian: libiio0 libiio-utils), and plug the radio in again",
         "put the Pluto in AD9364 mode, which tunes from 70 to 6000 MHz, or ",
     ),
     "usrp": Kind(
@@ -82,6 +86,7 @@ KINDS = {
         -15.0,
         _names_one_usrp,
         '"addr=HOST" or "type=b200,serial=SERIAL"',
-        "Install UHD's Python API from the system (Debian: python3-uhd)",
+        "Install UHD's Python API from the system (Debian: python3-uhd uhd-host)",
+        "Install UHD's udev rules (Debian: uhd-host), and plug the radio in again",
     ),
 }

@@ -5,6 +5,7 @@ which is contiguous however slow the link to the host is.
 """
 
 import errno
+import logging
 import math
 import traceback
 from collections.abc import Iterator
@@ -17,54 +18,66 @@ import numpy as np
 
 from ...arrays import Complexes
 from ...errors import FaultError
-from .interface import BurstFault, Capture, FaultKind, Identity, Limits, Radio, Side, Span, confirm, patience_s
+from .interface import (
+    FREQUENCIES_HZ,
+    GAINS_DB,
+    RATES_HZ,
+    BurstFault,
+    Capture,
+    FaultKind,
+    Identity,
+    Limits,
+    Radio,
+    Side,
+    Span,
+    confirm,
+    patience_s,
+    sensible,
+)
+from .kinds import KINDS
+from .pluto_settings import LOWEST_RATE_HZ, FoundSettings
 
 _DAC_FULL_SCALE, _ADC_FULL_SCALE = 2**15, 2**11
-_LOWEST_RATE_HZ = 521e3
-"""With the FIR filter that pyadi-iio loads. The radio's own attribute gives the floor without it."""
-_STOCK_RANGES = {
-    "frequency": Span(325e6, 3.8e9),
-    "rf_bandwidth": Span(200e3, 20e6),
-    "sampling_frequency": Span(_LOWEST_RATE_HZ, 61.44e6),
-    "tx_gain": Span(-89.75, 0, 0.25),
-    "rx_gain": Span(0, 62, 1),
+_TX_GAINS_DB = Span(-89.75, 0, 0.25)
+"""The attenuator of every AD936x. The radio is not asked: firmware up to 0.29 lists it as 0 to 89750."""
+_RANGES = {
+    "frequency": (Span(325e6, 3.8e9), FREQUENCIES_HZ),
+    "rf_bandwidth": (Span(200e3, 20e6), RATES_HZ),
+    "sampling_frequency": (Span(LOWEST_RATE_HZ, 61.44e6), RATES_HZ),
+    "hardwaregain": (Span(0, 62, 1), GAINS_DB),
 }
-"""What holds for any unit, where its firmware does not list a range."""
+"""What holds for any unit whose firmware lists no range, and what a listed range must lie within."""
 _BUFFER_SAMPLES = 1 << 22
+_USUAL_KERNEL_BUFFERS = 4
 _STATUS_REGISTER, _UNDERFLOW, _OVERFLOW = 0x80000088, 0x1, 0x4
+_AFTER_A_FAULT = "once muted, its transmitter stays powered down, so restart it before another program uses it"
 
-
-@contextmanager
-def _faults(doing: str) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as error:
-        # A traceback that kept a buffer would keep the device busy, and the garbage collector might then free
-        # the context before the buffer, which crashes libiio.
-        traceback.clear_frames(error.__traceback__)
-        if not isinstance(error, OSError):
-            raise
-        if error.errno == errno.EINVAL:
-            raise FaultError(f"the Pluto refused a setting while {doing}") from None
-        # libiio reports a server that has gone quiet as a broken pipe, so that counts as a lost connection.
-        kind: FaultKind = "timeout" if error.errno == errno.ETIMEDOUT else "connection"
-        raise BurstFault(kind, f"the Pluto failed while {doing} ({error.strerror})") from None
+_found: dict[str, FoundSettings] = {}
+"""By address, until they are put back. They outlast a connection, as a fault is met by opening the radio afresh."""
 
 
 def _span(channel: Any, setting: str) -> Span:
+    stock, possible = _RANGES[setting]
     if f"{setting}_available" not in channel.attrs:
-        return _STOCK_RANGES[setting if setting != "hardwaregain" else "tx_gain" if channel.output else "rx_gain"]
-    low, step, high = map(float, channel.attrs[f"{setting}_available"].value.strip("[] \n").split())
-    return Span(low, high, step)
+        return stock
+    try:
+        low, step, high = map(float, channel.attrs[f"{setting}_available"].value.strip("[] \n").split())
+    except ValueError:
+        low = step = high = math.nan
+    return sensible(setting, Span(low, high, step), possible)
 
 
 class Pluto(Radio):
     def __init__(self, address: str) -> None:
         if iio.version[0] != 0:
             raise FaultError("libiio 1.x sends wrong samples through pyadi-iio; install libiio 0.x and pylibiio<1")
-        with _faults(f"connecting to {address}"):
-            # Given a context, pyadi-iio neither searches for a radio nor hides why one could not be opened.
-            self._context = iio.Context(address)
+        self._address = address
+        with self._faults(f"connecting to {address}"):
+            try:
+                # Given a context, pyadi-iio neither searches for a radio nor hides why one could not be opened.
+                self._context = iio.Context(address)
+            except PermissionError:
+                raise FaultError(f"{address}: this user may not open it. {KINDS['pluto'].permission_advice}") from None
             devices = [self._context.find_device(name) for name in ("ad9361-phy", "cf-ad9361-lpc")]
             self._dac = self._context.find_device("cf-ad9361-dds-core-lpc")
             if self._dac is None or None in devices:
@@ -72,31 +85,66 @@ class Pluto(Radio):
             phy, self._adc = devices
             self._rx, self._tx = phy.find_channel("voltage0", False), phy.find_channel("voltage0", True)
             self._rx_lo, self._tx_lo = phy.find_channel("altvoltage0", True), phy.find_channel("altvoltage1", True)
+            # A unit in two-channel mode has a second of each.
+            self._attenuators = [each for each in phy.channels if each.output and "hardwaregain" in each.attrs]
+            self._tones = [each for each in self._dac.channels if each.id.startswith("alt") and "scale" in each.attrs]
             self._radio = adi.Pluto(self._context)
-            self._least_gain_db = _span(self._tx, "hardwaregain").low
-            self.mute()
+            try:
+                _found[address] = _found.get(address) or FoundSettings.read(self._context)
+            finally:
+                self.mute()
             self._read_limits()
-        self._rate_hz = _LOWEST_RATE_HZ
+        self._rate_hz = LOWEST_RATE_HZ
+
+    @contextmanager
+    def _faults(self, doing: str) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            # A traceback that kept a buffer would keep the device busy, and the garbage collector might then free
+            # the context before the buffer, which crashes libiio.
+            traceback.clear_frames(error.__traceback__)
+            if not isinstance(error, OSError | FaultError):
+                raise
+            kind: FaultKind | None = error.kind if isinstance(error, BurstFault) else None
+            if isinstance(error, FaultError):
+                detail = error.detail if isinstance(error, BurstFault) else str(error)
+            elif error.errno == errno.EINVAL:
+                detail = f"the Pluto refused a setting while {doing}"
+            else:
+                # libiio reports a server that has gone quiet as a broken pipe, so that counts as a lost connection.
+                kind = "timeout" if error.errno == errno.ETIMEDOUT else "connection"
+                detail = f"the Pluto failed while {doing} ({error.strerror})"
+            if found := _found.get(self._address):
+                found.has_failed = True
+                detail += "" if _AFTER_A_FAULT in detail else f"; {_AFTER_A_FAULT}"
+            raise (BurstFault(kind, detail) if kind else FaultError(detail)) from None
 
     def _read_limits(self) -> None:
         about = self._context.attrs
         self.identity = Identity(about.get("hw_model", "Pluto"), about.get("hw_serial") or "unknown")
+        self.details = {
+            "firmware": about.get("fw_version", "unknown"),
+            "transmit channels": str(len(self._attenuators)),
+        }
         frequency = _span(self._rx_lo, "frequency") & _span(self._tx_lo, "frequency")
         self._bandwidths_hz = _span(self._rx, "rf_bandwidth") & _span(self._tx, "rf_bandwidth")
         # A stock unit advertises more bandwidth than its chip is specified for.
-        if frequency.low >= _STOCK_RANGES["frequency"].low:
-            self._bandwidths_hz &= _STOCK_RANGES["rf_bandwidth"]
+        if frequency.low >= _RANGES["frequency"][0].low:
+            self._bandwidths_hz &= _RANGES["rf_bandwidth"][0]
         self.limits = Limits(
             frequency,
-            Span(_LOWEST_RATE_HZ, _span(self._rx, "sampling_frequency").high),
+            Span(LOWEST_RATE_HZ, _span(self._rx, "sampling_frequency").high),
             self._bandwidths_hz.high,
             _BUFFER_SAMPLES,
         )
 
     def tune(self, frequency_hz: float, least_rate_hz: float) -> tuple[Side, Side]:
         self.mute()
-        radio, rate_hz = self._radio, 1000 * math.ceil(max(least_rate_hz, _LOWEST_RATE_HZ) / 1000)
-        with _faults(f"tuning to {frequency_hz / 1e6:g} MHz at {rate_hz / 1e6:g} MS/s"):
+        radio, rate_hz = self._radio, 1000 * math.ceil(max(least_rate_hz, LOWEST_RATE_HZ) / 1000)
+        with self._faults(f"tuning to {frequency_hz / 1e6:g} MHz at {rate_hz / 1e6:g} MS/s"):
+            # These writes calibrate the transmitter, which the chip's driver may refuse to do with no oscillator.
+            self._power_down(False)
             radio.sample_rate = rate_hz
             self._rate_hz = confirm("sample rate", rate_hz, float(radio.sample_rate), 0.1 * rate_hz)
             self._bypass_fpga_filters()
@@ -112,10 +160,11 @@ class Pluto(Radio):
             if "quadrature_tracking_en" in self._rx.attrs:
                 self._rx.attrs["quadrature_tracking_en"].value = "0"
             radio.tx_lo = radio.rx_lo = round(frequency_hz)
-            # The range of gain moves with frequency.
+            self._power_down(True)
+            # The range of receive gain moves with frequency.
             tx, rx = (
-                Side(confirm("frequency", frequency_hz, found_hz, 100), self._rate_hz, _span(channel, "hardwaregain"))
-                for found_hz, channel in ((radio.tx_lo, self._tx), (radio.rx_lo, self._rx))
+                Side(confirm("frequency", frequency_hz, found_hz, 100), self._rate_hz, gains_db)
+                for found_hz, gains_db in ((radio.tx_lo, _TX_GAINS_DB), (radio.rx_lo, _span(self._rx, "hardwaregain")))
             )
         return tx, rx
 
@@ -131,7 +180,7 @@ class Pluto(Radio):
         # pyadi-iio only casts: it does not scale, round or clip.
         counts = np.rint(samples.astype(np.complex64).view(np.float32) * np.float32(_DAC_FULL_SCALE))
         counts = np.clip(counts, -_DAC_FULL_SCALE, _DAC_FULL_SCALE - 1)
-        with _faults("starting to transmit"):
+        with self._faults("starting to transmit"):
             self._allow_time_for(len(samples))
             self._radio.tx_hardwaregain_chan0 = float(gain_db)
             confirm("transmit gain", gain_db, self._radio.tx_hardwaregain_chan0, 0.13)
@@ -141,14 +190,15 @@ class Pluto(Radio):
             self._take_flag(self._dac, _UNDERFLOW)
 
     def stop(self) -> None:
-        with _faults("ending a burst"):
+        with self._faults("ending a burst"):
             underflowed = self._take_flag(self._dac, _UNDERFLOW)
             self._radio.tx_destroy_buffer()
-        if underflowed:
-            raise BurstFault("underflow", "the Pluto's transmitter ran out of samples")
+            if underflowed:
+                raise BurstFault("underflow", "the Pluto's transmitter ran out of samples")
+        self._note_success()
 
     def capture(self, count: int, gain_db: float) -> Capture:
-        with _faults("receiving"):
+        with self._faults("receiving"):
             self._allow_time_for(count)
             self._radio.rx_hardwaregain_chan0 = float(gain_db)
             confirm("receive gain", gain_db, self._radio.rx_hardwaregain_chan0, 0.51)
@@ -161,31 +211,73 @@ class Pluto(Radio):
             finally:
                 self._radio.rx_destroy_buffer()
             overflowed = self._take_flag(self._adc, _OVERFLOW)
-        if len(counts) != count:
-            raise BurstFault("gap", f"the Pluto gave {len(counts):,} of {count:,} samples")
+            if len(counts) != count:
+                raise BurstFault("gap", f"the Pluto gave {len(counts):,} of {count:,} samples")
+        self._note_success()
         return Capture(counts.astype(np.complex64) * np.float32(1 / _ADC_FULL_SCALE), overflowed)
 
     def mute(self) -> None:
-        with _faults("muting"):
-            self._radio.tx_hardwaregain_chan0 = self._least_gain_db
-            # Without a buffer the DAC plays the tone generator, even after this process has died.
-            with suppress(KeyError):
-                self._radio.dds_scales = [0] * 4
-            self._radio.tx_destroy_buffer()
-            self._power_down(True)
-            # One of the loopback modes sends out whatever is received.
-            with suppress(KeyError):
-                self._radio.loopback = 0
-            confirm("transmit gain", self._least_gain_db, self._radio.tx_hardwaregain_chan0, 0.13)
+        steps = (self._attenuate, lambda: self._power_down(True), self._silence_tones, self._radio.tx_destroy_buffer)
+        refusal = None
+        for step in (*steps, self._leave_loopback):
+            try:
+                with self._faults("muting"):
+                    step()
+            except BurstFault:
+                raise
+            except FaultError as error:
+                # A radio that still answers is made as quiet as the other steps can make it.
+                refusal = refusal or error
+        if refusal:
+            raise refusal
+
+    def _attenuate(self) -> None:
+        for channel in self._attenuators:
+            channel.attrs["hardwaregain"].value = str(_TX_GAINS_DB.low)
+        for channel in self._attenuators:
+            confirm("transmit gain", _TX_GAINS_DB.low, float(channel.attrs["hardwaregain"].value.split()[0]), 0.13)
+
+    def _silence_tones(self) -> None:
+        """Without a buffer the DAC plays the tone generator, even after this process has died."""
+        for tone in self._tones:
+            tone.attrs["scale"].value = "0"
+            confirm("tone generator", 0, float(tone.attrs["scale"].value), 0)
+
+    def _leave_loopback(self) -> None:
+        """One of the loopback modes sends out whatever is received."""
+        with suppress(KeyError):
+            self._radio.loopback = 0
 
     def release(self) -> None:
-        # libiio crashes if a buffer outlives its context.
-        self._radio.tx_destroy_buffer()
-        self._radio.rx_destroy_buffer()
-        vars(self).clear()
+        try:
+            # libiio crashes if a buffer outlives its context.
+            self._radio.tx_destroy_buffer()
+            self._radio.rx_destroy_buffer()
+            if (found := _found.get(self._address)) and not found.has_failed:
+                self._restore(found)
+        finally:
+            vars(self).clear()
+
+    def _restore(self, found: FoundSettings) -> None:
+        try:
+            with self._faults("putting its settings back"):
+                self.mute()
+                self._power_down(False)
+                self._adc.set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+                found.restore(self._context, self._radio)
+            del _found[self._address]
+        except FaultError as fault:
+            with suppress(FaultError):
+                self.mute()
+            logging.getLogger(__name__).warning("%s: %s", self._address, fault)
+
+    def _note_success(self) -> None:
+        if found := _found.get(self._address):
+            found.has_failed = False
 
     def _allow_time_for(self, samples: int) -> None:
-        self._context.set_timeout(round(1000 * patience_s(samples, self._rate_hz)))
+        # libiio gives the device half of this to fill a buffer in.
+        self._context.set_timeout(round(1000 * patience_s(2 * samples, self._rate_hz)))
 
     def _power_down(self, down: bool) -> None:
         if "powerdown" in self._tx_lo.attrs:

@@ -5,26 +5,40 @@ call, so the loops are here. One pair of streamers serves for as long as the rad
 """
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Complexes
 from ...errors import FaultError
-from .interface import BurstFault, Capture, FaultKind, Identity, Limits, Radio, Side, Span, confirm, patience_s
-from .kinds import TWIN_TYPE, usrp_arguments
+from .interface import (
+    FREQUENCIES_HZ,
+    GAINS_DB,
+    RATES_HZ,
+    BurstFault,
+    Capture,
+    FaultKind,
+    Identity,
+    Limits,
+    Radio,
+    Side,
+    Span,
+    confirm,
+    patience_s,
+    sensible,
+)
+from .kinds import IMAGES_ADVICE, KINDS, TWIN_TYPE, usrp_arguments
+from .uhd_log import log_position, warnings_since
 from .usrp_twin_module import load_module
 
-# UHD reads these as it loads. Faults are counted here, so its banners and its letters O and U are only noise.
-os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
-os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
-
+# isort: split
 import uhd
 
 _LEAD_S = 0.05
@@ -33,6 +47,15 @@ _SLICE_S = 0.1
 _DEADLINE_S = 3.0
 _LOWEST_RATE_HZ = 250e3
 _BUFFER_SAMPLES = 1 << 24
+_CLOCK_ERROR = 1e-6
+"""How far short of the rate asked for a clock's synthesiser may fall."""
+_LEAST_GAINS_DB = Span(-30, 0)
+"""Where the transmit gain of every USRP begins."""
+_CURES = {
+    "Could not find path for image": f"UHD lacks this USRP's firmware or FPGA image. {IMAGES_ADVICE}",
+    "insufficient permissions": f"this user may not open the USRP. {KINDS['usrp'].permission_advice}",
+}
+"""Words of UHD's that mean that the host, and not the address, is at fault."""
 
 _Received, _Sent = uhd.types.RXMetadataErrorCode, uhd.types.TXMetadataEventCode
 _RECEIVE_FAULTS: dict[Any, FaultKind] = {_Received.overflow: "overflow", _Received.late: "late"}
@@ -47,18 +70,28 @@ _SEND_FAULTS: dict[Any, FaultKind] = {
 
 @contextmanager
 def _faults(doing: str) -> Iterator[None]:
+    """UHD often gives the cause of a failure in a warning, and then raises something vaguer or nothing."""
+    position = log_position()
     try:
         yield
-    except FaultError:
-        raise
-    except (RuntimeError, LookupError, OSError) as error:
-        detail = " ".join(str(error).split())
+    except (RuntimeError, LookupError, OSError, ValueError) as error:
+        warnings, detail = warnings_since(position), " ".join(str(error).split())
+        warned = f" (UHD warned: {' '.join(warnings)})" if warnings else ""
+        if isinstance(error, BurstFault):
+            raise BurstFault(error.kind, error.detail + warned) from None
+        if isinstance(error, FaultError):
+            raise FaultError(f"{error}{warned}") from None
+        failure = f"failed while {doing} ({detail}){warned}"
+        if cure := next((cure for words, cure in _CURES.items() if words in failure), None):
+            raise FaultError(f"{cure}. It {failure}") from None
         kind: FaultKind = "timeout" if "timed out" in detail.lower() or "timeout" in detail.lower() else "connection"
-        raise BurstFault(kind, f"the USRP failed while {doing} ({detail})") from None
+        raise BurstFault(kind, f"the USRP {failure}") from None
 
 
-def _span(uhd_range: Any) -> Span:
-    return Span(uhd_range.start(), uhd_range.stop(), uhd_range.step())
+def _span(setting: str, possible: Span, *uhd_ranges: Any) -> Span:
+    """What the ranges have in common."""
+    spans = (sensible(setting, Span(each.start(), each.stop(), each.step()), possible) for each in uhd_ranges)
+    return reduce(and_, spans)
 
 
 def _wait_for(condition: Callable[[], bool], failure: str) -> None:
@@ -71,7 +104,8 @@ def _wait_for(condition: Callable[[], bool], failure: str) -> None:
 
 class Usrp(Radio):
     def __init__(self, address: str) -> None:
-        if usrp_arguments(address).get("type") == TWIN_TYPE:
+        arguments = usrp_arguments(address)
+        if arguments.get("type") == TWIN_TYPE:
             load_module()
         self._sender = ThreadPoolExecutor(1)
         self._sending: Future[None] | None = None
@@ -81,16 +115,28 @@ class Usrp(Radio):
             self.mute()
             about = usrp.get_usrp_rx_info()
             self.identity = Identity(about["mboard_id"], about["mboard_serial"] or "unknown")
-            rates = _span(usrp.get_rx_rates()) & _span(usrp.get_tx_rates())
-            # A B2xx lists the rates of its present clock, but moves the clock to suit the rate.
-            bandwidth_hz = min(usrp.get_rx_bandwidth_range().stop(), usrp.get_tx_bandwidth_range().stop())
-            highest_hz = max(rates.high, usrp.get_master_clock_rate_range(0).stop())
+            clocks = _span("clock", RATES_HZ, usrp.get_master_clock_rate_range(0))
+            # Of the USRPs only a B2xx, which is built on an AD936x, can move its clock while it is open.
+            self._is_b2xx = clocks.low < clocks.high
+            self._top_clock_hz = clocks.high if self._is_b2xx and "master_clock_rate" not in arguments else None
+            self.details = {
+                "master clock": "set for each rate"
+                if self._top_clock_hz
+                else f"{usrp.get_master_clock_rate() / 1e6:g} MHz"
+            }
+            rates = _span("sample rate", RATES_HZ, usrp.get_rx_rates(), usrp.get_tx_rates())
+            self._bandwidths_hz = _span(
+                "bandwidth", RATES_HZ, usrp.get_rx_bandwidth_range(), usrp.get_tx_bandwidth_range()
+            )
             self.limits = Limits(
-                _span(usrp.get_fe_rx_freq_range()) & _span(usrp.get_fe_tx_freq_range()),
-                Span(max(rates.low, _LOWEST_RATE_HZ), highest_hz),
-                bandwidth_hz,
+                _span("frequency", FREQUENCIES_HZ, usrp.get_fe_rx_freq_range(), usrp.get_fe_tx_freq_range()),
+                Span(max(rates.low, _LOWEST_RATE_HZ), self._top_clock_hz or rates.high),
+                self._bandwidths_hz.high,
                 _BUFFER_SAMPLES,
             )
+            # IQ tracking mistakes BPSK across DC for imbalance. Most other models have none, and some then raise.
+            with nullcontext() if self._is_b2xx else suppress(RuntimeError):
+                usrp.set_rx_iq_balance(False)
             if "TX/RX" in usrp.get_tx_antennas() and "RX2" in usrp.get_rx_antennas():
                 usrp.set_tx_antenna("TX/RX")
                 usrp.set_rx_antenna("RX2")
@@ -101,17 +147,37 @@ class Usrp(Radio):
         self.mute()
         with _faults(f"tuning to {frequency_hz / 1e6:g} MHz"):
             self._set_rate(max(least_rate_hz, self.limits.sample_rate_hz.low))
-            return self._tune_side("tx", frequency_hz), self._tune_side("rx", frequency_hz)
+            # A retune calibrates an AD936x with tones that a narrow filter would stop. On other models the filters
+            # are left alone: most are fixed, and an N310 restarts its daughterboard at each change.
+            if self._is_b2xx:
+                self._set_bandwidth(self._bandwidths_hz.high)
+            tx, rx = self._tune_side("tx", frequency_hz), self._tune_side("rx", frequency_hz)
+            if self._is_b2xx:
+                wanted_hz = self._bandwidths_hz.floor(rx.sample_rate_hz)
+                for found_hz in self._set_bandwidth(wanted_hz):
+                    confirm("bandwidth", wanted_hz, found_hz, 0.2 * wanted_hz)
+            return tx, rx
+
+    def _set_bandwidth(self, bandwidth_hz: float) -> tuple[float, float]:
+        self._usrp.set_tx_bandwidth(bandwidth_hz)
+        self._usrp.set_rx_bandwidth(bandwidth_hz)
+        return self._usrp.get_tx_bandwidth(), self._usrp.get_rx_bandwidth()
 
     def _set_rate(self, least_hz: float) -> None:
-        """UHD rounds a rate to its clock over a whole number. Only an even one gives a flat passband."""
+        """UHD rounds a rate to its clock over a whole number. Only an even one gives a flat passband.
+
+        Left to itself, a B2xx moves its clock at each new rate, and the other side's rate then reads back wrong.
+        """
         usrp = self._usrp
-        usrp.set_rx_rate(least_hz)
+        if self._top_clock_hz:
+            rate_hz = min(1000 * math.ceil(least_hz / 1000), self._top_clock_hz)
+            usrp.set_master_clock_rate(rate_hz * 2 ** math.floor(math.log2(self._top_clock_hz / rate_hz)))
         clock_hz = usrp.get_master_clock_rate()
-        divisor = max(1, math.floor(clock_hz / least_hz + 1e-6))
+        divisor = max(1, math.floor(clock_hz / least_hz * (1 + _CLOCK_ERROR)))
         divisor -= divisor % (4 if divisor > 256 else 2 if divisor > 1 else 1)
         usrp.set_rx_rate(clock_hz / divisor)
         usrp.set_tx_rate(clock_hz / divisor)
+        confirm("master clock", clock_hz, usrp.get_master_clock_rate(), 0)
         if (found_hz := min(usrp.get_rx_rate(), usrp.get_tx_rate())) < 0.999 * least_hz:
             raise FaultError(
                 f"the USRP runs at {found_hz / 1e6:g} MS/s where {least_hz / 1e6:g} are needed; raise "
@@ -122,16 +188,12 @@ class Usrp(Radio):
         def call(name: str, *arguments: Any) -> Any:
             return getattr(self._usrp, name.format(side))(*arguments)
 
-        rate_hz = call("get_{}_rate")
-        bandwidth_hz = _span(call("get_{}_bandwidth_range")).floor(rate_hz)
-        call("set_{}_bandwidth", bandwidth_hz)
-        confirm("bandwidth", bandwidth_hz, call("get_{}_bandwidth"), 0.2 * bandwidth_hz)
         call("set_{}_freq", uhd.types.TuneRequest(frequency_hz))
         found_hz = confirm("frequency", frequency_hz, call("get_{}_freq"), 100)
         if "lo_locked" in call("get_{}_sensor_names"):
             _wait_for(lambda: call("get_{}_sensor", "lo_locked").to_bool(), "the USRP's oscillator does not lock")
-        gains = _span(call("get_{}_gain_range"))
-        return Side(found_hz, rate_hz, Span(gains.low, gains.high, gains.step or 1.0))
+        gains = _span(f"{side} gain", GAINS_DB, call("get_{}_gain_range"))
+        return Side(found_hz, call("get_{}_rate"), Span(gains.low, gains.high, gains.step or 1.0))
 
     def start(self, samples: Complexes, gain_db: float) -> None:
         with _faults("starting to transmit"):
@@ -176,8 +238,8 @@ class Usrp(Radio):
                     acknowledged = event.event_code == _Sent.burst_ack
                     if kind := _SEND_FAULTS.get(event.event_code):
                         fault = fault or BurstFault(kind, f"the USRP reported {event.event_code.name}")
-        if fault or not acknowledged:
-            raise fault or BurstFault("timeout", "the USRP never acknowledged the burst")
+            if fault or not acknowledged:
+                raise fault or BurstFault("timeout", "the USRP never acknowledged the burst")
 
     def capture(self, count: int, gain_db: float) -> Capture:
         with _faults("receiving"):
@@ -226,9 +288,11 @@ class Usrp(Radio):
     def mute(self) -> None:
         with _faults("muting"):
             self._enough.set()
-            least_db = self._usrp.get_tx_gain_range().start()
-            self._usrp.set_tx_gain(least_db)
-            confirm("transmit gain", least_db, self._usrp.get_tx_gain(), 0.26)
+            for channel in range(self._usrp.get_tx_num_channels()):
+                listed_db = self._usrp.get_tx_gain_range(channel).start()
+                least_db = listed_db if listed_db in _LEAST_GAINS_DB else _LEAST_GAINS_DB.high
+                self._usrp.set_tx_gain(least_db, channel)
+                confirm("transmit gain", least_db, self._usrp.get_tx_gain(channel), 0.26)
             self._end_sending()
 
     def release(self) -> None:

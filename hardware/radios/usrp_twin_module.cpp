@@ -20,6 +20,8 @@
 #include <uhd/usrp/dboard_eeprom.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
+#include <uhd/utils/log.hpp>
+#include <uhd/utils/paths.hpp>
 #include <uhd/utils/static.hpp>
 
 namespace uhd::rfnoc {
@@ -187,8 +189,10 @@ private:
 
 class Twin : public uhd::device {
 public:
-    explicit Twin(int port) : port_(port), control_(port) {
+    Twin(int port, double clock_hz) : port_(port), control_(port) {
         _type = USRP;
+        control_.ask(line("open"));
+        if (clock_hz > 0) control_.ask(line("set clock", clock_hz));
         _tree = uhd::property_tree::make();
         const std::string board = "/mboards/0/";
         uhd::usrp::mboard_eeprom_t eeprom;
@@ -197,6 +201,7 @@ public:
         fixed<std::string>(board + "name", "railber USRP twin");
         fixed(board + "eeprom", eeprom);
         relayed(board + "tick_rate", "clock");
+        range(board + "tick_rate", "clock");
         fixed(board + "time/cmd", uhd::time_spec_t(0.0));
         for (const std::string name : {"now", "pps"})
             _tree->create<uhd::time_spec_t>(board + "time/" + name)
@@ -239,6 +244,10 @@ private:
         ranged(front + "gains/PGA", side + "_gain");
         ranged(front + "bandwidth", side + "_bandwidth");
         choice(front + "antenna", antennas);
+        if (side == "rx")
+            _tree->create<bool>(front + "iq_balance/enable").set(true).add_coerced_subscriber([this](bool on) {
+                control_.ask(line("set iq_tracking", on));
+            });
         _tree->create<uhd::sensor_value_t>(front + "sensors/lo_locked").set_publisher([this, side] {
             return uhd::sensor_value_t("LO", control_.get<bool>(side + "_locked"), "locked", "unlocked");
         });
@@ -260,10 +269,16 @@ private:
             .add_coerced_subscriber([this, name](double value) { control_.ask(line("set", name, value)); });
     }
 
+    void range(const std::string& path, const std::string& name) {
+        _tree->create<uhd::meta_range_t>(path + "/range").set_publisher([this, name] {
+            double low = 0, high = 0, step = 0;
+            control_.ask(line("range", name)) >> low >> high >> step;
+            return uhd::meta_range_t(low, high, step);
+        });
+    }
+
     void ranged(const std::string& path, const std::string& name) {
-        double low = 0, high = 0, step = 0;
-        control_.ask(line("range", name)) >> low >> high >> step;
-        fixed(path + "/range", uhd::meta_range_t(low, high, step));
+        range(path, name);
         relayed(path + "/value", name);
     }
 
@@ -271,11 +286,36 @@ private:
     Relay control_;
 };
 
-uhd::device_addrs_t find(const uhd::device_addr_t& hint) {
-    return hint.get("type", "") == TYPE && hint.has_key("port") ? uhd::device_addrs_t{hint} : uhd::device_addrs_t{};
+bool has(int port, const std::string& variant) {
+    bool found = false;
+    try {
+        Relay(port).ask(line("has", variant)) >> found;
+    } catch (const uhd::io_error&) {
+        // Opening the device will say why it cannot be reached.
+    }
+    return found;
 }
 
-uhd::device::sptr make(const uhd::device_addr_t& address) { return std::make_shared<Twin>(std::stoi(address["port"])); }
+// As for a B2xx, a missing image or permission is only logged, and then no device is found.
+uhd::device_addrs_t find(const uhd::device_addr_t& hint) {
+    if (hint.get("type", "") != TYPE || !hint.has_key("port")) return {};
+    const int port = std::stoi(hint["port"]);
+    if (has(port, "no-permission")) {
+        UHD_LOGGER_ERROR("USB") << "USB open failed: insufficient permissions.";
+        return {};
+    }
+    try {
+        if (has(port, "no-images")) uhd::find_image_path("railber_twin_fw.hex");
+    } catch (const uhd::exception& error) {
+        UHD_LOGGER_WARNING("B200") << error.what();
+        return {};
+    }
+    return {hint};
+}
+
+uhd::device::sptr make(const uhd::device_addr_t& address) {
+    return std::make_shared<Twin>(std::stoi(address["port"]), address.cast<double>("master_clock_rate", 0));
+}
 
 }  // namespace
 

@@ -58,9 +58,8 @@ class Cable:
     def _at_port(self, receiver: FrontEnd, count: int) -> Complexes:
         source = self._sources[receiver]
         rx_rate_hz = receiver.rx.sample_rate_hz * (1 + receiver.crystal_error)
-        shift_hz = source.tx.frequency_hz * (1 + source.crystal_error)
-        shift_hz -= receiver.rx.frequency_hz * (1 + receiver.crystal_error)
-        samples = self._sent(source, rx_rate_hz, count)
+        shift_hz = source.carrier_hz(self.now_s) - receiver.rx.frequency_hz * (1 + receiver.crystal_error)
+        samples = source.amplified(self._sent(source, rx_rate_hz, count), rx_rate_hz, self.now_s, self.random)
         self.now_s += count / rx_rate_hz
         self.changed.notify_all()
 

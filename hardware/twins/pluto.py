@@ -1,14 +1,15 @@
 """The Pluto twin: a server of libiio's text protocol, IIOD."""
 
 import errno
+import math
 from collections import deque
 
 import numpy as np
 
 from .cable import Cable
 from .faults import LOST_SAMPLES, Faults
-from .front_end import FrontEnd, SignalChain, modulated
-from .pluto_attributes import ADC, DAC, OVERFLOW, TONES, UNDERFLOW, Key, PlutoAttributes
+from .front_end import FrontEnd, SignalChain
+from .pluto_attributes import ADC, DAC, OVERFLOW, PHY, TONES, UNDERFLOW, Key, PlutoAttributes
 from .server import Connection, TwinServer
 from .transmission import Transmission
 
@@ -27,11 +28,24 @@ class PlutoTwin(TwinServer):
         self.attributes = PlutoAttributes(radio, ad9364)
         self.kernel_buffers = {DAC: 4, ADC: 4}
         self.owners: dict[str, Connection] = {}
+        self.timeout_s = 1.0
+        """How long the device waits for a buffer to fill. libiio's clients send half of their own time-out."""
         radio.on_underflow = lambda: self.raise_flag(DAC, UNDERFLOW)
+        self.play_tone_generator()
 
     @property
     def address(self) -> str:
         return f"ip:127.0.0.1:{self.server_address[1]}"
+
+    def ports(self) -> list[tuple[float, float | None]]:
+        radio, read = self.radio, self.attributes.read
+        ports = [(radio.tx.gain_db, radio.transmission.power if radio.transmission else 0.0)]
+        if self.attributes.channels == 2:
+            # The second port is on no cable. It has its own gain and tones, and shares the oscillator.
+            scale = max(float(read((DAC, tone, "scale"))) for tone in TONES[4:])
+            power = float(abs(radio.modulated(np.full(1, scale, np.complex64))[0])) ** 2
+            ports.append((float(read((PHY, "OUTPUT voltage1", "hardwaregain")).split()[0]), power))
+        return [(gain_db, radio.port_dbm(gain_db, power)) for gain_db, power in ports]
 
     def raise_flag(self, device: str, flag: int) -> None:
         self.attributes.status[device] |= flag
@@ -42,7 +56,7 @@ class PlutoTwin(TwinServer):
         cycles = round(frequency_hz / self.radio.tx.sample_rate_hz * _TONE_SAMPLES)
         tone = scale * np.exp(2j * np.pi * cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES)
         self.radio.transmission = Transmission(self.cable.now_s, cyclic=True)
-        self.radio.transmission.extend(modulated(tone.astype(np.complex64)))
+        self.radio.transmission.extend(self.radio.modulated(tone.astype(np.complex64)))
 
 
 class _Refusal(Exception):
@@ -82,6 +96,7 @@ class _Client(Connection):
                 self.server.play_tone_generator()
 
     def _say(self, number: int, data: bytes = b"") -> None:
+        self.server.note_ports()
         self.wfile.write(b"%d\n%b" % (number, data))
 
     def _on_exit(self) -> None:
@@ -95,6 +110,7 @@ class _Client(Connection):
         self._say(len(description), description + b"\n")
 
     def _on_timeout(self, milliseconds: str) -> None:
+        self.server.timeout_s = int(milliseconds) / 1000 or math.inf
         self._say(0)
 
     def _on_gettrig(self, device: str) -> None:
@@ -151,7 +167,7 @@ class _Client(Connection):
             raise _Refusal(errno.EBADF)
         self._say(0)
         counts = np.frombuffer(self.read_exactly(int(size)), "<i2")
-        samples = modulated((counts.astype(np.float32) / np.float32(2**15)).view(np.complex64))
+        samples = radio.modulated((counts.astype(np.float32) / np.float32(2**15)).view(np.complex64))
         with cable.changed:
             sending = radio.transmission
             if self._cyclic or not sending or sending.start_s + sending.length / radio.tx.sample_rate_hz < cable.now_s:
@@ -169,7 +185,7 @@ class _Client(Connection):
             raise _Refusal(errno.EBADF)
         fault = twin.faults.for_next_capture()
         self.break_if(fault)
-        if fault == "timeout":
+        if fault == "timeout" or self._samples / twin.radio.rx.sample_rate_hz > twin.timeout_s:
             raise _Refusal(errno.ETIMEDOUT)
         with twin.cable.changed:
             twin.cable.listeners.add(twin.radio)

@@ -7,9 +7,13 @@ from .front_end import FrontEnd
 
 PHY, DAC, ADC = "iio:device0", "iio:device2", "iio:device3"
 UNDERFLOW, OVERFLOW = 0x1, 0x4
-TONES = [f"OUTPUT altvoltage{number}" for number in range(4)]
+TONES = [f"OUTPUT altvoltage{number}" for number in range(8)]
+"""Four for each transmit channel."""
 
-_TONE_NAMES = dict(zip(TONES, ("TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"), strict=True))
+_TONE_NAMES = dict(zip(TONES, (f"TX{n}_{arm}_F{tone}" for n in "12" for arm in "IQ" for tone in "12"), strict=True))
+_TX_GAINS = "[-89.75 0.25 0]"
+_OLD_TX_GAINS = "[0 250 89750]"
+"""Firmware up to 0.29 lists thousandths of a decibel of attenuation, though it takes and gives gains as any other."""
 _NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
 _RX, _TX, _RX_LO, _TX_LO = "INPUT voltage0", "OUTPUT voltage0", "OUTPUT altvoltage0", "OUTPUT altvoltage1"
 _STATUS_REGISTER = 0x80000088
@@ -28,7 +32,7 @@ Key = tuple[str, str, str]
 """A device, a place in it (a channel with its direction, DEBUG, or nothing), and an attribute's name."""
 
 
-def _power_on_state(ad9364: bool) -> dict[Key, str]:
+def _power_on_state(ad9364: bool, channels: int) -> dict[Key, str]:
     tuning = "[70000000 1 6000000000]" if ad9364 else "[325000000 1 3800000000]"
     rates = {"sampling_frequency": "30720000", "sampling_frequency_available": ""}
     tracking = {f"{name}_tracking_en": "1" for name in ("quadrature", "rf_dc_offset", "bb_dc_offset")}
@@ -45,7 +49,7 @@ def _power_on_state(ad9364: bool) -> dict[Key, str]:
         },
         (PHY, _TX): {
             "hardwaregain": "-10",
-            "hardwaregain_available": "[-89.75 0.25 0]",
+            "hardwaregain_available": _TX_GAINS,
             "rf_bandwidth": "18000000",
             "rf_bandwidth_available": "[200000 1 40000000]",
             **rates,
@@ -55,11 +59,16 @@ def _power_on_state(ad9364: bool) -> dict[Key, str]:
         (PHY, "INPUT out"): {"voltage_filter_fir_en": "0"},
         (PHY, ""): {"filter_fir_config": "", "tx_path_rates": ""},
         (PHY, "DEBUG"): {"loopback": "0"},
-        **{(DAC, f"OUTPUT voltage{number}"): rates for number in range(2)},
-        **{(ADC, f"INPUT voltage{number}"): rates for number in range(2)},
-        **{(DAC, tone): {"raw": "1", "scale": "0", "frequency": "100000", "phase": "0"} for tone in TONES},
+        **{(DAC, f"OUTPUT voltage{number}"): rates for number in range(2 * channels)},
+        **{(ADC, f"INPUT voltage{number}"): rates for number in range(2 * channels)},
+        **{
+            (DAC, tone): {"raw": "1", "scale": "0", "frequency": "100000", "phase": "0"}
+            for tone in TONES[: 4 * channels]
+        },
         **{(device, "DEBUG"): {"direct_reg_access": "0"} for device in (DAC, ADC)},
     }
+    if channels == 2:
+        places[PHY, "OUTPUT voltage1"] = places[PHY, _TX]
     return {(*place, name): value for place, values in places.items() for name, value in values.items()}
 
 
@@ -68,7 +77,9 @@ class PlutoAttributes:
 
     def __init__(self, radio: FrontEnd, ad9364: bool) -> None:
         self.status = {DAC: 0, ADC: 0}
-        self._radio, self._chip, self._values = radio, "AD9364" if ad9364 else "AD9363A", _power_on_state(ad9364)
+        self.channels = 2 if "two-channel" in radio.variants else 1
+        self._radio, self._chip = radio, "AD9364" if ad9364 else "AD9363A"
+        self._values = _power_on_state(ad9364, self.channels)
         self._rate_hz = 30_720_000
         self._divisors = {DAC: 1, ADC: 1}
         self._apply()
@@ -76,6 +87,7 @@ class PlutoAttributes:
     def description(self) -> bytes:
         context = Element("context", name="network", description="railber twin")
         about = {"hw_model": f"railber Pluto twin ({self._chip})", "hw_serial": self._radio.serial}
+        about["fw_version"] = "v0.29" if "old-firmware" in self._radio.variants else "v0.38"
         for name, value in about.items():
             SubElement(context, "context-attribute", name=name, value=value)
         parents = {(device, ""): SubElement(context, "device", id=device, name=name) for device, name in _NAMES.items()}
@@ -105,7 +117,11 @@ class PlutoAttributes:
             filtered = self._values[PHY, "INPUT out", "voltage_filter_fir_en"] == "1"
             chip = f"[{_LOWEST_RATE_HZ // (4 if filtered else 1)} 1 61440000]"
             return chip if device == PHY else f"{rate_hz} {rate_hz // 8}"
+        if self._values[key] == _TX_GAINS and "old-firmware" in self._radio.variants:
+            return _OLD_TX_GAINS
         if (place, name) == (_RX, "hardwaregain_available"):
+            if "bad-range" in self._radio.variants:
+                return "[-3000 1000 71000]"
             frequency_hz = self._radio.rx.frequency_hz
             return "[-1 1 73]" if frequency_hz < 1.3e9 else "[-3 1 71]" if frequency_hz < 4e9 else "[-10 1 62]"
         if name == "tx_path_rates":
@@ -138,6 +154,7 @@ class PlutoAttributes:
                 float(text)
             return text
         choices = self.read((device, place, f"{name}_available"))
+        choices = _TX_GAINS if choices == _OLD_TX_GAINS else choices
         if choices.startswith("["):
             low, step, high = map(float, choices.strip("[]").split())
             if not low <= float(text) <= high:
@@ -159,4 +176,5 @@ class PlutoAttributes:
             chain.sample_rate_hz = self._rate_hz / self._divisors[device]
         if values[PHY, _RX, "gain_control_mode"] != "manual":
             radio.rx.gain_db = 71.0  # Between bursts, automatic gain runs up to its limit.
+        radio.tracks_iq = values[PHY, _RX, "quadrature_tracking_en"] == "1"
         radio.powered = values[PHY, _TX_LO, "powerdown"] == "0"

@@ -30,6 +30,7 @@ class Connection(socketserver.StreamRequestHandler):
             self.server.clients.discard(self.connection)
             with self.server.cable.changed:
                 self.ended()
+                self.server.note_ports()
                 self.server.cable.changed.notify_all()
 
     def read_exactly(self, size: int) -> bytes:
@@ -58,6 +59,18 @@ class TwinServer(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", port), handler)
         self.radio, self.cable, self.faults = radio, cable, faults
         self.clients: set[socket.socket] = set()
+        self._noted: list[tuple[float, float | None]] = []
+
+    def ports(self) -> list[tuple[float, float | None]]:
+        """The gain of each transmit port, and the dBm that leaves it, if any."""
+        raise NotImplementedError
+
+    def note_ports(self) -> None:
+        """Log any change. This comes before each reply, so a client that has its reply finds the log up to date."""
+        with self.cable.changed:
+            if (ports := self.ports()) != self._noted:
+                self._noted, (gains_db, powers_dbm) = ports, zip(*ports, strict=True)
+                self.cable.note("ports", radio=self.radio.serial, gains_db=gains_db, powers_dbm=powers_dbm)
 
     @property
     def address(self) -> str:

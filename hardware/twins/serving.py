@@ -1,7 +1,7 @@
 """Putting together one twin, or two on one cable."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TextIO
 
@@ -12,19 +12,30 @@ from .faults import Faults
 from .pluto import PlutoTwin, pluto_front_end
 from .server import TwinServer
 from .usrp import UsrpTwin, usrp_front_end
+from .variants import check_variants
 
 _FRONT_ENDS = {"pluto": pluto_front_end, "usrp": usrp_front_end}
 
 
 @contextmanager
 def serving(
-    kinds: Sequence[str], port: int, attenuation_db: float, ppm: float, ad9364: bool, faults: Faults, log: TextIO | None
+    kinds: Sequence[str],
+    port: int,
+    attenuation_db: float,
+    ppm: float,
+    ad9364: bool,
+    faults: Faults,
+    log: TextIO | None,
+    variants: Collection[str] = (),
 ) -> Iterator[list[TwinServer]]:
     """A second twin takes the next port, and a true crystal. Port 0 leaves the choice to the system."""
+    check_variants(variants, kinds)
     if "usrp" in kinds:
         build_module()
     radios = [_FRONT_ENDS[kind](f"twin-{kind}-{number}") for number, kind in enumerate(kinds, 1)]
     radios[0].crystal_error = ppm * 1e-6
+    for radio in radios:
+        radio.variants = frozenset(variants)
     cable, servers = Cable(radios, attenuation_db, log), list[TwinServer]()
     with ExitStack() as stack:
         for number, (kind, radio) in enumerate(zip(kinds, radios, strict=True)):
@@ -33,6 +44,7 @@ def serving(
                 server = stack.enter_context(PlutoTwin(*parts, ad9364) if kind == "pluto" else UsrpTwin(*parts))
             except OSError as error:
                 raise FaultError(f"--port: cannot listen on {parts[0]} ({error.strerror}); choose another") from None
+            server.note_ports()
             threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
             stack.callback(server.shutdown)
             servers.append(server)

@@ -19,6 +19,8 @@ class Transmission:
     def __init__(self, start_s: float, cyclic: bool = False, unfinished: bool = False) -> None:
         self.start_s, self.cyclic, self.unfinished = start_s, cyclic, unfinished
         self.length = 0
+        self.power = 0.0
+        """The mean of the strongest part that it has been given."""
         self.awaited = 0
         """A receiver is waiting for the samples up to here."""
         self._chunks: deque[tuple[int, Complexes]] = deque()
@@ -27,6 +29,7 @@ class Transmission:
         if len(samples):
             self._chunks.append((self.length, samples))
             self.length += len(samples)
+            self.power = max(self.power, float(np.vdot(samples, samples).real) / len(samples))
 
     def forget_before(self, index: float) -> None:
         while not self.cyclic and self._chunks and self._chunks[0][0] + len(self._chunks[0][1]) < index:

@@ -11,26 +11,27 @@ from ..radios.interface import Span
 from ..radios.kinds import TWIN_TYPE
 from .cable import Cable
 from .faults import LOST_SAMPLES, Faults
-from .front_end import FrontEnd, SignalChain, modulated
+from .front_end import FrontEnd, SignalChain
 from .server import Connection, TwinServer
 from .transmission import Transmission
+from .usrp_clock import MasterClock
 
-_CLOCK_HZ = 32e6
 _FIFO_SAMPLES = 1 << 15
 _LONGEST_WAIT_S = 0.02
 _POLLS_TO_LOCK = 2
 _TIMEOUT, _LATE_COMMAND, _OVERFLOW = 0x1, 0x2, 0x8
 _BURST_ACK, _UNDERFLOW, _TIME_ERROR = 0x1, 0x2, 0x8
+_CALIBRATED_WITHIN_HZ, _CALIBRATION_TONE = 100e6, 1 / 16
+"""A longer retune calibrates the transmitter, with tones out to this share of the clock (UHD's ad9361_device.cpp)."""
 
 _RANGES = {
-    "rate": Span(_CLOCK_HZ / 512, _CLOCK_HZ),
     "shift": Span(0, 0),
     "frequency": Span(50e6, 6e9, 1),
     "bandwidth": Span(200e3, 56e6),
     "tx_gain": Span(0, 89.75, 0.25),
     "rx_gain": Span(0, 76, 1),
 }
-_FIELDS = {"rate": "sample_rate_hz", "frequency": "frequency_hz", "gain": "gain_db"}
+_FIELDS = {"frequency": "frequency_hz", "gain": "gain_db"}
 
 
 def usrp_front_end(serial: str) -> FrontEnd:
@@ -39,12 +40,6 @@ def usrp_front_end(serial: str) -> FrontEnd:
 
 def _range(name: str) -> Span:
     return _RANGES.get(name) or _RANGES[name[3:]]
-
-
-def _coerced_rate_hz(wanted_hz: float) -> float:
-    divisor = _CLOCK_HZ / wanted_hz
-    multiple = 4 if divisor > 256 else 2 if divisor > 128 else 1
-    return _CLOCK_HZ / (multiple * round(divisor / multiple))
 
 
 @dataclass
@@ -64,7 +59,8 @@ class _Stream:
 class UsrpTwin(TwinServer):
     def __init__(self, port: int, radio: FrontEnd, cable: Cable, faults: Faults) -> None:
         super().__init__(port, _Client, radio, cable, faults)
-        self.settings = {"clock": _CLOCK_HZ, "tx_bandwidth": 56e6, "rx_bandwidth": 56e6, "tx_shift": 0, "rx_shift": 0}
+        self.clock, self.calibrated_at_hz = MasterClock(radio), radio.tx.frequency_hz
+        self.settings = {"tx_bandwidth": 56e6, "rx_bandwidth": 56e6, "tx_shift": 0, "rx_shift": 0}
         self.polls_to_lock = {"tx": 0, "rx": 0}
         self.events: deque[int] = deque(maxlen=1000)
         self._stream: _Stream | None = None
@@ -81,6 +77,12 @@ class UsrpTwin(TwinServer):
     def stream(self, stream: _Stream | None) -> None:
         self._stream = stream
         (self.cable.listeners.add if stream else self.cable.listeners.discard)(self.radio)
+
+    def ports(self) -> list[tuple[float, float | None]]:
+        """Outside a burst the transmitter is switched off."""
+        radio, sending = self.radio, self.radio.transmission
+        power = sending.power if sending and sending.unfinished else 0.0
+        return [(radio.tx.gain_db, radio.port_dbm(radio.tx.gain_db, power))]
 
     @property
     def address(self) -> str:
@@ -107,6 +109,7 @@ class _Client(Connection):
                 self.break_if(stream.fault)
             with twin.cable.changed:
                 reply = getattr(self, f"_on_{words[0]}")(*words[1:])
+                twin.note_ports()
                 twin.cable.changed.notify_all()
         except (AttributeError, TypeError, ValueError, LookupError):
             raise ConnectionError from None
@@ -122,8 +125,22 @@ class _Client(Connection):
         self.server.cable.note("streamer")
         return ""
 
+    def _on_open(self) -> str:
+        """UHD sets a device up afresh each time that it opens it."""
+        twin = self.server
+        twin.clock, twin.radio.tracks_iq = MasterClock(twin.radio), True
+        twin.settings |= {f"{side}_bandwidth": _RANGES["bandwidth"].high for side in ("tx", "rx")}
+        return ""
+
+    def _on_has(self, variant: str) -> int:
+        return int(variant in self.server.radio.variants)
+
     def _on_range(self, name: str) -> str:
-        return " ".join(map(str, vars(_range(name)).values()))
+        clock = self.server.clock
+        span = clock.range_hz if name == "clock" else clock.sample_rates_hz if name[3:] == "rate" else _range(name)
+        if name == "rx_gain" and self._on_has("bad-range"):
+            span = Span(0, 76_000, 1000)
+        return " ".join(map(str, vars(span).values()))
 
     def _on_get(self, name: str) -> object:
         twin, side, setting = self.server, name[:2], name[3:]
@@ -133,6 +150,10 @@ class _Client(Connection):
             twin.cable.now_s += 1e-4 * (not twin.cable.listeners)
             twin.last_told_s = twin.cable.now_s
             return twin.cable.now_s - twin.epoch_s
+        if name == "clock":
+            return twin.clock.rate_hz
+        if setting == "rate":
+            return twin.clock.reported_hz(side)
         if setting == "locked":
             twin.polls_to_lock[side] -= 1
             return int(twin.polls_to_lock[side] < 0)
@@ -143,15 +164,26 @@ class _Client(Connection):
         twin, side, setting = self.server, name[:2], name[3:]
         if name == "time":
             twin.epoch_s = twin.cable.now_s - float(text)
-        elif name != "clock":
+        elif name == "clock":
+            twin.clock.set_by_hand(float(text))
+        elif setting == "rate":
+            twin.clock.set_sample_rate(side, float(text))
+        elif name == "iq_tracking":
+            twin.radio.tracks_iq = text == "1"
+        else:
             value = _range(name).floor(float(text) + _range(name).step / 2)
             if name in twin.settings:
                 twin.settings[name] = value
             else:
-                value = _coerced_rate_hz(value) if setting == "rate" else value
                 setattr(getattr(twin.radio, side), _FIELDS[setting], value)
             if setting == "frequency":
                 twin.polls_to_lock[side] = _POLLS_TO_LOCK
+            if setting == "bandwidth":
+                twin.cable.note("bandwidth")
+            if name == "tx_frequency" and abs(value - twin.calibrated_at_hz) > _CALIBRATED_WITHIN_HZ:
+                passed_hz = min(twin.settings["tx_bandwidth"], twin.settings["rx_bandwidth"]) / 2
+                twin.calibrated_at_hz = value
+                twin.radio.is_calibrated = passed_hz >= _CALIBRATION_TONE * twin.clock.rate_hz
         return ""
 
     def _on_event(self, timeout_s: str) -> int:
@@ -185,7 +217,7 @@ class _Client(Connection):
                 sending.forget_before(position() - _FIFO_SAMPLES)
             if not has_room():
                 return 0
-        sending.extend(modulated(np.frombuffer(self._payload, np.complex64)))
+        sending.extend(radio.modulated(np.frombuffer(self._payload, np.complex64)))
         if ends == "1":
             sending.unfinished = False
             twin.events.append(_BURST_ACK)

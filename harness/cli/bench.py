@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TextIO
 import click
 
 from ...hardware.twins.faults import FAULTS
+from ...hardware.twins.variants import VARIANTS
 from .options import PATH, takes_plan
 from .quantities import Measure
 
@@ -87,6 +88,13 @@ def _show(calibration: "Calibration") -> None:
     help="The cable's loss. By default, 40 dB.",
 )
 @click.option("--ad9364", is_flag=True, help="Let a Pluto tune from 70 MHz, not 325 MHz.")
+@click.option(
+    "--variant",
+    "variants",
+    type=click.Choice(list(VARIANTS), case_sensitive=False),
+    multiple=True,
+    help="Differ as some units do. May be repeated.",
+)
 @click.option("--cabled-to", type=_KIND, help="Serve a second radio on the next port. The second line is its address.")
 @click.option(
     "--crystal-error", "ppm", type=Measure("PARTS_PER_MILLION", -200, 200), default="0", help="Of the first radio."
@@ -101,6 +109,7 @@ def twin(
     port: int,
     loss_db: float,
     ad9364: bool,
+    variants: tuple[str, ...],
     cabled_to: str | None,
     ppm: float,
     fault: str | None,
@@ -120,7 +129,7 @@ def twin(
     with (
         suppress(KeyboardInterrupt),
         Interrupts().caught(),
-        serving(kinds, port, loss_db, ppm, ad9364, Faults(fault, fault_at), log) as servers,
+        serving(kinds, port, loss_db, ppm, ad9364, Faults(fault, fault_at), log, variants) as servers,
     ):
         radio = servers[0].radio
         tone_dbm = radio.output_dbm(radio.highest_tx_gain_db - REFERENCE_BACK_OFF_DB) + REFERENCE_DRIVE_DB

@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+NO_POWER_DBM = -130
+"""The thermal noise in a 25 kHz channel. A Pluto's oscillator leaks less than this at the least gain."""
+
 
 @dataclass
 class Twin:
@@ -22,18 +25,21 @@ class Twin:
     def events(self, name):
         return [event for event in map(json.loads, self.log.read_text().split("\n")[:-1]) if event["event"] == name]
 
+    def ports(self):
+        """The least gain, the gain and the dBm, if any, of every transmit port, by the twin's own log."""
+        latest = {event["radio"]: event for event in self.events("ports")}
+        assert latest
+        return [
+            (-89.75 if "pluto" in radio else 0, *port)
+            for radio, event in latest.items()
+            for port in zip(event["gains_db"], event["powers_dbm"], strict=True)
+        ]
+
     def is_muted(self):
-        """Asks the radio directly, as opening it through the driver would mute it."""
-        if self.keys["radio__device"] == "usrp":
-            from railber.hardware.radios.usrp import load_module, uhd
+        return all(gain == least and (dbm is None or dbm < NO_POWER_DBM) for least, gain, dbm in self.ports())
 
-            load_module()
-            return uhd.usrp.MultiUSRP(self.address).get_tx_gain() == 0
-        import adi
-
-        pluto = adi.Pluto(self.address)
-        powered_down = pluto._get_iio_attr("altvoltage1", "powerdown", True)
-        return pluto.tx_hardwaregain_chan0 == -89.75 and powered_down and not any(map(float, pluto.dds_scales))
+    def is_powered_down(self):
+        return self.is_muted() and all(dbm is None for *_, dbm in self.ports())
 
 
 @contextmanager

@@ -30,8 +30,8 @@ def test_the_pluto_twin_has_stale_buffers_and_a_tone_generator(twin_of):
         pluto.rx_lo = 220_000_000
 
 
-def test_whatever_another_program_left_on_a_pluto_is_undone(twin_of, through, assert_as_simulated):
-    twin = twin_of("pluto")
+def test_whatever_another_program_left_on_a_pluto_is_set_aside(new_twin, through, assert_as_simulated):
+    twin = new_twin("pluto")
     pluto = adi.Pluto(twin.address)
     pluto.gain_control_mode_chan0, pluto.loopback, pluto.tx_hardwaregain_chan0 = "slow_attack", 2, 0
     pluto.rx_dec8_filter_en = pluto.tx_int8_filter_en = True
@@ -42,8 +42,7 @@ def test_whatever_another_program_left_on_a_pluto_is_undone(twin_of, through, as
     assert pluto.loopback == 0
 
     assert_as_simulated(*through(**twin.keys, link__ebn0=4), link__ebn0=4)
-    assert not (pluto.rx_dec8_filter_en or pluto.tx_int8_filter_en)
-    assert pluto._get_iio_attr("voltage0", "quadrature_tracking_en", False) == 0
+    assert pluto.rx_dec8_filter_en and pluto.tx_int8_filter_en
 
 
 @pytest.mark.parametrize(("kind", "tx_db", "true_dbfs"), [("pluto", -20, -19.7), ("usrp", 69.75, -8.2)])
@@ -57,7 +56,7 @@ def test_samples_are_scaled_to_both_converters(kind, tx_db, true_dbfs, twin_of):
     radio.mute()
     radio.release()
     assert tone_dbfs(samples) == pytest.approx(true_dbfs, abs=0.1)
-    assert tx.sample_rate_hz == rx.sample_rate_hz == pytest.approx({"pluto": 699_999, "usrp": 32e6 / 44}[kind], abs=0.1)
+    assert tx.sample_rate_hz == rx.sample_rate_hz == pytest.approx({"pluto": 699_999, "usrp": 700e3}[kind], abs=0.1)
 
 
 def test_a_late_usrp_burst_is_a_fault(twin_of, monkeypatch):
