@@ -111,6 +111,13 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
     return _complete(plan, "recording", str(recording.path), measure, options)
 
 
+def _note_compiling(options: Options) -> None:
+    from ..flowgraphs.dsp.kernels import load_compiler
+
+    if load_compiler():
+        options.on_note("Compiling the signal processing, which takes about half a minute. Later runs will not wait.")
+
+
 def _complete(
     plan: Plan,
     medium: MediumName,
@@ -126,6 +133,7 @@ def _complete(
         done = {each.index: each for each in folder.journal.finished}
         if done or folder.journal.checkpoints:
             options.on_note(f"Resuming {path}: {len(done)} of {len(plan.points)} points are done.")
+        _note_compiling(options)
         waiting = {index: point for index, point in enumerate(plan.points) if index not in done}
         # Closing mutes a radio at once if a result cannot be recorded.
         with closing(measure(waiting, folder)) as measuring:

@@ -4,10 +4,12 @@ Numba's cache watches only the file that a kernel is in, so a kernel calls kerne
 """
 
 from collections.abc import Callable
+from multiprocessing.synchronize import RLock
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.core import event
 
 from ...arrays import Complexes, Reals
 
@@ -26,8 +28,32 @@ def fast_kernel(function: Function) -> Function:
 
 
 @exact_kernel
-def load_compiler() -> None:
-    """The first call of any kernel takes half a second. Made before a fork, it serves every worker."""
+def _nothing() -> None:
+    pass
+
+
+def load_compiler() -> bool:
+    """The first call of any kernel takes half a second. Made before a fork, it serves every worker.
+
+    True if this call found the cache of kernels empty or out of date.
+    """
+    kernel: Any = _nothing
+    misses = kernel.stats.cache_misses.total()
+    kernel()
+    return kernel.stats.cache_misses.total() > misses
+
+
+def compile_in_turn(lock: RLock) -> None:
+    """Of the processes that share `lock`, the first to need a kernel compiles it, and the rest load it."""
+
+    class Turns(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            lock.acquire()
+
+        def on_end(self, _: event.Event) -> None:
+            lock.release()
+
+    event.register("numba:compiler_lock", Turns())
 
 
 def interleaved(samples: Complexes) -> Reals:

@@ -11,10 +11,11 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing.synchronize import RLock
 from typing import Any, Protocol, TypeVar
 
 from ...errors import FaultError
-from ...flowgraphs.dsp.kernels import load_compiler
+from ...flowgraphs.dsp.kernels import compile_in_turn, load_compiler
 from ...flowgraphs.modems.commands import abandon_commands
 
 Result = TypeVar("Result")
@@ -51,7 +52,7 @@ class _LocalWorkers:
         return self.jobs
 
 
-def _prepare_worker(parent: int) -> None:
+def _prepare_worker(parent: int, compiling: RLock) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -61,6 +62,7 @@ def _prepare_worker(parent: int) -> None:
         os._exit(1)
 
     gc.freeze()  # Sweeping what was inherited would copy its pages.
+    compile_in_turn(compiling)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(_ABANDON, lambda *_: abandon_commands())
     threading.Thread(target=watch, daemon=True).start()
@@ -73,7 +75,8 @@ def local_workers(jobs: int) -> Iterator[Workers]:
         return
     load_compiler()
     # Forked workers inherit the loaded libraries, and a script that calls railber needs no __main__ guard.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _prepare_worker, (os.getpid(),))
+    context = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(jobs, context, _prepare_worker, (os.getpid(), context.RLock()))
     try:
         yield _LocalWorkers(jobs, pool)
     except BrokenProcessPool:
