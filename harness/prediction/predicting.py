@@ -59,8 +59,7 @@ def predict_point(point: Point, measured_snr_db: float | None = None) -> Predict
     warnings += [accuracy.warning] if accuracy.warning else []
     ber = best = worst = margin_db = failure_rate = None
     if snr_db is not None and point.theory and curve:
-        best, worst = point.theory.ends(snr_db - curve.snr_less_ebn0_db)
-        ber = curve.ber(snr_db - curve.snr_less_ebn0_db)
+        ber, best, worst = point.theory.bers(snr_db - curve.snr_less_ebn0_db)
         failure_rate = _frame_error_rate(point, snr_db - curve.snr_less_ebn0_db)
         needed_db, why_not = snr_needed_db(point, point.config.verdict.target_fer)
         warnings += [why_not] if why_not else []

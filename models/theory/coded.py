@@ -20,7 +20,7 @@ from .interference import Spread
 _GRID_DB = np.array([-60, -30, -20, *range(-15, 36), *range(36, 60, 2), *range(60, 135, 5)], float)
 _SAMPLES_A_CYCLE, _SAMPLES_A_HOP = 6, 6
 _FEWEST_SAMPLES, _MOST_GAINS = 12, 288
-_DRAWN_GAINS, _FEWEST_DRAWS, _MOST_DRAWS = 500_000, 1800, 4800
+_DRAWN_GAINS, _FEWEST_DRAWS, _MOST_DRAWS = 900_000, 2400, 9600
 _HOP_ORDERS = 6
 _FAINTEST_BRANCH = 3e-4
 _WATERFALL_BER = 1e-2
@@ -45,6 +45,7 @@ class Coded(Detector):
 
     in_noise: Callable[[Reals], Reals]
     """The code's BER against a coded bit's Es/N0."""
+    code_rate: float
     frame_s: float
     antennas: int = 1
     branches: Branches | None = None
@@ -96,11 +97,12 @@ class Coded(Detector):
 
     def evened(self, noise: float, interference: float, spread: Spread) -> float:
         shares, ratios = np.array(spread).T
-        powers, even = noise + interference * ratios, bit_snr(self.factors)
+        factors = _within_a_frame(self)
+        powers, even = noise + interference * ratios, bit_snr(factors)
         # The signal is tried at many levels, where it varies, to find that of the waterfall.
         signals_db = LEVELS_DB + 10 * math.log10(powers.max()) - 20 if self.fading.varies else np.zeros(1)
         scale = 1 if self.fading.varies else self.antennas
-        found = bit_snr(factors_at(self.factors, signals_db[:, None] - 10 * np.log10(powers / scale)) @ shares)
+        found = bit_snr(factors_at(factors, signals_db[:, None] - 10 * np.log10(powers / scale)) @ shares)
         index = int(np.argmax(self.in_noise(found) < _WATERFALL_BER))
         if index:
             wanted = np.interp(-math.log(_WATERFALL_BER), -np.log(self.in_noise(even) + 1e-300), even)
@@ -108,6 +110,17 @@ class Coded(Detector):
         else:
             wanted, signal_db = found[0], signals_db[0]
         return float(scale * 10 ** ((signal_db - np.interp(wanted, even, LEVELS_DB)) / 10))
+
+
+@lru_cache(maxsize=16)
+def _within_a_frame(code: Coded) -> Reals:
+    """Chernoff factors over the fading within one frame, taken as a gamma law of the right variance."""
+    moving = code.fading.mean_power_variance(0.0) - code.fading.mean_power_variance(code.frame_s)
+    if moving < 1e-3:
+        return code.factors
+    order, gains_db = code.antennas / moving, np.arange(-30, 12, 0.25)
+    chances = np.exp(order * (1 + gains_db * math.log(10) / 10 - 10 ** (gains_db / 10)))
+    return factors_at(code.factors, LEVELS_DB[:, None] + gains_db) @ chances / chances.sum()
 
 
 @lru_cache(maxsize=256)
@@ -133,8 +146,8 @@ def _shape(code: Coded) -> Reals:
         )
         gains.append(np.sum(np.abs(drawn.reshape(len(drawn), -1, samples)) ** 2, axis=1))
         chances.append(weights / orders)
-    bers = mean_decoded_ber(np.concatenate(gains), np.concatenate(chances), code.factors, code.in_noise, _GRID_DB)
-    return to_shape(bers)
+    frames = np.concatenate(gains), np.concatenate(chances)
+    return to_shape(mean_decoded_ber(*frames, code.factors, code.in_noise, _GRID_DB, code.code_rate))
 
 
 def _correlation(fading: Fading, times_s: Reals, offsets_hz: Reals) -> Complexes:

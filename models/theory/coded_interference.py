@@ -1,5 +1,6 @@
 """Interference as a decoder meets it: an interleaver mixes the bits that are hit with those that are not."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
@@ -7,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..physics import from_db
-from ..propagation.fading import Fading
+from ..propagation.fading import Fading, block_fading_levels
 from ..propagation.interference import PACKET_S, Interferer
 from .coded import Hops
 from .interference import (
@@ -34,17 +35,24 @@ def comes_and_goes(interferer: Interferer) -> bool:
 
 @lru_cache(maxsize=64)
 def over_error_events(
-    interferers: tuple[Interferer, ...], receiver: ReceiveFilter, fading: Fading, frame_s: float
+    interferers: tuple[Interferer, ...], receiver: ReceiveFilter, fading: Fading, frame_s: float, antennas: int
 ) -> tuple[Disturbance, ...]:
     """A decoder that trusts all bits alike meets the mean of the interference on the bits of an error event."""
     states = list(UNDISTURBED)
     for interferer in interferers:
         own = list(disturbances((interferer,), receiver, replace(fading, shadowing_db=0.0)))
+        looks = math.inf
+        if comes_and_goes(interferer):
+            looks = 1 + frame_s / PACKET_S
+        elif interferer.kind == "modem" and fading.scattered_power:
+            # It has fades of its own, at each antenna.
+            gains, chances = block_fading_levels(fading.direct_power, fading.scattered_power, 1)
+            power = from_db(-signal_to_interference_db(tuple(own)))
+            own = merged(map(Disturbance, chances, power * np.maximum(gains, 0.02)))
+            looks = antennas * fading.mean_power_variance(0.0) / fading.mean_power_variance(frame_s)
         if len(own) > 1:
-            changes = frame_s / PACKET_S if comes_and_goes(interferer) else 2 * fading.doppler_hz * frame_s
-            if not comes_and_goes(interferer) and not fading.scattered_power:
-                changes = frame_s * receiver.symbol_rate_hz
-            own = _mean_of(own, min(round(1 + changes), _EVENT_BITS))
+            # Bits are drawn from the frame's independent stretches, and each of the two steps leaves some variance.
+            own = _mean_of(own, round(1 / (1 / looks + (1 - 1 / looks) / _EVENT_BITS)))
         own = shadowed(own, fading.shadowing_db * (interferer.kind == "modem"))
         states = merged((state.alongside(other) for state in states for other in own), _POOL_DB)
     return tuple(states)

@@ -6,7 +6,7 @@ bit (Martinez, Guillen i Fabregas and Caire, IEEE Trans. Information Theory 52, 
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -75,12 +75,20 @@ def bit_snr(mean_factors: Reals) -> Reals:
 
 
 def mean_decoded_ber(
-    gains: Reals, chances: Reals, factors: Reals, in_noise: Callable[[Reals], Reals], snr_db: Reals
+    gains: Reals,
+    chances: Reals,
+    factors: Reals,
+    in_noise: Callable[[Reals], Reals],
+    snr_db: Reals,
+    code_rate: float | None = None,
 ) -> Reals:
     """The BER at each mean Es/N0 in `snr_db`.
 
     `gains` has a row for each draw of a frame, of the power gains that its symbols meet, and `chances` says what each
     row stands for. `factors` is from `chernoff_factors`. `in_noise` gives the code's BER from a coded bit's Es/N0.
+
+    Chernoff factors flatter a frame that is failing. Given `code_rate`, the effective SNR moves from theirs, at the
+    cutoff rate, to that of equal mutual information, at capacity: the two ends of Gallager's exponent.
     """
     # Each frame becomes a histogram, so that one product of matrices serves every SNR.
     size = len(_GAINS_DB)
@@ -92,4 +100,18 @@ def mean_decoded_ber(
     shares = (counts.reshape(-1, size)[:, used] / gains.shape[1]).astype(np.float32)
     # Single precision is slow on numbers that are nearly too small for it.
     tables = np.maximum(factors_at(factors, _GAINS_DB[used, None] + snr_db), 1e-25).astype(np.float32)
-    return chances @ in_noise(bit_snr(shares @ tables).astype(float))
+    effective = bit_snr(shares @ tables).astype(float)
+    if code_rate is not None:
+        snrs, capacities = _bpsk_capacity()
+        informed = np.interp(shares @ np.interp(bit_snr(tables), snrs, capacities).astype(np.float32), capacities, snrs)
+        limits = np.interp(code_rate, capacities, snrs), -np.log(2 ** (1 - code_rate) - 1)
+        effective -= np.interp(effective, limits, (1, 0)) * np.maximum(effective - informed, 0)
+    return chances @ in_noise(effective)
+
+
+@cache
+def _bpsk_capacity() -> tuple[Reals, Reals]:
+    """Levels of Es/N0, and 1 - E log2(1 + exp(-L)) at each. L is Gaussian, of mean 4 Es/N0 and variance 8 Es/N0."""
+    snrs, (nodes, weights) = np.append(0, np.geomspace(0.01, 10, 80)), np.polynomial.hermite.hermgauss(40)
+    ratios = 4 * snrs[:, None] + 4 * np.sqrt(snrs[:, None]) * nodes
+    return snrs, 1 - np.logaddexp(0, -ratios) @ weights / np.sqrt(np.pi) / np.log(2)

@@ -71,14 +71,14 @@ class Theory:
     def _least_vouched(self) -> tuple[float, str]:
         return (self.error or self).best_case_under
 
-    def ends(self, ebn0_db: float) -> tuple[float, float]:
-        """The best and the worst BER that the stated error allows."""
+    def bers(self, ebn0_db: float) -> tuple[float, float, float]:
+        """The predicted BER, and the best and the worst that the stated error allows."""
         curve, error, ber = self.curve, self.error, self.curve.ber(ebn0_db)
         if error is None:
-            return ber, ber
+            return ber, ber, ber
         best = min(curve.ber_with_signal(ebn0_db, error.better_db), ber / error.factors[0])
         worst = max(curve.ber_with_signal(ebn0_db, -error.worse_db), ber * error.factors[1])
-        return best, max(min(worst, 0.5), ber)
+        return ber, best, max(min(worst, 0.5), ber)
 
     def worst_ebn0_db_for(self, ber: float) -> float | None:
         """The Eb/N0 at which the worst end is `ber`, or None where it never is."""

@@ -4,6 +4,7 @@ A gain that lies within w cycles a symbol of zero has 2 w unknowns a symbol. Whe
 pilot does, they are found with an error of 2 w N0 / e, which a Wiener filter turns into s x / (s + x) for an error x
 and a scattered power s. The error adds to the noise and is taken from the signal (Cavers, IEEE Trans. Vehicular
 Technology 40, 1991). A payload symbol's share is its Fisher information on the phase, at the SNRs round a fade.
+Each pass of decisions closes only part of the gap from pilots alone: that information over their weight.
 """
 
 import math
@@ -19,6 +20,8 @@ from .diversity import Branches
 
 _WIDEST = 0.45
 """The receiver's bandwidth is at most this many cycles from pilot to pilot."""
+_WORTH_TWO_PASSES = 0.4
+"""Where pilots alone add this share to the noise, the receiver feeds its decisions back twice."""
 _LEVELS_DB = np.arange(-10.0, 42, 2)
 _LAGS = (np.arange(24) + 0.5) / 12
 """In units of 1 / (2 w): the main lobe and first side lobe of the filter."""
@@ -76,7 +79,7 @@ class PilotLoss:
     branches: Branches
     """Of all antennas."""
     soft: bool = False
-    """Decisions that are fed back confirm themselves. That spoils soft values about as much as it helps them."""
+    """Whether a decoder follows. It fails on long fades, within which no strong symbols help the estimate."""
 
     def left_db(self, snr_db: Reals) -> Reals:
         pilots, snr = self.pilots, 10 ** (snr_db / 10)
@@ -85,11 +88,16 @@ class PilotLoss:
         # Errors come where each branch has faded until the nearest points are a noise apart.
         nearest = np.min(self.modulation.distances + 9 * np.eye(len(self.modulation.points)))
         risen = 1 - j0(2 * np.pi * pilots.doppler * _LAGS / pilots.unknowns) ** 2
-        around = snr[:, None, None] * scattered.sum() * risen[:, None] * _FADES
+        around = snr[:, None, None] * scattered.sum() * risen[:, None] * _FADES * (not self.soft)
         around += np.minimum(snr * powers.sum(), 2 * len(powers) ** 0.5 / nearest**2)[:, None, None]
-        told = np.interp(10 * np.log10(around), _LEVELS_DB, payload_symbols(self.modulation)[0]).mean(axis=2)
-        told = np.average(told, axis=1, weights=np.sinc(_LAGS) ** 2) * (not self.soft)
-        share = pilots.known_share + (1 - pilots.known_share) * told
-        blind = (pilots.unknowns / share / snr)[:, None]
+        information, variance = (
+            np.average(np.interp(10 * np.log10(around), _LEVELS_DB, each).mean(axis=2), 1, np.sinc(_LAGS) ** 2)
+            for each in payload_symbols(self.modulation)
+        )
+        known = pilots.known_share
+        told, trusted = known + (1 - known) * information, 1 - (1 - known) * variance
+        passes = 1 + (pilots.unknowns * pilots.spacing * len(powers) > _WORTH_TWO_PASSES)
+        left = np.maximum(1 - told / trusted, 0) ** (2 * passes)
+        blind = (pilots.unknowns * ((1 - left) / told + left / known) / snr)[:, None]
         errors = scattered * blind / (scattered + blind)
         return 10 * np.log10((1 - errors.sum(axis=1) / powers.sum()) / (1 / snr + errors @ powers / powers.sum()))

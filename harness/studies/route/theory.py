@@ -1,5 +1,6 @@
 """BER and margin at many points, read off a grid of ordinary predictions in SNR and C/I."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,7 @@ _NEGLIGIBLE_BER = 1e-4
 """As a share of the target. Below it, the coarse grid will do."""
 _SNR_RANGE_DB = (-50.0, 150.0)
 _DOPPLER_STEP = 1.03
+_DRAWN_DOPPLER_STEP, _SLOWEST_DRAWN, _MOST_DRAWN_SPEEDS = 1.4, 0.02, 6
 _LEAST_BER = 1e-300
 _NEIGHBOURS = np.arange(-1, 3)
 
@@ -69,9 +71,37 @@ def route_theory(draft: Draft, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -
     point = modem_point(draft)[1]
     if point.curve is None:
         raise InputError("route: coverage is predicted, and this modem has no theory")
+    fastest_hz, detector = max(doppler_hz.max(), 1e-3), point.curve.detector
+    moving = modem_point(draft, fastest_hz)[1].curve
+    if moving and (moving.detector.is_drawn or detector.is_drawn):
+        return _between_speeds(draft, point, snr_db, ci_db, doppler_hz)
     # Each band of Doppler takes its highest.
-    felt = point.curve.detector.feels_doppler and point.fading.scattered_power > 0
-    band = np.ceil(np.log(np.maximum(doppler_hz, 1e-3) / max(doppler_hz.max(), 1e-3)) / np.log(_DOPPLER_STEP)) * felt
+    felt = detector.feels_doppler and point.fading.scattered_power > 0
+    band = np.ceil(np.log(np.maximum(doppler_hz, 1e-3) / fastest_hz) / np.log(_DOPPLER_STEP)) * felt
+    return _in_bands(draft, point, snr_db, ci_db, doppler_hz, band)
+
+
+def _between_speeds(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -> RouteTheory:
+    """Draws are costly, and speed may help or harm. So a few speeds are worked out, and each point lies between two."""
+    speeds_hz = np.unique(doppler_hz)
+    if len(speeds_hz) > _MOST_DRAWN_SPEEDS:
+        slowest_hz = max(speeds_hz[0], _SLOWEST_DRAWN * speeds_hz[-1])
+        count = 1 + math.ceil(math.log(speeds_hz[-1] / slowest_hz, _DRAWN_DOPPLER_STEP))
+        speeds_hz = np.union1d(np.geomspace(slowest_hz, speeds_hz[-1], count), speeds_hz[[0, -1]])
+    place = np.interp(doppler_hz, speeds_hz, np.arange(len(speeds_hz)))
+    bands, share = np.concatenate([np.floor(place), np.ceil(place)]), place % 1
+    both = _in_bands(draft, point, np.tile(snr_db, 2), np.tile(ci_db, 2), speeds_hz[bands.astype(int)], bands)
+    (slow, fast), (slow_db, fast_db) = np.split(both.bers, 2, axis=1), np.split(both.margin_db, 2)
+    return RouteTheory(
+        slow ** (1 - share) * fast**share,
+        slow_db * (1 - share) + np.where(share > 0, fast_db, 0) * share,
+        both.sinr_db[: len(share)],
+        both.nodes,
+        np.where(share > 0.5, *np.split(both.node, 2)[::-1]),
+    )
+
+
+def _in_bands(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, doppler_hz: Reals, band: Reals) -> RouteTheory:
     labels = 2 * band + np.isfinite(ci_db)
     found = RouteTheory(
         np.zeros((3, len(snr_db))), np.zeros(len(snr_db)), np.zeros(len(snr_db)), [], np.zeros(len(snr_db), int)

@@ -14,7 +14,7 @@ from ...theory.coded import Coded, Hops
 from ...theory.coded_interference import comes_and_goes, over_error_events, over_hops
 from ...theory.detectors import Coherent, Detector, Differential
 from ...theory.diversity import Branches, flat_branch, resolved_branches, worth_combining
-from ...theory.interference import Disturbance
+from ...theory.interference import Disturbance, disturbances
 from ...theory.link_theory import StatedError, Theory
 from ...theory.losses import AsGoodAs, Loss, Lossy
 from ...theory.pilots import PilotLoss, Pilots
@@ -25,7 +25,7 @@ from .equaliser_theory import Equaliser
 from .frame import Frame
 from .theory import is_exact, why_worst_case
 
-_NEGLIGIBLE_LOSS_DB, _USUAL_EBN0_DB = 0.3, 15.0
+_NEGLIGIBLE_LOSS_DB, _USUAL_EBN0_DB = 0.25, 8.0
 """Where pilots cost less than this at such a level, a closed form stands."""
 _HOP_SYNC_SYMBOLS = 15
 _HOP_BANDWIDTH, _TAP_BANDWIDTH = 1.25, 1.5
@@ -34,10 +34,15 @@ _STILL_CYCLES = 0.3
 """Within this much of a Doppler cycle, a frame fades as a whole."""
 _WATERFALL_SNR = 4.0
 """About where a code works, and so where a coded rake's branches are counted."""
+_STRONGEST_PULSE = 3.0
+"""Over the signal. One bit under a stronger pulse misleads a decoder alone, which no effective SNR describes."""
+_SPARSE_PILOTS, _FAINT_BITS = (0.15, 0.05), 0.75
+"""Doppler cycles from pilot to pilot beyond which the receiver's filter is far from a perfect one. The second is for a
+code that carries under so many bits a symbol and antenna, and so works where each antenna's SNR is near 0 dB."""
 _SHORTEST_PAYLOAD = 64
 """In a shorter frame the known ends of a trellis help too much for a long frame's BER to hold."""
 _EQUALISER_FLOORS = 1e-4, 1e-3
-"""Ideal and tracking. Under this and a hundredth of the echoes' power, failures that no draw shows may make most errors."""
+"""Ideal and tracking. Under this and a hundredth of the echoes' power, rare failures may make most errors."""
 _RARE_ECHOES = 1e-7, "rare mixes of paths make errors that draws do not show, so a BER this low is only a best case"
 
 
@@ -111,7 +116,8 @@ class Link:
         basics, antennas = (fading, self.modem.symbol_rate_hz, modulation), self.modem.receive_antennas
         coded, losses = None, list[Loss]()
         if in_noise := fec and fec.in_noise():
-            coded = Coded(*basics, in_noise, self._coded_s, antennas, self._branches, self._hops, self._products)
+            code = in_noise, self.frame.code_rate, self._coded_s
+            coded = Coded(*basics, *code, antennas, self._branches, self._hops, self._products)
         plain: Detector = Coherent(*basics, self._branches, antennas)
         if self._has_echoes:
             losses.append(echoes := self._echo_loss(coded))
@@ -171,14 +177,15 @@ class Link:
         if not (self.frame.fec and interferers):
             return states, None
         met = interferers, self.modem.receive_filter, self._fading, self._coded_s
-        if not self._hops:
-            return over_error_events(*met), None
-        if not any(map(comes_and_goes, interferers)):
+        pulses = disturbances(tuple(filter(comes_and_goes, interferers)), self.modem.receive_filter, Fading())
+        strongest = max(state.gaussian + state.steady for state in pulses)
+        if self._hops and not strongest:
             return over_hops(*met, self._hops), None
+        if not self._hops and strongest < _STRONGEST_PULSE:
+            return over_error_events(*met, self.modem.receive_antennas), None
+        # A decoder mixes hit bits with clean ones, so only the worst interference, taken throughout, bounds it.
         worst = Disturbance(1.0, max(state.gaussian + state.steady for state in states))
-        return (
-            worst,
-        ), "interference that comes and goes on coded hops is taken at its worst, so the true BER is lower"
+        return (worst,), "interference that comes and goes is taken to be always at its worst, so the true BER is lower"
 
     def _error(self) -> StatedError:
         """What benchmarks/predictions.py finds, with room to spare. docs/models.md has the table."""
@@ -194,5 +201,8 @@ class Link:
             why = "an equaliser's wrong decisions feed on themselves, so a BER this low is only a best case"
             error = replace(error, better_db=1.5, worse_db=2.0, factor=3.0, best_case_under=(least, why))
         if self.frame.fec and any(each.kind != "noise" or comes_and_goes(each) for each in self.conditions.interferers):
-            error = replace(error, better_db=error.better_db + 1, worse_db=error.worse_db + 0.5)
+            error = replace(error, better_db=error.better_db + 1, worse_db=error.worse_db + 1)
+        faint = self.frame.fec and self.modem.data_bits_per_symbol / self.modem.receive_antennas < _FAINT_BITS
+        if self._pilot_loss and self._pilots.doppler * self.pilot_spacing > _SPARSE_PILOTS[bool(faint)]:
+            error = replace(error, worse_db=error.worse_db + 1)
         return error

@@ -316,3 +316,19 @@ def test_a_best_case_covers_no_track():
     hills = ["modem.modulation=qpsk", "modem.bit_rate=256 kbps", "channel.fading=cost207-ht", "route.step=5 km"]
     coverage = load_plan("route-valley", hills).coverage
     assert (coverage.covered_share, {gap.cause for gap in coverage.gaps}) == (0, {"best case only"})
+
+
+def test_a_coded_route_follows_its_speeds_and_is_covered_by_the_worst_end(route):
+    rows = "".join(f"0,{0.02 * index:.2f},{5 + 9 * index}\n" for index in range(12))
+    route(track="lat,lon,speed (m/s)\n" + rows, sites="name,lat,lon\nA,0.01,0")
+    points = load_plan("p.toml", ["route.step=200 m", "modem.fec=conv-k7", "channel.fading=rayleigh"]).points
+    (found,) = points.routes
+    for point, quick in list(zip(points, found.predictions(), strict=True))[5::12]:
+        exact, quick = predict_point(point), quick.predicted
+        assert quick.margin_db == pytest.approx(exact.margin_db, abs=0.3)
+        assert quick.ber_best <= quick.ber <= quick.ber_worst
+        if 1e-7 < exact.ber < 0.1:
+            assert point.curve.ebn0_db_for(quick.ber) == pytest.approx(exact.ebn0_db, abs=0.3)
+    ber, _, worst = found.theory.bers
+    assert np.any((ber < 1e-5) & ~found.covered)
+    assert worst[found.covered].max() < 1.1e-5

@@ -62,7 +62,7 @@ def test_the_codes_curve_falls_smoothly_and_stays_under_its_bound():
 def test_a_stated_error_gives_both_ends_and_the_level_that_the_worst_needs():
     curve = BerCurve(Coherent(Fading(), 1.0, QPSK), 2)
     theory = Theory(curve, exact=True, error=StatedError(0.5, 1.0))
-    assert theory.ends(7) == pytest.approx((curve.ber(7.5), curve.ber(6)))
+    assert theory.bers(7)[1:] == pytest.approx((curve.ber(7.5), curve.ber(6)))
     assert theory.worst_ebn0_db_for(1e-5) == pytest.approx(9.588 + 1, abs=0.002)
     assert theory.accuracy(10).kind == "approximate"
 
@@ -70,6 +70,6 @@ def test_a_stated_error_gives_both_ends_and_the_level_that_the_worst_needs():
 def test_a_floor_keeps_its_stated_error():
     curve = BerCurve(Differential(Fading((flat_tap(0),), 100), 1e4, MODULATIONS["dqpsk"]), 2)
     theory, floor = Theory(curve, error=StatedError(1, 1, factor=2)), curve.ber(math.inf)
-    assert theory.ends(math.inf) == pytest.approx((floor / 2, floor * 2))
+    assert theory.bers(math.inf)[1:] == pytest.approx((floor / 2, floor * 2))
     assert theory.worst_ebn0_db_for(1.5 * floor) is None
     assert curve.ber(theory.worst_ebn0_db_for(3 * floor)) == pytest.approx(1.5 * floor, rel=1e-3)
