@@ -25,7 +25,9 @@ _HOP_ORDERS = 6
 _FAINTEST_BRANCH = 3e-4
 _WATERFALL_BER = 1e-2
 """Where the signal varies, frames of about this BER make most of the errors."""
-_SLOPES = np.geomspace(1e-3, 1e3, 241)
+_SLOPES = np.geomspace(1e-3, 1, 121)
+_CLEAREST_SNR = 300.0
+"""Beside a carrier, less noise than this changes nothing, and a Chernoff factor would underflow."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class Coded(Detector):
             return None
         if self.antennas > 1:
             return self.computed(1 / (1 / snr + carriers))
-        clean, s = self._bit_snr(snr)[:, None], _SLOPES[_SLOPES < 1.001]
+        snr = np.minimum(snr, _CLEAREST_SNR)
+        clean, s = self._bit_snr(snr)[:, None], _SLOPES
         swing = 2 * s * np.sqrt(clean * (snr * carriers)[:, None])
         steady = np.max(clean * s * (2 - s) - swing - np.log(i0e(swing)), axis=1)
         # A bit's SNR is in proportion to the symbol's only for BPSK and QPSK.

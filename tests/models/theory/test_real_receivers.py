@@ -139,3 +139,8 @@ def test_a_floor_is_warned_of_only_where_echoes_make_it():
 
     assert warned(link__ebn0=30, modem__equaliser=False)
     assert not warned(link__ebn0=30, channel__fading="cost207-ra", interferer__kind="noise", interferer__ratio=15)
+
+
+def test_a_code_beside_a_tone_gets_no_worse_as_the_noise_vanishes():
+    curve = make_point(**CODED, interferer__kind="tone", interferer__ratio=2).curve
+    assert np.all(np.diff([curve.ber(ebn0_db) for ebn0_db in (0, 10, 20, 30, 60, math.inf)]) <= 0)
