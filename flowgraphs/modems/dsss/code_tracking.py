@@ -10,11 +10,16 @@ from ....models.signal.pulse import raised_cosine
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import GATE, Correction, SymbolClock, fit_line
 
-_MOST_SYMBOLS = 768
+_MOST_SYMBOLS, _MOST_FAINT_SYMBOLS, _FAINT = 768, 6144, 2
+"""Where signal and noise come to less than twice the noise, squaring loses so much that the gate needs more symbols."""
 _MOST_FINGERS = 8
 _PROFILE_STEP = 0.25
 """In chips."""
 _PULSE_CHIPS = 8
+_FARTHEST_NEIGHBOUR, _DRIFT_STEP = 8, 0.4
+"""In frames, and in chips at the farthest of them: near enough for the delay-lock gate to finish."""
+_SURE_GAIN = 15
+"""A preamble of noise scores 1 on average. Noise exceeds that by this much, over a few, once in 100,000 tries."""
 _SIDELOBE_MARGIN = 1.5
 """Paths too close to resolve share a finger, and leave wider sidelobes than one would."""
 
@@ -40,6 +45,33 @@ def lone_frame_correction(setup: Setup, samples: Complexes, clock: SymbolClock) 
     return Correction(-drift * centre, drift)
 
 
+def neighbours_correction(setup: Setup, samples: Complexes, clock: SymbolClock) -> Correction:
+    """The drift that best lines up the preambles round frame 0, which may each be too faint to find alone.
+
+    A few detections give the drift too roughly to carry a code's phase across many frames.
+    """
+    preamble, length = setup.frame.preamble, setup.frame.length
+    numbers = np.arange(
+        math.ceil(-clock.first / clock.step / length), (len(samples) - clock.first) // clock.step // length
+    )
+    numbers = numbers[(numbers != 0) & (np.abs(numbers) <= _FARTHEST_NEIGHBOUR)]
+    if not len(numbers):
+        return Correction(0.0, 0.0)
+    step = _DRIFT_STEP * setup.chip
+    steps = math.ceil(CLOCK_RANGE * length * np.abs(numbers).max() / step)
+    # The last is the clock as it stands.
+    drifts = np.append(np.linspace(-CLOCK_RANGE, CLOCK_RANGE, 2 * steps + 1) - (clock.step / setup.step - 1), 0.0)
+    scores = np.zeros(len(drifts))
+    for start in length * numbers:
+        slips, places = np.unique(np.round(drifts * start / step), return_inverse=True)
+        read = setup.matched.read(samples, clock.times(start + step * slips[:, None] + np.arange(len(preamble))))
+        noise = np.mean(np.abs(read) ** 2) * np.sum(np.abs(preamble) ** 2) + 1e-30
+        scores += (np.abs(read @ preamble.conj()) ** 2 / noise)[places]
+    best = int(np.argmax(scores))
+    drift = float(drifts[best]) * (scores[best] - scores[-1] > _SURE_GAIN + len(numbers))
+    return Correction(-drift * len(preamble) / 2, drift)
+
+
 def delay_lock_correction(
     setup: Setup, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float
 ) -> Correction:
@@ -49,6 +81,8 @@ def delay_lock_correction(
     discriminator, here fitted with a line over whole frames.
     """
     symbols = _spread_over(setup, starts, _MOST_SYMBOLS)
+    if np.mean(np.abs(setup.matched.read(samples, clock.times(symbols))) ** 2) < _FAINT * noise:
+        symbols = _spread_over(setup, starts, _MOST_FAINT_SYMBOLS)
     gates = setup.chip * np.array([-GATE, 0, GATE])[:, None]
     early, prompt, late = np.abs(setup.matched.read(samples, clock.times(symbols + gates))) ** 2 / noise
     near, far = raised_cosine([GATE - 0.01, GATE + 0.01], setup.rolloff) ** 2

@@ -24,16 +24,22 @@ from ..single_carrier.timing import SymbolClock, settled
 from ..single_carrier.tracking import TrackingDemodulator
 from ..single_carrier.transceiver import SingleCarrierTransceiver
 from ..transceiver import FrameDemodulator, Truth, register_transceiver
-from .code_tracking import delay_lock_correction, find_fingers, lone_frame_correction
+from .code_tracking import delay_lock_correction, find_fingers, lone_frame_correction, neighbours_correction
 from .rake import mixed_fingers
 
+_ENOUGH_FOR_DRIFT = 4
+"""So many detections hold the code's phase across the frames between and beside them."""
 _SETTLED_CHIPS = 0.02
 """No decisions refine a code's timing later, so its gate goes further than a preamble's."""
 
 
 class SpreadFrameFinder(FrameFinder):
     def _first_clock(self, samples: Complexes, clock: SymbolClock, chain: list[Detection]) -> SymbolClock:
-        return clock.corrected(lone_frame_correction(self._setup, samples, clock)) if len(chain) == 1 else clock
+        if len(chain) == 1:
+            clock = clock.corrected(lone_frame_correction(self._setup, samples, clock))
+        if len(chain) < _ENOUGH_FOR_DRIFT:
+            clock = clock.corrected(neighbours_correction(self._setup, samples, clock))
+        return clock
 
     def _fingers(self, branches: list[Complexes], clock: SymbolClock, starts: Reals) -> tuple[SymbolClock, Reals]:
         if not self._setup.rake:

@@ -99,6 +99,13 @@ class FrameFinder:
     def _search(self) -> PreambleSearch:
         return PreambleSearch(self._setup, self._antennas[self._best])
 
+    @cached_property
+    def _joint_search(self) -> tuple[PreambleSearch, int]:
+        """Of every antenna, end to end, and the whole number of symbols that each takes up."""
+        symbols = int(len(self._antennas[0]) / self._step)
+        joined = np.concatenate([each[: round(symbols * self._step)] for each in self._antennas])
+        return PreambleSearch(self._setup, joined), symbols
+
     def runs(self, begin: float, end: float) -> list[Run]:
         """Every run, in order, whose symbols all peak between these two samples."""
         begin, end = begin / self._step, end / self._step
@@ -131,7 +138,11 @@ class FrameFinder:
         return run.span(self._frame)[1] / self._step - self._overlap
 
     def _faint_runs(self, begin: float, end: float) -> list[Run]:
-        detection = self._search.faint(begin, end - (self._frame.length - 1))
+        latest = end - (self._frame.length - 1)
+        detection = self._search.faint(begin, latest)
+        if detection is None and len(self._antennas) > 1 and latest > begin:
+            search, symbols = self._joint_search
+            detection = search.faint_in_copies(begin, latest, len(self._antennas), symbols)
         run = self._extend([detection], begin, end) if detection else None
         if run is None:
             return []

@@ -79,17 +79,26 @@ class PreambleSearch:
         period = self._stride * self._frame.length
         most = min(_MOST_FOLDED, 1 + (last - first - 1) // period, 1 + 16384 // period)
         for frames in sorted({most, 1}, reverse=True) if last > first else []:
-            count = last - first - (frames - 1) * period
-            folded = sum(self._products[first + n * period :][:count] for n in range(frames))
-            wanted = min(count, _FAINT_CANDIDATES * (1 + count // (2 * self._frame.length)))
-            lags = first + np.sort(np.argpartition(-np.abs(folded), wanted - 1)[:wanted])
-            shares = self._correlate(self._limited, lags, frames, period)[0]
-            best = int(np.argmax(shares))
-            if detection_statistic(shares[best], frames, frames * len(self._template)) >= _FAINT_THRESHOLD + math.log(
-                self._stride / 2
-            ):
-                return self._detections(lags[best : best + 1], frames, period)[0]
+            if detection := self._pooled(first, last - first - (frames - 1) * period, frames, period):
+                return detection
         return None
+
+    def faint_in_copies(self, earliest: float, latest: float, copies: int, symbols: int) -> Detection | None:
+        """The same for one frame, where the window holds what each antenna heard, in turn, in so many symbols each."""
+        (first, last), period = self._lag_range(earliest, latest), self._stride * symbols
+        count = min(last, len(self._products) - (copies - 1) * period) - first
+        return self._pooled(first, count, copies, period) if count > 0 else None
+
+    def _pooled(self, first: int, count: int, repeats: int, period: int) -> Detection | None:
+        """The best of `count` lags, if noise cannot explain it, for a preamble that repeats every `period` lags."""
+        folded = sum(self._products[first + n * period :][:count] for n in range(repeats))
+        wanted = min(count, _FAINT_CANDIDATES * (1 + count // (2 * self._frame.length)))
+        lags = first + np.sort(np.argpartition(-np.abs(folded), wanted - 1)[:wanted])
+        shares = self._correlate(self._limited, lags, repeats, period)[0]
+        best, threshold = int(np.argmax(shares)), _FAINT_THRESHOLD + math.log(self._stride / 2)
+        if detection_statistic(shares[best], repeats, repeats * len(self._template)) < threshold:
+            return None
+        return self._detections(lags[best : best + 1], repeats, period)[0]
 
     def best_near(self, time: float, doubt: int, repeats: int, period: int) -> Detection:
         """The best start within `doubt` symbols of `time`, for a preamble that repeats every `period` symbols."""

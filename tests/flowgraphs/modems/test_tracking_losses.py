@@ -8,6 +8,7 @@ from support.plans import make_point, rayleigh
 ADJACENT = {"modem__modulation": "bpsk", "modem__bit_rate": "64 kbps", "modem__rolloff": 0.3, "link__ebn0": 20}
 ADJACENT |= rayleigh(131) | {"interferer__kind": "modem", "interferer__ratio": -30, "interferer__offset": "75 kHz"}
 CLUSTER = rayleigh(20) | {"channel__fading": "cost207-ra", "dsss__code": "mseq-7", "modem__bit_rate": "256 kbps"}
+FAINT = {"dsss__code": "barker-11", "modem__fec": "conv-k7", "channel__clock_offset": 20}
 CASES = {
     "a fading neighbour": (ADJACENT, 30, 1.15),
     "paths under a chip apart": (CLUSTER | {"link__ebn0": 16}, 50, 1.5),
@@ -30,6 +31,12 @@ CASES = {
         {"fhss__channels": 3, "frame__payload_size": 16_000, "channel__clock_offset": 150},
         1,
         1.15,
+    ),
+    "a faint code and a poor clock": (FAINT | {"modem__antennas": 2, "link__ebn0": -1}, 20, 1.3),
+    "a code too faint for one antenna": (
+        FAINT | {"modem__antennas": 4, "modem__modulation": "bpsk", "link__ebn0": -4},
+        3,
+        1.5,
     ),
     "echoes on the pilots": (
         {"channel__fading": "cost207-ht", "modem__modulation": "16qam", "modem__bit_rate": "250 kbps"}
