@@ -84,7 +84,8 @@ def read_sites(path: Path, draft: Draft) -> SiteList:
         raise InputError(f"{table.source}: has {len(table):,} sites, over the limit of {MOST_SITES:,}")
     lat, lon = read_coordinates(table)
     names = table.texts("name") if "name" in table else [""] * len(table)
-    names = [name or f"site {row + 1}" for row, name in enumerate(names)]
+    ids = table.texts("stop_id") if "stop_id" in table else names
+    names = [name or ids[row] or f"site {row + 1}" for row, name in enumerate(names)]
     groups, group = group_rows(link_values(table), len(table))
     channels = channel_names(table)
     kept = dict(enumerate(names))

@@ -27,7 +27,11 @@ def stations(table: DataTable, notes: list[str]) -> DataTable:
     kinds = [kind.removesuffix(".0") for kind in column("location_type")]
     if set(kinds) <= {"", "0", "1", "2", "3", "4"}:
         # GTFS: 0 is a stop or platform, 1 a station, 2 an entrance, 3 a node of a pathway, and 4 a boarding area.
-        parents = {stop for stop, kind in zip(column("stop_id"), kinds, strict=True) if kind == "1" and stop}
+        parents = {
+            stop
+            for stop, kind in zip(column("stop_id" if "stop_id" in table else "name"), kinds, strict=True)
+            if kind == "1" and stop
+        }
         rows = [
             row
             for row, (kind, parent) in enumerate(zip(kinds, column("parent_station"), strict=True))

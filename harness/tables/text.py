@@ -1,6 +1,7 @@
 """Reading a text file as people save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ...errors import InputError
@@ -46,10 +47,11 @@ def decode_text(data: bytes) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    declared = re.match(rb"""<\?xml[^>]{0,60}encoding=["']([\w-]{1,30})""", data)
+    for encoding in encodings or ["utf-8-sig", *([declared[1].decode()] if declared else []), "cp1252"]:
         try:
             text = _mixed(data) if encoding == "cp1252" else data.decode(encoding)
-        except UnicodeDecodeError:
+        except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -41,9 +41,9 @@ def assemble(ways: list[Places], spare: list[Places]) -> Railway:
     pieces = mains + branches or ways[:1]
     long_m = lengths_m(pieces)
     is_branch = np.arange(len(pieces)) >= len(mains)
-    spur = is_branch & (long_m < min(SPUR_M, long_m[~is_branch].sum() / 4))
-    kept = np.flatnonzero(~_beside_longer(pieces, long_m) & ~spur)
-    chains = _chains([pieces[index] for index in kept], is_branch[kept])
+    spur_m = min(SPUR_M, long_m[~is_branch].sum() / 4)
+    kept = np.flatnonzero(~_beside_longer(pieces, long_m) & ~(is_branch & (long_m < spur_m)))
+    chains = _without_stubs(_chains([pieces[index] for index in kept], is_branch[kept]), spur_m)
 
     parts: list[list[Places]] = []
     filler, breaks_m, holes, assumed = _Filler(spare), [], 0, False
@@ -61,7 +61,7 @@ def assemble(ways: list[Places], spare: list[Places]) -> Railway:
             else:
                 parts.append([piece])
                 breaks_m.append(gap_m)
-    beside_m = max(float(lengths_m(ways).sum() - long_m[kept].sum()), 0.0)
+    beside_m = max(float(lengths_m(ways).sum() - lengths_m([piece for chain in chains for piece in chain]).sum()), 0.0)
     track = track_of([joined(part) for part in parts])
     return Railway(track, np.array(breaks_m), beside_m, holes, tuple(filler.used), assumed)
 
@@ -119,6 +119,19 @@ def _chains(pieces: list[Places], is_branch: Flags) -> list[list[Places]]:
             entries.append(mate[entries[-1] ^ 1])
         chains.append([pieces[end // 2][::-1] if end % 2 else pieces[end // 2] for end in entries])
     return sorted(chains, key=lambda chain: -lengths_m(chain).sum())
+
+
+def _without_stubs(chains: list[list[Places]], spur_m: float) -> list[list[Places]]:
+    """A short chain that ends near the longest is a spur whose switch the map lacks."""
+    if len(chains) == 1:
+        return chains
+    line = cKDTree(sample(chains[0], TOUCHING_M).xyz_m)
+
+    def is_stub(chain: list[Places]) -> bool:
+        ends = joined([chain[0][:1], chain[-1][-1:]])
+        return bool(lengths_m(chain).sum() < spur_m and line.query(ends.cartesian_m.T)[0].min() < BESIDE_M)
+
+    return [chains[0], *(chain for chain in chains[1:] if not is_stub(chain))]
 
 
 def _directions(chains: list[list[Places]], ways: Samples) -> list[tuple[bool, bool]]:

@@ -10,6 +10,7 @@ import numpy as np
 from ....arrays import Flags, Reals
 from ....errors import InputError
 from ....models.keys.units import POWER, Quantity
+from ....models.network.outliers import FAR_DB
 from ...tables.headers import squash
 from ...tables.table import DataTable
 
@@ -59,6 +60,8 @@ _NO_LEVEL_DB, _LOWEST_LEVEL_DB = 900.0, -200.0
 _INDEX_MARKS = (-1, 99, 127, 199, 255)
 _HIGH_MARKS = (0, 1, 100, *_INDEX_MARKS)
 _LOSS_MARKS = (-1, 0, 255)
+_BYTE_MARKS = (-127, -128)
+"""The least that a signed byte holds. These are marks only if no other level comes near them."""
 _STRONGEST_USUAL_DB = -15.0
 """Among levels that stay under this, 0 and 99 are not levels."""
 
@@ -115,6 +118,9 @@ def read_levels(table: DataTable, name: str, marks: Sequence[float]) -> Levels:
         others = sign * values[np.isfinite(values) & ~marked & ~usual]
         if len(others) and np.percentile(others, 98) < _STRONGEST_USUAL_DB:
             marked |= usual & (sign * values > others.max() + 5 if name == "level" else True)
+        least = np.isin(values, _BYTE_MARKS) & ~at_floor
+        if name == "level" and np.any(rest := ~least & ~marked & np.isfinite(values)):
+            marked |= least & (values < values[rest].min() - FAR_DB)
         if name == "level" and len(np.unique(written[marked & (values < 0) & (values > -1500)])) > 10:
             raise InputError(_not_dbm(table, "tenths"))
         values[marked] = np.nan
@@ -132,7 +138,7 @@ def check_unit(table: DataTable, distance_m: Reals, level_db: Reals, calibrated:
     found = table.found["level"]
     kept = ~np.isin(level_db, _INDEX_MARKS)
     values, distance_m = level_db[kept], distance_m[kept]
-    if found.unit not in {"", "dBm"} or len(np.unique(values)) < 2 or np.mean(values >= 0) < 0.9:
+    if found.column.unit or found.unit not in {"", "dBm"} or len(np.unique(values)) < 2 or np.mean(values >= 0) < 0.9:
         return
     if any(cell[-1:].isalpha() and cell[:1].isdigit() for cell in table.cells("level")):
         return

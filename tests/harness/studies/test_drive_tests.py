@@ -165,3 +165,9 @@ def test_a_column_with_no_unit_is_passed_over_unless_it_is_needed(log, answer, r
     assert one - two == pytest.approx(10 * np.log10(2), abs=0.05)
     assert "tx_power:W=tx_power" in refusal(*log(distance_m=METRES, rssi=DBM, tx_power=30))
     assert "has no column 'Pegel'" in refusal(*log(distance_m=METRES, rssi=DBM), "--column", "site=Pegel")
+
+
+def test_a_mark_in_a_survey_too_short_to_have_a_trend(log, answer):
+    kept = ROW[::25]
+    found = answer(*log(distance_m=[*METRES[kept], 2e3, 3e3], rssi=[*DBM[kept], -128, 0]))
+    assert_fits(found, kept)

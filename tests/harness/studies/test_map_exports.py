@@ -53,10 +53,11 @@ def ends_m(found):
         [way((5e3, 0), (6e3, 150), (9e3, 150), (10e3, 0))],
         [east(2e3, 18e3, 120)],
         [way((5e3, 0), (5.2e3, 30), (5.6e3, 900))],
+        [way((5e3, 90), (5.2e3, 900))],
         [way((19e3, 0), (25e3, 3e3), service="spur"), east(-300, 0, railway="platform")],
         [east(20e3, 30e3, railway="abandoned"), way((0, 0), (0, 9e3), highway="primary")],
     ],
-    ids=["double", "four", "repeats", "loop", "divided", "far beside", "spur", "tagged", "not track"],
+    ids=["double", "four", "repeats", "loop", "divided", "far beside", "spur", "stub", "tagged", "not track"],
 )
 def test_a_line_is_counted_once(read, more):
     found = read([east(0, 20e3, railway="rail"), *more])
@@ -268,3 +269,22 @@ def test_a_shore_is_no_void(write):
     assert read_profile(path, ["distance:km", "elevation:m"]).length_m == 5000
     with pytest.raises(InputError, match=r"has no unit.*terrain\.columns"):
         read_profile(path, [])
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(write):
+    text = '<?xml version="1.0" encoding="ISO-8859-2"?>' + MAPS["line.kml"].replace("A &amp; B", "\u0141\u00f3d\u017a")
+    Path("map.kml").write_bytes(text.encode("iso-8859-2"))
+    assert read_sites(Path("map.kml"), load_draft("ptc-suburban", [])).sites[0].name == "\u0141\u00f3d\u017a"
+
+
+def test_a_damaged_map_is_read_or_refused_and_never_crashes(write):
+    random, outcomes = np.random.default_rng(1), set()
+    for _ in range(400):
+        letters = list(MAPS[random.choice(list(MAPS))])
+        for place in random.integers(len(letters), size=random.integers(1, 3)):
+            letters[place] = random.choice([*'<>/",-.e09 []{}', "", "1e999", "null"])
+        try:
+            outcomes.add(read_track(Path(write("map", "".join(letters))), None).track.length_m > 0)
+        except InputError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}
