@@ -43,7 +43,9 @@ def search(plan: Plan, key: str, between: tuple[Any, Any], jobs: int | None, opt
     """With `jobs` of None the limits are only predicted, and with 0 every core is used."""
 
     def run(probe: Plan, folder: Path) -> PointResult:
-        return running.run(probe, jobs or None, replace(options, folder=folder))[0].points[0]
+        return running.run(probe, jobs or None, replace(options, folder=folder, replace=True, report=False))[0].points[
+            0
+        ]
 
     if (folder := options.folder) and folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is not a folder; choose another with -o")

@@ -36,6 +36,7 @@ class Options:
     scheduler: str | None = None
     allow_commands: bool = False
     """A plan is data, and may come from a stranger. Without this, one that names a command is refused."""
+    report: bool = True
 
 
 def probed_points(count: int) -> set[int]:
@@ -118,6 +119,13 @@ def _note_compiling(options: Options) -> None:
         options.on_note("Compiling the signal processing, which takes about half a minute. Later runs will not wait.")
 
 
+def _report(results: Results) -> str:
+    # Matplotlib loads after the workers have forked, which keeps them small.
+    from .report.page import render_report
+
+    return render_report(results)
+
+
 def _complete(
     plan: Plan,
     medium: MediumName,
@@ -141,16 +149,13 @@ def _complete(
                 folder.journal.save(each)
                 done[each.index] = each
 
-        # Matplotlib loads after the workers have forked, which keeps them small.
-        from .report.page import render_report
-
         finished = [done[index] for index in range(len(plan.points))]
         points, figures = [each.result for each in finished], build_figures(plan.points, finished)
         results = Results(plan.name, medium, plan.tables, versions, points, recording, plan.coverage, figures=figures)
         files = {
             storage.TABLE: to_csv(results),
             storage.JUNIT: to_junit(results),
-            storage.REPORT: render_report(results),
+            **({storage.REPORT: _report(results)} if options.report else {}),
             storage.FIGURES: to_json(figures, indent=None),
             storage.RESULTS: to_json(results),
         }

@@ -101,7 +101,7 @@ def find(plan: Plan, key: str, between: tuple[Any, Any], probing: tuple[Runner, 
 
 
 def _probe(plan: Plan, precision: float, run: Runner, folder: Path) -> PointResult:
-    """A simulated probe that an interrupted search finished is not measured again."""
+    """A finished probe is not measured again, unless a radio or a user's modem took part, as those may have changed."""
     (point,) = plan.points
     stated = {name: getattr(point.config.stop, name) for name in point.config.stop.model_fields_set}
     stop = _ProbeStop.model_construct().model_copy(
@@ -109,7 +109,7 @@ def _probe(plan: Plan, precision: float, run: Runner, folder: Path) -> PointResu
     )
     identity = json.dumps([plan.tables, precision, library_versions()], sort_keys=True)
     folder = folder / "probes" / hashlib.sha256(identity.encode()).hexdigest()[:12]
-    if (folder / storage.RESULTS).exists() and not point.config.radio.is_real:
+    if (folder / storage.RESULTS).exists() and not (point.config.radio.is_real or point.modem.ends):
         return storage.load_run(folder).points[0]
     return run(replace(plan, points=[replace(point, config=point.config.model_copy(update={"stop": stop}))]), folder)
 

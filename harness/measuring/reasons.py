@@ -3,6 +3,7 @@
 import math
 
 from ..results.answers import Requirement, Target
+from ..results.records import Measured
 from .verdict import RARE_BER, Evidence, Finding
 
 _ERRORS_TO_PLACE_A_BER = 30
@@ -108,7 +109,7 @@ def _beside_snr(evidence: Evidence) -> str:
         return "What lowers it is not noise."
     if not measured.noise_like:
         return "The link budget may have a loss or noise wrong, or something else may disturb the signal."
-    if measured.loss_db is None or measured.errors < _ERRORS_TO_PLACE_A_BER or predicted.ber_kind == "bound":
+    if measured.loss_db is None or not _is_placed(measured) or predicted.ber_kind == "bound":
         return "Look for a loss or noise that the link budget has wrong."
     excess_db = measured.loss_db - predicted.implementation_loss_db
     if abs(excess_db) > evidence.tolerance_db:
@@ -159,13 +160,17 @@ def _growth(rate: float, low: float, high: float, edge: float) -> float:
     return ((high - rate if edge > rate else rate - low) / max(abs(edge - rate), 1e-9 * rate)) ** 2
 
 
+def _is_placed(measured: Measured) -> bool:
+    return measured.errors >= _ERRORS_TO_PLACE_A_BER or measured.method == "weighted"
+
+
 def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     """Supposes that the rate stays where it is."""
     measured = evidence.measured
     more = measured.bits * max(1.2 * factor - 1, 0.2)
     if measured.trials == 1 and evidence.channel_varies:
         return "This is one draw of the channel, and theory is a mean over many; only new draws would settle it."
-    if measured.errors >= _ERRORS_TO_PLACE_A_BER and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
+    if _is_placed(measured) and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
         return f"The point sits on {edge}, so no practical number of bits would settle it."
     if more > _MOST_BITS_ADVISED:
         return "Errors are too rare for any practical number of bits to settle it."

@@ -20,14 +20,14 @@ Placed = list[tuple[float, PointResult]]
 def _measured(axes: Axes, placed: Placed, shade: str) -> None:
     """A point with errors is a mark with its interval. One with none is an arrow from its upper bound."""
     for verdict, marker in VERDICT_MARKERS.items():
-        chosen = [(x, point.measured) for x, point in placed if point.verdict == verdict and point.measured.errors]
+        chosen = [(x, point.measured) for x, point in placed if point.verdict == verdict and point.measured.ber]
         if chosen:
             xs, bers = [x for x, _ in chosen], [measured.ber or 0 for _, measured in chosen]
             lows, highs = [m.ber_low or 0 for _, m in chosen], [m.ber_high or 0 for _, m in chosen]
             axes.vlines(xs, lows, highs, color=shade, linewidth=1.4)
             size, edge = (4.5, shade) if verdict == "pass" else (8, "black")
             axes.plot(xs, bers, marker, color=shade, markersize=size, markeredgecolor=edge, markeredgewidth=0.6)
-    bounds = [(x, point.measured.ber_high or 0) for x, point in placed if not point.measured.errors]
+    bounds = [(x, point.measured.ber_high or 0) for x, point in placed if not point.measured.ber]
     axes.plot([x for x, _ in bounds], [top for _, top in bounds], "v", color=shade, markerfacecolor="white")
 
 

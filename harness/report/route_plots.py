@@ -62,7 +62,7 @@ def _ber(axes: Axes, coverage: Coverage, measured: Sequence[PointResult]) -> Non
     _along(axes, coverage, {"Predicted": [max(ber, lowest / 10) for ber in coverage.trace.ber]}, "")
     axes.axhline(coverage.target_ber, color="black", linestyle="--", linewidth=1, label="Target")
     for name, marker, errors in (("Measured", "o", True), ("No errors: upper bound", "v", False)):
-        chosen = [point for point in measured if point.measured.bits and bool(point.measured.errors) == errors]
+        chosen = [point for point in measured if point.measured.bits and bool(point.measured.ber) == errors]
         if chosen:
             bers = [point.measured.ber or point.measured.ber_high or 0 for point in chosen]
             mileposts = [point.settings["route.milepost"] for point in chosen]

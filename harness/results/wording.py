@@ -24,16 +24,12 @@ def measured_ber(measured: Measured) -> str:
     """With no errors there is only an upper bound."""
     if measured.ber is None:
         return "-"
-    return f"{measured.ber:.2e}" if measured.errors else f"<{measured.ber_high:.1e}"
+    return f"{measured.ber:.2e}" if measured.ber else f"<{measured.ber_high:.1e}"
 
 
 def ber_interval(measured: Measured) -> str:
     return (
-        f"{measured.ber_low:.1e} to {measured.ber_high:.1e}"
-        if measured.errors
-        else "no errors"
-        if measured.bits
-        else "-"
+        f"{measured.ber_low:.1e} to {measured.ber_high:.1e}" if measured.ber else "no errors" if measured.bits else "-"
     )
 
 

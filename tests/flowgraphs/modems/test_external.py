@@ -1,6 +1,7 @@
 """A modem that railber has no code for: two orthogonal tones, detected by their energy."""
 
 import inspect
+import json
 import sys
 import time
 from pathlib import Path
@@ -243,3 +244,17 @@ def test_a_function_that_fails_is_a_fault_and_a_changed_one_is_another_run(railb
     assert run(delayed_by(1), "run", stop__bits=1) == run(delayed_by(1), "run", stop__bits=1)
     with pytest.raises(api.InputError, match="another plan"):
         run(delayed_by(2), "run", stop__bits=1)
+
+
+def test_find_probes_a_users_modem_afresh_once_it_has_changed(commands, railber):
+    def search(*more):
+        return railber("find", "mine/plan.toml", "link.ebn0", "--between", 0, 14, "-j", 1, "-o", "found", *more)
+
+    assert search().code == 2
+    Path("mine/plan.toml").write_text(Path("mine/plan.toml").read_text().replace("ber = 0.2", "ber = 0.05"))
+    outcome = search("--allow-commands", "--json")
+    (limit,) = json.loads(outcome.out)["points"]
+    assert limit["predicted"] is None
+    assert limit["measured_low"] < 10 * np.log10(-2 * np.log(2 * 0.05)) < limit["measured_high"]
+    Path("mine/rx.py").write_text("import sys\nsys.stdin.buffer.read()")
+    assert search("--allow-commands").code == 1

@@ -1,14 +1,16 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
+import railber as api
 from railber.flowgraphs.counting.tally import Tally
 from railber.harness.measuring import simulation
 from railber.harness.measuring.weighting import WeightedMeasurement
 from railber.harness.results.journal import Journal
-from support.plans import make_point, measure, rayleigh, standard_errors_off
+from support.plans import make_point, measure, rayleigh, standard_errors_off, write_plan
 from support.symbol_level import steered_trials
 
 STILL = {"channel__fading": "rayleigh", "channel__shadowing": 8}
@@ -123,3 +125,11 @@ def test_workers_and_interruptions_change_nothing(tmp_path):
         assert journal.checkpoints[0].sums["weighted"][1]["trials"] > 0
         (resumed,) = simulation.simulate({0: point}, (), 1, lambda _: None, journal)
     assert whole == parallel == resumed
+
+
+def test_a_weighted_ber_is_shown_though_no_plain_trial_had_an_error(railber):
+    outcome = railber("run", write_plan(**STILL, **IDEAL, link__ebn0=71, stop__precision=0.2), "-j", 1, "-o", "run")
+    measured = api.load_results("run").points[0].measured
+    assert (measured.errors, measured.method) == (0, "weighted")
+    assert f"{measured.ber:.2e}" in outcome.out
+    assert f"{measured.ber_low:.1e} to {measured.ber_high:.1e}" in Path("run/report.html").read_text()
