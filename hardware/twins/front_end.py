@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ...arrays import Complexes
 from ...models.physics import from_db, to_db
@@ -82,6 +81,8 @@ class FrontEnd:
         is Rapp's, x / (1 + |x/s|^4)^(1/4), for a saturated output s.
         """
         if "phase-noise" in self.variants:
+            from scipy.signal import lfilter  # It is slow to load, and most twins do without.
+
             pole = math.exp(-2 * math.pi * _LOOP_BANDWIDTH_HZ / rate_hz)
             kick_rad = _PHASE_NOISE_RAD * self.tx.frequency_hz / _PHASE_NOISE_AT_HZ * math.sqrt(1 - pole**2)
             kicks = random.standard_normal(len(samples))

@@ -10,6 +10,15 @@ from pathlib import Path
 NO_POWER_DBM = -130
 """The thermal noise in a 25 kHz channel. A Pluto's oscillator leaks less than this at the least gain."""
 
+_FLAWS = "phase-noise+compression+warming"
+UNITS = [f"pluto+old-firmware+two-channel+{_FLAWS}", f"usrp+{_FLAWS}", f"usrp+fixed-clock+{_FLAWS}"]
+"""Between them, every variant that can carry a burst."""
+
+
+def options_of(unit):
+    kind, *variants = unit.split("+")
+    return [kind, *(f"--variant={variant}" for variant in variants)]
+
 
 @dataclass
 class Twin:

@@ -1,6 +1,8 @@
 """The benches that the shared suite runs on."""
 
 import os
+from contextlib import ExitStack
+from functools import cache
 
 import pytest
 
@@ -8,6 +10,7 @@ from railber.harness.bench.safety import check_plan
 from railber.harness.bench.session import measure_points
 from railber.harness.loading import load_plan
 from support.plans import load_text, plan_text
+from support.twins import UNITS, options_of, serve
 
 QUICK = {"link__frequency": "400 MHz", "modem__bit_rate": "256 kbps", "stop__bits": 38_000}
 """Four trials, at a rate that makes them short."""
@@ -16,14 +19,23 @@ QUICK = {"link__frequency": "400 MHz", "modem__bit_rate": "256 kbps", "stop__bit
 def pytest_generate_tests(metafunc):
     """Only `-m bench` ever reaches a radio of the user's own."""
     own = [pytest.param("own", marks=pytest.mark.bench)] if metafunc.config.option.markexpr == "bench" else []
+    units = UNITS * metafunc.config.getoption("--long")
     for fixture, kinds in (("medium", ["loopback", "pluto", "usrp"]), ("radio", ["pluto", "usrp"])):
         if fixture in metafunc.fixturenames:
-            metafunc.parametrize(fixture, own or kinds, indirect=True)
+            metafunc.parametrize(fixture, own or kinds + units, indirect=True)
 
 
-def _keys_of(kind, twin_of):
+@pytest.fixture(scope="session")
+def twin_like(twin_of, tmp_path_factory):
+    """A twin to share, of a plain kind or one of `UNITS`."""
+    with ExitStack() as stack:
+        varied = cache(lambda unit: stack.enter_context(serve(tmp_path_factory.mktemp("twin"), *options_of(unit))))
+        yield lambda unit: varied(unit) if unit in UNITS else twin_of(unit)
+
+
+def _keys_of(kind, twin_like):
     if kind != "own":
-        return QUICK | ({"radio__device": kind} if kind == "loopback" else twin_of(kind).keys)
+        return QUICK | ({"radio__device": kind} if kind == "loopback" else twin_like(kind).keys)
     plan = load_plan(os.environ["RAILBER_BENCH"])
     radio = plan.points[0].config.radio
     if not radio.is_real or radio.radiate:
@@ -36,13 +48,13 @@ def _keys_of(kind, twin_of):
 
 
 @pytest.fixture
-def medium(request, twin_of):
-    return _keys_of(request.param, twin_of)
+def medium(request, twin_like):
+    return _keys_of(request.param, twin_like)
 
 
 @pytest.fixture
-def radio(request, twin_of):
-    return _keys_of(request.param, twin_of)
+def radio(request, twin_like):
+    return _keys_of(request.param, twin_like)
 
 
 @pytest.fixture

@@ -133,7 +133,7 @@ def test_the_usrp_twin_moves_its_clock_and_then_misreports_a_rate(twin_of):
 def test_a_long_capture_on_a_b2xx_is_no_overflow(twin_of, opened):
     radio = opened(twin_of("usrp"))
     radio.tune(400e6, 250e3)
-    radio.tune(400e6, 270e3)  # Left to itself, the clock would now give 271,186 S/s and report 271,186.44.
+    radio.tune(400e6, 270_123.4)  # An automatic clock would now give 271,186 S/s and report 271,186.44.
     assert len(radio.capture(1 << 21, 0).samples) == 1 << 21
 
 

@@ -1,0 +1,64 @@
+"""Units that differ. However a run ends, the twin's own log must show no power at any transmit port."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from railber.errors import FaultError
+from railber.hardware.twins.faults import FAULTS
+from railber.hardware.twins.variants import VARIANTS
+from support.twins import UNITS, options_of
+
+SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]
+
+
+def test_the_units_have_every_variant_that_opens():
+    assert set(VARIANTS) - {word for unit in UNITS for word in unit.split("+")} == {
+        "no-images",
+        "no-permission",
+        "bad-range",
+    }
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_unit_measures_as_simulated(unit, twin_like, through, assert_as_simulated):
+    twin = twin_like(unit)
+    assert_as_simulated(*through(**twin.keys, link__ebn0=4), link__ebn0=4)
+    assert twin.is_muted()
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_no_power_is_left_after_any_signal(unit, twin_like, through):
+    twin = twin_like(unit)
+
+    def interrupt_a_burst(stop, before):
+        deadline = time.monotonic() + 120
+        while len(twin.events("burst")) == before and time.monotonic() < deadline:
+            time.sleep(0.005)
+        os.kill(os.getpid(), stop)
+
+    for stop in (each for each in SIGNALS if signal.getsignal(each) != signal.SIG_IGN or each != signal.SIGHUP):
+        noted = len(twin.events("ports"))
+        with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+            pool.submit(interrupt_a_burst, stop, len(twin.events("burst")))
+            through(**twin.keys, stop__bits=10**9)
+        assert any((event["powers_dbm"][0] or -200) > -70 for event in twin.events("ports")[noted:])
+        assert twin.is_muted(), stop
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("unit", UNITS)
+def test_no_power_is_left_after_any_fault(unit, fault, new_twin, through, request):
+    if not request.config.getoption("--long") and fault != "disconnect":
+        pytest.skip("needs --long")
+    twin = new_twin(*options_of(unit), "--fault", fault, "--fault-at", "2,9-")
+    (result,) = through(**twin.keys, link__ebn0=20, stop__bits=9000)
+    assert (result.measured.errors, result.radio.retries > 0, twin.is_muted()) == (0, True, True)
+    with pytest.raises(FaultError, match="4 times running") as caught:
+        through(**twin.keys, stop__bits=10**6)
+    assert twin.is_muted()
+    if unit.startswith("pluto"):
+        assert twin.is_powered_down() == ("stays powered down" in str(caught.value))
