@@ -155,6 +155,7 @@ class _Contact:
         rig.transmitter.start(tone, setting.tx_gain_db)
         sending_db = strongest_db()
         rig.transmitter.mute()
+        strongest_db()  # Meanwhile, samples that the transmitter had already taken drain away.
         if (fall_db := sending_db - strongest_db()) < _MUTED_BY_DB:
             raise FaultError(
                 f"a tone fell by only {fall_db:.0f} dB, so this radio may not be silent when railber ends; switch it "

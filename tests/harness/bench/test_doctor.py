@@ -62,6 +62,15 @@ def test_each_failure_names_its_fix_and_harms_nothing(true_db, options, keys, st
     assert twin.is_muted()
 
 
+def test_the_loop_is_no_stronger_than_the_plan_and_its_mute_is_still_heard(twin_of, examine):
+    twin = twin_of("usrp")
+    before = len(twin.events("burst"))
+    budget = {"link__ebn0": None, "link__path_loss": "free-space", "link__distance": "1 m", "link__noise_figure": 5}
+    code, lines = examine(**twin.keys, **budget, radio__noise="none", link__tx_power="-70 dBm")
+    assert code == 0, lines
+    assert max(event["output_dbm"] for event in twin.events("burst")[before:]) < -57  # At full scale, 12 dB up.
+
+
 def test_a_mute_that_does_nothing_is_heard(new_twin, examine, monkeypatch):
     monkeypatch.setattr("railber.hardware.radios.pluto.Pluto.mute", lambda _: None)
     code, lines = examine(**new_twin("pluto").keys)
