@@ -11,6 +11,8 @@ from railber.errors import InputError
 from railber.flowgraphs.loopback import Loopback
 from railber.harness.measuring.emulated_channel import simulated_channel
 from railber.harness.prediction.predicting import predict_point
+from railber.models.propagation.fading import Fading
+from railber.models.theory.ber import BerCurve
 from support.outside_channel import q
 from support.plans import assert_on_theory, assert_within, at_16_kbd, make_point, measure, rayleigh, standard_errors_off
 
@@ -22,6 +24,12 @@ WIFI = {"modem__modulation": "802.11b", "channel__frequency_offset": "100 kHz", 
 
 def cost207(profile, doppler_hz):
     return rayleigh(doppler_hz) | {"channel__fading": f"cost207-{profile}"}
+
+
+def union_bound(**keys):
+    modem = make_point(**CODED, **keys).modem
+    bound = modem.frame.fec.bound(Fading(), modem.symbol_rate_hz, modem.frame.modulation, 1)
+    return BerCurve(bound, modem.data_bits_per_symbol)
 
 
 def sent_samples(**keys):
@@ -118,7 +126,7 @@ def test_two_antenna_theory_is_the_textbook_formula():
 
 
 def test_rake_theory_is_the_textbook_formula_when_every_path_is_resolved():
-    point = make_point(**cost207("tu", 50), dsss__code="mseq-1023", modem__bit_rate="2 Mbps")
+    point = make_point(**cost207("tu", 50), dsss__code="mseq-1023", modem__bit_rate="64 kbps", modem__receiver="ideal")
     means = 10 * np.array([tap.power for tap in point.fading.taps])
     shares = [np.prod([mean / (mean - other) for other in means if other != mean]) for mean in means]
     assert point.curve.ber(10) == pytest.approx(np.dot(shares, (1 - np.sqrt(means / (1 + means))) / 2), rel=1e-3)
@@ -152,7 +160,7 @@ def test_a_gold_codes_sidelobes_are_not_raked_in_as_echoes():
 @pytest.mark.parametrize(("ebn0_db", "warned"), [(10, False), (25, True)])
 def test_a_rake_prediction_below_the_sidelobe_floor_carries_a_warning(ebn0_db, warned):
     point = make_point(**cost207("ht", 50), dsss__code="gold-31", modem__bit_rate="128 kbps", link__ebn0=ebn0_db)
-    assert any("between paths" in warning for warning in predict_point(point).warnings) == warned
+    assert any("only a best case" in warning for warning in predict_point(point).warnings) == warned
 
 
 @pytest.mark.parametrize("receiver", ["ideal", "tracking"])
@@ -171,7 +179,7 @@ def test_the_union_bound_matches_matlab(outside_data):
     table = list(
         csv.DictReader((outside_data / "ber" / "matlab_bertool_conv_k7_soft_bound.csv").read_text().splitlines())
     )
-    curve = make_point(**CODED, frame__payload_size=500_000).curve
+    curve = union_bound(frame__payload_size=500_000)
     for row in table[4:]:
         assert curve.ber(float(row["ebn0_db"])) == pytest.approx(float(row["ber_upper_bound"]), rel=0.05, abs=0)
 
@@ -192,8 +200,10 @@ def test_coded_ber_is_within_0_2_db_of_aff3ct(outside_data, row):
 def test_the_tracking_receiver_decodes_close_under_the_union_bound(modulation, ebn0_db):
     keys = CODED | at_16_kbd(modulation) | {"link__ebn0": ebn0_db}
     result = measure(**keys, **OFFSETS, stop__bits=600_000)
-    assert (result.predicted.ber_kind, result.predicted.bound_side, result.verdict) == ("bound", "upper", "pass")
-    assert make_point(**keys).curve.ber(ebn0_db + 1) < result.measured.ber
+    assert result.verdict == "pass"
+    bound = union_bound(**at_16_kbd(modulation))
+    assert bound.ber(ebn0_db + 1) < result.measured.ber
+    assert result.measured.ber_low < bound.ber(ebn0_db)
 
 
 @pytest.mark.parametrize(("rate", "ebn0_db"), [(1, 6), (2, 7), (5.5, 5), (11, 5.3)])
