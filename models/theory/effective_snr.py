@@ -48,8 +48,8 @@ def _bhattacharyya(modulation: Modulation, snr: float) -> float:
     those lumps is smooth, so a few Gauss-Hermite nodes on each are enough.
     """
     points, total = np.array(modulation.points) * np.sqrt(snr), 0.0
-    nodes = (np.sqrt(1.5) * np.array([-1, 0, 1])[:, None] + 1j * np.sqrt(1.5) * np.array([-1, 0, 1])).ravel()
-    weights = np.outer([1, 4, 1], [1, 4, 1]).ravel() / 36
+    axis, shares = np.polynomial.hermite.hermgauss(12 if len(points) <= 4 else 3)
+    nodes, weights = (axis[:, None] + 1j * axis).ravel(), np.outer(shares, shares).ravel() / np.pi
     for bits in modulation.label_bits.T:
         zeros, ones = points[bits == 0], points[bits == 1]
         apart = np.abs(zeros[:, None] - ones) ** 2 / 4

@@ -32,6 +32,8 @@ _FAINTEST_SNR_DB = -6.0
 _FASTEST_FADING, _COSTLY_FADING, _COSTLY_SNR_DB = 0.3, 0.05, 6.0
 """Doppler cycles from pilot to pilot: the most that can be followed, and what is costly to follow at a low SNR."""
 _SHORTEST_SAFE_PREAMBLE = 24
+_CONFUSING_SPREAD = 0.5
+"""An RMS delay spread, in symbols, at which one preamble's peak may lie whole symbols from the next's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +175,9 @@ class SingleCarrier(Modem):
             > 1,
             "at so low an SNR, following fading this fast may cost the receiver up to 2 dB": (
                 cycles > _COSTLY_FADING and sinr_db < _COSTLY_SNR_DB
+            ),
+            "under this much intersymbol interference the receiver may mistime or lose frames": (
+                fading.delay_spread_s * rate_hz > _CONFUSING_SPREAD and len(self.code) == 1 and not self.standard
             ),
             f"a preamble under {_SHORTEST_SAFE_PREAMBLE} symbols is easily confused with payload": (
                 len(frame.preamble) < _SHORTEST_SAFE_PREAMBLE

@@ -138,6 +138,7 @@ def test_a_floor_is_warned_of_only_where_echoes_make_it():
         return any("intersymbol" in text for text in predict_point(make_point(**HILLS | keys)).warnings)
 
     assert warned(link__ebn0=30, modem__equaliser=False)
+    assert warned(link__ebn0=0, modem__bit_rate="256 kbps")
     assert not warned(link__ebn0=30, channel__fading="cost207-ra", interferer__kind="noise", interferer__ratio=15)
 
 
