@@ -19,10 +19,8 @@ from ..single_carrier.timing import SymbolClock, preamble_correction, settled
 from .filtering import channel_filtered, despread, read_at, retimed
 from .reception import frames_in
 from .sequence import estimate
-from .squaring import blind_drift, holds_signal
+from .squaring import blind_correction, holds_signal
 
-_LONG_FRAME = 1024
-"""In symbols. Over a longer frame, the greatest clock offset moves the timing by over a fifth of a symbol."""
 _SETTLED = 0.06
 """In symbols. The decisions refine the timing from here."""
 
@@ -45,11 +43,10 @@ class _PlainFinder(_Finder):
         return PreambleSearch(self._setup, channel_filtered(self._antennas[self._best], self._step))
 
     def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:
-        """One sync word says nothing of drift, and the envelope has no ripple to show it."""
+        """Fast fading pulls a sync word's timing about, and a lone one says nothing of drift. The payload has both."""
         clock = settled(clock, lambda each: preamble_correction(self._setup, samples, each, starts), starts, _SETTLED)
-        if len(starts) == 1 and self._frame.length > _LONG_FRAME:
-            return clock.corrected(blind_drift(self._setup, samples, clock, self._frame.length))
-        return clock
+        count = int(starts[-1]) + self._frame.length
+        return clock.corrected(blind_correction(self._setup, samples, clock, count, float(np.mean(starts))))
 
 
 class _SpreadFinder(_Finder, SpreadFrameFinder):

@@ -138,7 +138,9 @@ class _Dehopper(HoppingDemodulator):
             gains = np.array([fit.at(places.ravel()) for fit in fitted(width)]).reshape(received.shape)
             found = with_known_gains(received, gains, layout.known_bits, self._levels)
             decided = found.decided.ravel()
-        return found
+        # A whole hop shows its noise far better than its sync word did, and a decoder needs to know.
+        noises = np.mean(np.abs(received - gains * found.decided) ** 2, axis=(0, 2)) + 1e-30
+        return replace(found, ratios=found.ratios / np.maximum(noises / np.median(noises[heard]), 1)[:, None])
 
     def _centred(self, received: Complexes, heard: Flags, channels: Integers) -> Complexes:
         """Less what the sync words, and then whole hops, show of the carrier offset."""

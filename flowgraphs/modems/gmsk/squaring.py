@@ -20,6 +20,8 @@ BLOCK = 16
 """Symbols over which the lines are taken to hold still."""
 _HEARD = 8.0
 """A detection statistic that noise passes at most once in 3,000 tries."""
+_CLEAR_BEAT = 25
+"""The beats' sum, squared, over the sum of their squares. At this, its phase times symbols to about 0.02."""
 _CARRIER_RANGE = 1.1 * CAPTURE_RANGE
 _TIMING_BLOCKS, _STRAIGHTNESS = 129, 0.1
 """Timing is averaged over so many blocks, to which this share of the whole window's mean is added."""
@@ -63,8 +65,16 @@ def drift_of(beat: Complexes) -> float:
     return float(drifts[np.argmax(np.where(np.abs(drifts) <= 1.5 * CLOCK_RANGE, log_odds, -np.inf))])
 
 
-def blind_drift(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) -> Correction:
-    return Correction(0.0, drift_of(beats(squares(setup, samples, clock, count))))
+def blind_correction(setup: Setup, samples: Complexes, clock: SymbolClock, count: int, anchor: float) -> Correction:
+    """The timing of `count` symbols, if they show it, for a clock that is within half a symbol at symbol `anchor`."""
+    if count < _CLEAR_BEAT * BLOCK:
+        return Correction(0.0, 0.0)
+    beat = beats(squares(setup, samples, clock, count))
+    drift = drift_of(beat)
+    total = complex(beat @ np.exp(-2j * np.pi * drift * (BLOCK * (np.arange(len(beat)) + 0.5) - anchor)))
+    if abs(total) ** 2 <= _CLEAR_BEAT * np.sum(np.abs(beat) ** 2):
+        return Correction(0.0, 0.0)
+    return Correction(float(np.angle(total)) / (2 * np.pi) - drift * anchor, drift)
 
 
 def carrier_steps(symbols: Complexes) -> tuple[Reals, Reals]:

@@ -10,15 +10,13 @@ from ....errors import InputError
 from ...codes.code import codes
 from ...keys import units
 from ...keys.fields import Ranged, Table, refuse_any
-from ...physics import to_db
 from ...propagation.fading import Fading
 from ...signal.messages import SLOTS_S
 from ...signal.modulation import MODULATIONS
 from ...signal.prbs import Prbs
 from ...signal.pulse import half_span
-from ...theory.ber import BerCurve
 from ...theory.interference import ReceiveFilter
-from ...theory.link_theory import StatedError, Theory
+from ...theory.link_theory import Theory
 from ..continuous.modem import Continuous
 from ..dsss.sequences import Chips
 from ..fhss.hops import Hopping
@@ -39,9 +37,9 @@ from ..single_carrier.estimates import Link
 from ..single_carrier.frame import Frame
 from ..single_carrier.keys import CarrierKeys, FramingKeys
 from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
+from .estimates import theory_of
 from .frame import GmskFrame, sync_word
 from .hopping import GmskHopping
-from .theory import CodedSequence, InNoise, SequenceDetector, share_in_step
 from .waveform import FILTER_ROLLOFF, SHAPING_REACH, Waveform
 
 NAME = "gmsk"
@@ -57,12 +55,7 @@ _DESPREAD_RANGE = 0.1
 """In symbol rates. Despreading comes before the carrier is known, and at this offset loses 0.14 dB."""
 _FASTEST_FADING = 0.01
 """In cycles a symbol. Up to this Doppler the tracking receiver is within 2 dB of theory."""
-_PILOTLESS_LOSS_DB = 2.0
-"""The most that following fades by its own decisions costs a decoder."""
-_SHORTEST_CODED_PAYLOAD = 64
 _FAINTEST_SNR_DB = -2.0
-_LEAST_DESPREAD_SHARE = 0.93
-"""With no rake, echoes that take more than 0.3 dB from the despreader leave it with no theory."""
 
 
 class GmskKeys(Table):
@@ -98,30 +91,7 @@ class Gmsk(SingleCarrier):
         return chips * self.samples_per_chip + self.samples_per_chip // 2
 
     def theory(self, conditions: Conditions) -> Theory | None:
-        fading, fec = conditions.fading, self.frame.fec
-        in_step = share_in_step(self.waveform, fading, self.chip_rate_hz) if len(fading.taps) > 1 else 1.0
-        if len(self.code) > 1 and in_step < _LEAST_DESPREAD_SHARE:
-            return None
-        ceiling_db = to_db(in_step * len(self.code) / (1 - in_step)) if in_step < 1 else math.inf
-        basics = fading, self.symbol_rate_hz, self.frame.modulation
-        if not fec:
-            detector = SequenceDetector(*basics, InNoise(self.waveform), self.antennas)
-            return Theory(BerCurve(detector, 1, self.disturbances(conditions)), echo_ceiling_db=ceiling_db)
-        if (in_noise := fec.in_noise()) is None:
-            return None
-        # A decoder meets interference and hops as it does behind any modulation.
-        linear = Link(self, self.frame, 0, conditions, self.tracks, False, False)
-        states, worst_case = linear._interference()
-        coded = CodedSequence(
-            *basics, in_noise, linear._coded_s, self.antennas, hops=linear._hops, waveform=self.waveform
-        )
-        if self.payload.size < _SHORTEST_CODED_PAYLOAD:
-            worst_case = "so short a frame decodes better than the long one that is predicted"
-        error = StatedError(0.5, _PILOTLESS_LOSS_DB if self.tracks and fading.scattered_power else 0.5)
-        if conditions.interferers:
-            error = StatedError(error.better_db + 1, error.worse_db + 0.5)
-        curve = BerCurve(coded, self.data_bits_per_symbol, states)
-        return Theory(curve, worst_case=worst_case, echo_ceiling_db=ceiling_db, error=error)
+        return theory_of(Link(self, self.frame, 0, conditions, self.tracks, False, False), self.waveform)
 
     def metering(self, fading: Fading) -> Metering:
         misses_echoes = len(self.code) > 1 and len(fading.taps) > 1

@@ -142,6 +142,12 @@ def test_a_faded_sync_word_loses_no_frame():
     assert tally.errors < 30
 
 
+def test_fast_fading_does_not_pull_the_timing_away():
+    """Sync words alone misplace a few bursts in a hundred, which then have over a thousand errors."""
+    point = make_point(**GMSK, **OFFSETS, **rayleigh(190), link__ebn0=21)
+    assert max(each.errors for each in link_through(point, simulated_channel(point)).run(range(30)).tallies) < 150
+
+
 def test_a_lone_long_frame_follows_its_clock():
     assert_within(0.5, **GMSK, frame__payload_size=100_000, channel__clock_offset=-180, stop__bits=400_000)
 

@@ -1,0 +1,63 @@
+"""The theory of a GMSK link: the coherent limit, less what echoes and a decoder's want of pilots cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....arrays import Reals
+from ...theory.ber import BerCurve
+from ...theory.detectors import Detector
+from ...theory.link_theory import StatedError, Theory
+from ...theory.losses import Lossy
+from ..single_carrier.estimates import Link
+from .theory import CodedSequence, InNoise, SequenceDetector, share_in_step
+from .waveform import Waveform
+
+_LEAST_DESPREAD_SHARE = 0.93
+"""With no rake, echoes that take more than 0.3 dB from the despreader leave it with no theory."""
+_SHORTEST_CODED_PAYLOAD = 64
+# These three are measured, by benchmarks/gmsk.py.
+_IDEAL_ECHO_SHARE = 0.6
+"""Of the echoes' power, what harms a receiver that knows the gain. The tracking one suffers all of it."""
+_PILOTLESS_LOSS_DB, _HALF_LOSS_CYCLES = 1.2, 1.5
+"""A gain that is fitted to wrong decisions makes a decoder trust them. That costs this much where a frame meets many
+fades, and half as much where it spans this many cycles of the Doppler.
+"""
+
+
+@dataclass(frozen=True)
+class _Shortfall:
+    loss_db: float
+    echoes: float
+    """Their power over the signal's, taken as noise."""
+
+    def left_db(self, snr_db: Reals) -> Reals:
+        return -10 * np.log10(10 ** (-snr_db / 10) + self.echoes) - self.loss_db
+
+
+def theory_of(link: Link, waveform: Waveform) -> Theory | None:
+    """`link` says how interference and hops meet a decoder, which is the same behind any modulation."""
+    modem, fec, fading, spread = link.modem, link.frame.fec, link.conditions.fading, len(waveform.code) > 1
+    has_echoes, in_noise = len(fading.taps) > 1, fec and fec.in_noise()
+    in_step = share_in_step(waveform, fading, modem.receive_filter.chip_rate_hz) if has_echoes else 1.0
+    if (spread and in_step < _LEAST_DESPREAD_SHARE) or (fec and not in_noise):
+        return None
+    basics, antennas = (fading, modem.symbol_rate_hz, link.frame.modulation), modem.receive_antennas
+    states, worst_case = link._interference()
+    detector: Detector = SequenceDetector(*basics, InNoise(waveform), antennas)
+    loss_db, error = 0.0, None
+    if in_noise:
+        detector = CodedSequence(*basics, in_noise, link._coded_s, antennas, hops=link._hops, waveform=waveform)
+        cycles = link.tracks * fading.doppler_hz * link._coded_s
+        loss_db = _PILOTLESS_LOSS_DB * fading.scattered_power * cycles / (cycles + _HALF_LOSS_CYCLES) / antennas**0.5
+        error = StatedError(0.7, 1.0) if fading.scattered_power else StatedError(0.3, 0.5)
+        if link.conditions.interferers:
+            error = replace(error, better_db=error.better_db + 1, worse_db=error.worse_db + 0.5)
+        if modem.payload.size < _SHORTEST_CODED_PAYLOAD:
+            worst_case = "so short a frame decodes better than the long one that is predicted"
+    if has_echoes:
+        error = StatedError(1.5, 2.0, 2.5, floor_cause="delay spread sets")
+    echoes = max(1 - in_step, 0) / in_step / len(waveform.code) * (1 if link.tracks else _IDEAL_ECHO_SHARE)
+    if echoes or loss_db:
+        detector = Lossy(*basics, detector, (_Shortfall(loss_db, echoes),))
+    return Theory(BerCurve(detector, modem.data_bits_per_symbol, states), worst_case=worst_case, error=error)
