@@ -7,6 +7,7 @@ import pytest
 from gnuradio import blocks, digital, gr
 from scipy import signal, special
 
+from railber.blocks import Channel, Demodulator, Modulator
 from railber.errors import InputError
 from railber.flowgraphs.modems.gmsk.modulator import GmskModulator
 from railber.flowgraphs.modems.transceiver import transceiver_for
@@ -15,7 +16,7 @@ from railber.harness.measuring.emulated_channel import link_through, simulated_c
 from railber.models.modems.gmsk.theory import sign_energies
 from railber.models.modems.gmsk.waveform import Waveform
 from railber.models.propagation.fading import Fading
-from support.plans import assert_on_theory, assert_within, make_point, rayleigh, read_point, write_plan
+from support.plans import assert_on_theory, assert_within, make_point, measure, rayleigh, read_point, write_plan
 
 GMSK = {"modem__modulation": "gmsk", "modem__bit_rate": "9615 bps"}
 OFFSETS = {"channel__frequency_offset": "-700 Hz", "channel__clock_offset": 50}
@@ -160,6 +161,34 @@ def test_a_recording_of_it_spread_has_no_errors(railber, name):
     railber("receive", plan, "heard", "-o", "run")
     measured = read_point("run")["measured"]
     assert (measured["frames"], measured["errors"]) == (30, 0)
+
+
+@pytest.mark.parametrize("name", ["continuous", "coded", "dsss", "fhss"])
+def test_it_goes_through_a_twin_as_it_is_simulated(railber, twin_of, name):
+    keys = GMSK | FORMS[name] | {"link__frequency": "400 MHz", "modem__bit_rate": "128 kbps", "stop__bits": 19_000}
+    keys["link__ebn0"] = make_point(**keys).curve.ebn0_db_for(2e-2)
+    railber("run", write_plan(**keys, **twin_of("usrp").keys), "-o", "run")
+    seen, simulated = read_point("run")["measured"], measure(**keys).measured
+    assert seen["bits"] == simulated.bits
+    assert seen["ber_low"] < simulated.ber_high and simulated.ber_low < seen["ber_high"]
+
+
+@pytest.mark.parametrize("more", [{}, {"dsss": {"code": "mseq-7"}}, {"fhss": {"channels": 3}}], ids=str)
+def test_a_users_bits_come_through_the_blocks(more):
+    plan = {
+        "link": {"frequency": "220 MHz", "ebn0": 20},
+        "modem": {"modulation": "gmsk", "bit_rate": "9615 bps"},
+    } | more
+    bits, graph, sink = random_bits(20 * 1216).tolist(), gr.top_block(), blocks.vector_sink_b()
+    graph.connect(blocks.vector_source_b(bits), Modulator(plan), Channel(plan), Demodulator(plan), sink)
+    graph.run()
+    assert list(sink.data()) == bits
+
+
+def test_echoes_set_the_floor_that_is_predicted():
+    echoes = {"channel__fading": "tetra-ht", "channel__speed": "200 mph", "modem__bit_rate": "32 kbps"}
+    result = measure(**GMSK | echoes, link__ebn0=40, stop__bits=150_000)
+    assert result.predicted.ber_best < result.measured.ber_low < result.measured.ber_high < result.predicted.ber_worst
 
 
 def test_it_is_found_beside_a_neighbour_56_db_stronger():
