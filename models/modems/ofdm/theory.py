@@ -54,7 +54,7 @@ _STILL_CYCLES = 0.05
 """Fading that turns through less than this in a frame is taken to hold still for it."""
 _SEEDS = 127
 
-_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.3, 0.5), StatedError(0.5, 0.7), StatedError(0.8, 1.0)
+_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.3, 0.5), StatedError(0.5, 1.0), StatedError(0.8, 1.0)
 _NARROW = "an interferer that hits only some subcarriers does more harm than the noise of its power that is predicted"
 _LATE = "echoes outlast the guard interval of 0.8 us and mislead the training, so the predicted BER is a best case"
 

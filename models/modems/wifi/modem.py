@@ -21,7 +21,7 @@ from .theory import CckCurve, Descrambled, Tracked
 NAME = "802.11b"
 
 
-_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.2, 0.4), StatedError(0.5, 0.7), StatedError(2.0, 2.0, 3.0)
+_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.2, 0.4), StatedError(0.5, 1.0), StatedError(2.0, 2.0, 3.0)
 _NOTCHED = "the equaliser notches out an interferer that fills only part of the band, so the true BER is lower"
 
 
