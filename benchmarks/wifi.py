@@ -13,7 +13,12 @@ from railber.flowgraphs.channel.draw import ChannelDraw
 from railber.harness.measuring.emulated_channel import link_through, simulated_channel
 
 RATES = {"802.11b": (1, 2, 5.5, 11), "802.11g": (6, 9, 12, 18, 24, 36, 48, 54)}
-FADED = [("802.11b", 1, 30.9, 400), ("802.11b", 11, 27.4, 1500), ("802.11g", 6, 28.7, 1500), ("802.11g", 54, 34.8, 2500)]
+FADED = [
+    ("802.11b", 1, 30.9, 400),
+    ("802.11b", 11, 27.4, 1500),
+    ("802.11g", 6, 28.7, 1500),
+    ("802.11g", 54, 34.8, 2500),
+]
 """With the Eb/N0 for a BER near 1e-3, and how many channels to draw."""
 
 
@@ -40,7 +45,7 @@ def strong(modulation: str, mbps: float) -> str:
 
 
 def rayleigh(modulation: str, mbps: float, ebn0_db: float, draws: int) -> str:
-    """Only the trials that meet a fade are run. The BER in noise, summed over those same fades, takes out their luck."""
+    """Only trials that meet a fade are run. The BER in noise, summed over the same fades, takes out their luck."""
     point = railber.load_plan(plan(modulation, mbps, ebn0_db, fading="rayleigh", speed="80 km/h")).points[0]
     still = railber.load_plan(plan(modulation, mbps, ebn0_db, "ideal")).points[0].curve.detector
     link, snr = link_through(point, simulated_channel(point)), 10 ** (point.snr_db / 10)
