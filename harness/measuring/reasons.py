@@ -11,6 +11,8 @@ _ERRORS_TO_PLACE_A_BER = 30
 _ERRORS_TO_FIT_THE_BAND = 50
 _ON_THE_EDGE = 100
 """A rate that needs this many times the bits so far is within a tenth of its own interval of the edge."""
+_WIDE_INTERVAL = 4
+"""Its top over its bottom. A rate so loosely known is near an edge only by chance."""
 _MOST_BITS_ADVISED = 1e10
 """About twenty minutes of simulation."""
 
@@ -42,6 +44,8 @@ def _answers(evidence: Evidence, finding: Finding, target: Target, require: Requ
     if finding in {Finding.NO_FRAME, Finding.FOREIGN_PAYLOAD} or finding is Finding.PROMISE_BROKEN:
         return about_agreement
     about_target = _about_target(evidence, target, advise=require != "agreement")
+    if require == "target" and finding is Finding.ACROSS_EDGE and not evidence.measured.ber and target == "unknown":
+        return about_target  # With no errors, both would say the same.
     leads = require == "target" or (require == "both" and finding.agreement == "pass" and target != "met")
     return f"{about_target} {about_agreement}" if leads else f"{about_agreement} {about_target}"
 
@@ -170,6 +174,9 @@ def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     more = measured.bits * max(1.2 * factor - 1, 0.2)
     if measured.trials == 1 and evidence.channel_varies:
         return "This is one draw of the channel, and theory is a mean over many; only new draws would settle it."
+    is_wide = (measured.ber_high or 0) > _WIDE_INTERVAL * (measured.ber_low or math.inf)
+    if _is_placed(measured) and factor > _ON_THE_EDGE and is_wide:
+        return "The interval is still too wide to say how many more bits would settle it."
     if _is_placed(measured) and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
         return f"The point sits on {edge}, so no practical number of bits would settle it."
     if more > _MOST_BITS_ADVISED:

@@ -13,6 +13,7 @@ from .canvas import VERDICT_MARKERS, colour, legend_above, log_ber_axis
 _BOUNDS: dict[str | None, str] = {"lower": " (best case)", "upper": " (worst case)"}
 
 _MOST_NAMES = 16
+_APART, _MOST_APART = 0.008, 3
 
 Placed = list[tuple[float, PointResult]]
 
@@ -29,6 +30,20 @@ def _measured(axes: Axes, placed: Placed, shade: str) -> None:
             axes.plot(xs, bers, marker, color=shade, markersize=size, markeredgecolor=edge, markeredgewidth=0.6)
     bounds = [(x, point.measured.ber_high or 0) for x, point in placed if not point.measured.ber]
     axes.plot([x for x, _ in bounds], [top for _, top in bounds], "v", color=shade, markerfacecolor="white")
+
+
+def _series(placed: Placed, key: str) -> dict[str, Placed]:
+    """Points that differ only in `key`, in order, by the rest of their label."""
+    series: dict[str, Placed] = {}
+    for place, point in placed:
+        others = [part for part in point.label.split(", ") if not part.startswith(f"{key.rpartition('.')[2]} ")]
+        series.setdefault(", ".join(others), []).append((place, point))
+    return {label: sorted(members, key=lambda pair: pair[0]) for label, members in series.items()}
+
+
+def _joined(placed: Placed) -> list[float]:
+    """With no theory, a line through the measurements guides the eye."""
+    return [point.measured.ber or math.nan for _, point in placed]
 
 
 def _frame_ber(axes: Axes, points: Sequence[PointResult]) -> None:
@@ -59,7 +74,14 @@ def ber_against_ebn0(axes: Axes, points: Sequence[PointResult], curves: Sequence
     if theory and not curves:
         axes.plot(*zip(*theory, strict=True), "_", color="black", markersize=12, label="Theory")
     on_curves = {index for curve in curves for index in curve.points}
-    _measured(axes, [pair for index, pair in placed.items() if index not in on_curves], colour(len(curves)))
+    rest = [pair for index, pair in placed.items() if index not in on_curves]
+    series = _series(rest, "link.ebn0")
+    if rest and all(point.predicted.ber is None for _, point in rest) and len(series) < min(len(rest), MOST_CURVES):
+        for number, (label, members) in enumerate(series.items(), len(curves)):
+            axes.plot([x for x, _ in members], _joined(members), ":", color=colour(number), label=label or "Measured")
+            _measured(axes, members, colour(number))
+    else:
+        _measured(axes, rest, colour(len(curves)))
     _frame_ber(axes, points)
     planned = any(point.predicted.ebn0_db is not None for point in points)
     axes.set_xlabel(f"{'Predicted' if planned else 'Measured'} Eb/N0 (dB)")
@@ -79,21 +101,23 @@ def ber_against_setting(axes: Axes, points: Sequence[PointResult], key: str) -> 
     quantity = None if key.endswith("seed") else quantity_of(key)
     unit, scale = quantity.handy_unit(max(abs(point.settings[key]) for point in points)) if quantity else ("", 1)
     names = list(dict.fromkeys(str(point.settings[key]) for point in points))
-    series: dict[str, Placed] = {}
-    for point in points:
-        others = [part for part in point.label.split(", ") if not part.startswith(f"{key.rpartition('.')[2]} ")]
-        place = point.settings[key] / scale if quantity else names.index(str(point.settings[key]))
-        series.setdefault(", ".join(others), []).append((place, point))
+    places = [point.settings[key] / scale if quantity else names.index(str(point.settings[key])) for point in points]
+    series = _series(list(zip(places, points, strict=True)), key)
     for number, (label, placed) in enumerate(series.items()):
-        placed.sort(key=lambda pair: pair[0])
         theory = [math.nan if point.predicted.ber is None else point.predicted.ber for _, point in placed]
         bound = next((point.predicted.bound_side for _, point in placed if point.predicted.bound_side), None)
         style = "_" if not quantity else "--" if bound else "-"
+        if quantity and all(map(math.isnan, theory)):
+            theory, style, label = _joined(placed), ":", label or "Measured"
         label = (label or "Theory") + _BOUNDS.get(bound, "") if len(series) <= MOST_CURVES else ""
         axes.plot(
             [x for x, _ in placed], theory, style, color=colour(number), linewidth=1.1, markersize=24, label=label
         )
-        _measured(axes, placed, colour(number))
+        # Series stand a little apart, so that like results do not hide one another.
+        aside = (
+            (number - (len(series) - 1) / 2) * _APART * (placed[-1][0] - placed[0][0]) * (len(series) <= _MOST_APART)
+        )
+        _measured(axes, [(x + aside, point) for x, point in placed], colour(number))
     _frame_ber(axes, points)
     if not quantity and len(names) <= _MOST_NAMES:
         axes.set_xticks(range(len(names)), [name[:24] for name in names])

@@ -59,6 +59,11 @@ class Settings:
     def __getitem__(self, keys: type[Keys]) -> Keys:
         return next(table for table in self.tables if isinstance(table, keys))
 
+    def changed(self, keys: type[Table], **values: object) -> "Settings":
+        return Settings(
+            tuple(each.model_copy(update=values) if isinstance(each, keys) else each for each in self.tables)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Family:
@@ -80,9 +85,12 @@ class Wrapper:
     wrap: Callable[[Modem, Settings], Modem]
 
 
+Enclose = Callable[[Callable[[Settings], Modem] | None, Settings], Modem]
+"""Takes what builds the modem that the plan names, if it names one."""
+
 _FAMILIES: list[Family] = []
 _WRAPPERS: dict[str, Wrapper] = {}
-_ENCLOSURES: dict[type[Table], Callable[[Modem | None, Settings], Modem]] = {}
+_ENCLOSURES: dict[type[Table], Enclose] = {}
 
 
 def register_modem(family: Family) -> None:
@@ -93,8 +101,8 @@ def register_wrapper(wrapper: Wrapper) -> None:
     _WRAPPERS[wrapper.keys.TABLE] = wrapper
 
 
-def register_enclosure(keys: type[Table], enclose: Callable[[Modem | None, Settings], Modem]) -> None:
-    """Where a plan gives any of these keys, its modem is made of the one that it names, if it names one."""
+def register_enclosure(keys: type[Table], enclose: Enclose) -> None:
+    """Where a plan gives any of these keys, `enclose` builds its modem."""
     _ENCLOSURES[keys] = enclose
 
 
@@ -141,7 +149,7 @@ def build_modem(settings: Settings) -> Modem:
     for keys, enclose in _ENCLOSURES.items():
         if settings[keys].model_fields_set:
             is_named = {"modulation", "constellation"} & settings[ModemKeys].model_fields_set
-            return enclose(_named_modem(settings) if is_named else None, settings)
+            return enclose(_named_modem if is_named else None, settings)
     return _named_modem(settings)
 
 

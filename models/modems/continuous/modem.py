@@ -13,7 +13,7 @@ from ...signal.modulation import MODULATIONS, Modulation
 from ...signal.prbs import Prbs
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
-from ..modem import Conditions, Modem
+from ..modem import Burst, Conditions, Modem
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, LayoutKeys, ModemKeys, Settings, register_modem
 from ..single_carrier.keys import CarrierKeys, build_frame
 from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
@@ -77,6 +77,11 @@ class Continuous(Modem):
         moved = points.conj() if mirrored else points
         distances = np.abs((points / moved[0])[:, None, None] * moved[:, None] - points)
         return distances.argmin(axis=2)[distances.min(axis=2).max(axis=1) < _SAME_POINT].astype(np.uint8)
+
+    def first_symbol_sample(self, burst: Burst) -> float:
+        """Of those that a trial scores."""
+        settling = self.reach + self.modulation.differential + self.settle_bits // self.modulation.bits_per_symbol
+        return self.framed.first_symbol_sample(burst) + settling * self.samples_per_symbol
 
     def theory(self, conditions: Conditions) -> Theory | None:
         return self.framed.theory(conditions)

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -15,7 +16,7 @@ from ...signal.modulation import Modulation
 from ...signal.prbs import Prbs
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
-from ..modem import Conditions, Modem
+from ..modem import Burst, Conditions, Modem
 from ..payload_keys import PayloadKeys, build_payload
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, ModemKeys, Settings, register_enclosure
 
@@ -106,6 +107,10 @@ class External(Modem):
     def modulation_as_interferer(self) -> Modulation:
         return self.own.modulation_as_interferer if self.own else super().modulation_as_interferer
 
+    def first_symbol_sample(self, burst: Burst) -> float:
+        """Of those that are scored, as near as can be told."""
+        return (burst.lead + self.settle_bits / self.payload.size * self.frame_symbols) * self.samples_per_symbol
+
     def bits_sent(self, frames: int) -> int:
         return super().bits_sent(frames) if len(self.ends) < 2 else frames * self.payload.size + 2 * self.settle_bits
 
@@ -129,9 +134,12 @@ class External(Modem):
         return own + [framed] * (len(self.ends) == 1 and not self.own.continuous)
 
 
-def _enclose(own: Modem | None, settings: Settings) -> Modem:
+def _enclose(build_own: Callable[[Settings], Modem] | None, settings: Settings) -> Modem:
     # A plan's table is of a class made at run time, which could not be sent to a worker.
     keys, modem = ExternalKeys.model_construct(**vars(settings[ExternalKeys])), settings[ModemKeys]
+    # Someone else's receiver is held to the textbook, and not to what railber's own is expected to lose.
+    textbook = settings.changed(ModemKeys, receiver="ideal")
+    own = build_own(settings if keys.receiver == BUILT_IN else textbook) if build_own else None
     payload = own.payload if own else build_payload(settings[PayloadKeys])
     symbol_rate_hz = own.symbol_rate_hz if own else modem.bit_rate_bps
     commands = {keys.transmitter, keys.receiver} - {BUILT_IN}

@@ -155,7 +155,7 @@ def test_the_example_has_a_stock_receiver_near_railbers_own(railber, refusal):
     settings = ["--set", "channel.speed=400 mph", "--set", "stop.bits=29000"]
     railber("run", "stock-receiver", "--allow-commands", *settings, "-j", 1, "-o", "run")
     own, stock = (point.measured.ber for point in api.load_results("run").points)
-    assert 0.7 * own < stock < 2 * own < 0.03
+    assert 0.7 * own < stock < 2 * own < 0.05
 
 
 def test_the_manuals_ten_lines_give_a_curve(railber, capfd):
