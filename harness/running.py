@@ -105,9 +105,11 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
 
     def measure(points: dict[int, Point], folder: RunFolder) -> Generator[Finished, None, None]:
         from .measuring import recordings, traffic
+        from .measuring.corrections import measure_corrected
 
-        is_traffic = plan.points[0].config.frame.pattern == "traffic"
-        yield (traffic if is_traffic else recordings).measure(plan, recording, frames, options.on_progress)
+        point = plan.only_point("receive")
+        scorer = traffic if point.config.frame.pattern == "traffic" else recordings
+        yield measure_corrected(point, recording, lambda each: scorer.measure(plan, each, frames, options.on_progress))
 
     return _complete(plan, "recording", str(recording.path), measure, options)
 

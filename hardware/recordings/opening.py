@@ -1,64 +1,63 @@
 """Opening a recording of any supported kind."""
 
-import struct
-import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
-from .recording import Recording, SampleType
-from .sigmf_reader import ARCHIVE, DATA, META, agreed_rate, read_archive, read_pair, split_name
+from . import array_reader, compressed, wav_reader
+from .file_meta_reader import HEADER_BYTES, is_file_meta, read_file_meta
+from .file_names import read_name
+from .raw_formats import RAW_FORMATS
+from .recording import Recording, SampleType, agreed_rate
+from .sigmf_reader import ARCHIVE, DATA, META, read_archive, read_pair, split_name
 
-RAW_FORMATS = {"cf32": "cf32_le", "ci16": "ci16_le", "ci8": "ci8", "cu8": "cu8"}
 
-
-def open_recording(path: Path, raw_format: str | None = None, sample_rate_hz: float | None = None) -> Recording:
-    """`path` is SigMF (either file, the bare name or an archive), a WAV, or raw IQ of `raw_format`."""
+def open_recording(
+    path: Path, raw_format: str | None = None, sample_rate_hz: float | None = None, usual_rate_hz: float | None = None
+) -> Recording:
+    """`usual_rate_hz` serves for an array that states no rate and is given none."""
     try:
-        return _open(path, raw_format, sample_rate_hz)
+        recording = _open(path, raw_format, sample_rate_hz, usual_rate_hz)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
+    if raw_format and recording.sample_type.component != SampleType.from_sigmf(RAW_FORMATS[raw_format]).component:
+        raise InputError(f"{path}: states its own format, which is not {raw_format}; drop --format")
+    return replace(recording, frequency_hz=recording.frequency_hz or read_name(path.name).frequency_hz)
 
 
-def _open(path: Path, raw_format: str | None, sample_rate_hz: float | None) -> Recording:
+def _open(path: Path, raw_format: str | None, rate_hz: float | None, usual_rate_hz: float | None) -> Recording:
     meta, archive, suffix = Path(f"{split_name(path)}{META}"), Path(f"{path}{ARCHIVE}"), path.suffix.lower()
-    if path.is_file() and suffix == ARCHIVE:
-        recording = read_archive(path, sample_rate_hz)
-    elif path.is_file() and suffix == ".wav":
-        recording = _read_wav(path, sample_rate_hz)
-    elif meta.is_file():
-        recording = read_pair(meta, sample_rate_hz)
-    elif path.is_file():
-        return _read_raw(path, raw_format or suffix[1:], sample_rate_hz)
-    elif archive.is_file():
-        recording = read_archive(archive, sample_rate_hz)
-    else:
+    if meta.is_file() and not (path.is_file() and suffix in {ARCHIVE, ".wav"}):
+        return read_pair(meta, rate_hz)
+    if not path.is_file():
+        if archive.is_file():
+            return read_archive(archive, rate_hz)
         raise InputError("is a folder, not a recording" if path.is_dir() else "no such recording")
-    if raw_format and recording.sample_type != SampleType.from_sigmf(RAW_FORMATS[raw_format]):
-        raise InputError(f"states its own format, which is not {raw_format}; drop --format")
-    return recording
+    with path.open("rb") as file:
+        start = file.read(HEADER_BYTES)
+    if suffix == ARCHIVE:
+        return read_archive(path, rate_hz)
+    if suffix in compressed.SUFFIXES:
+        return compressed.read_compressed(path, rate_hz)
+    if suffix == ".wav" or (start[:4] in wav_reader.MAGIC and b"wave" in start[:28].lower()):
+        return wav_reader.read_wav(path, rate_hz, as_it_is=bool(raw_format))
+    if start.startswith(array_reader.NUMPY_MAGIC):
+        return array_reader.read_numpy(path, rate_hz, usual_rate_hz)
+    if suffix == ".mat" or start.startswith(array_reader.MATLAB_MAGIC):
+        return array_reader.read_matlab(path, rate_hz, usual_rate_hz)
+    if is_file_meta(start) or Path(f"{path}.hdr").is_file():
+        return read_file_meta(path, path if is_file_meta(start) else Path(f"{path}.hdr"), rate_hz)
+    named = read_name(path.name)
+    return _read_raw(path, raw_format or named.raw_format or suffix[1:], rate_hz or named.sample_rate_hz)
 
 
 def _read_raw(path: Path, raw_format: str, sample_rate_hz: float | None) -> Recording:
     if raw_format not in RAW_FORMATS:
-        missing = f"has no {META} file beside it" if path.suffix == DATA else "is not SigMF or WAV"
-        raise InputError(f"{missing}; for raw IQ give --format {'|'.join(RAW_FORMATS)} and --sample-rate")
-    sample_type = SampleType.from_sigmf(RAW_FORMATS[raw_format])
-    return Recording(path, sample_type, ((0, path.stat().st_size),), agreed_rate(None, sample_rate_hz))
-
-
-def _read_wav(path: Path, sample_rate_hz: float | None) -> Recording:
-    from scipy.io import wavfile
-
-    try:
-        with warnings.catch_warnings():
-            # Recorders add chunks of their own, which SciPy skips with a warning.
-            warnings.simplefilter("ignore", wavfile.WavFileWarning)
-            rate_hz, samples = wavfile.read(path, mmap=True)
-    except (ValueError, struct.error, UnboundLocalError, ZeroDivisionError) as error:
-        raise InputError(f"is cut off, or not a WAV of 8, 16 or 32 bits ({error})") from None
-    if samples.ndim != 2 or samples.shape[1] != 2:
-        raise InputError("must have two channels, I and Q")
-    extent = getattr(samples, "offset", 0), samples.nbytes
-    return Recording(path, SampleType(samples.dtype.str), (extent,), agreed_rate(rate_hz, sample_rate_hz))
+        missing = f"has no {META} file beside it" if path.suffix == DATA else "is not SigMF or WAV, and has no header"
+        raise InputError(f"{missing}; for raw IQ give --format cf32|cf64|ci16|ci8|cu8 and --sample-rate")
+    sample_type, size = SampleType.from_sigmf(RAW_FORMATS[raw_format]), path.stat().st_size
+    spare = size % sample_type.size
+    notes = (f"The file is cut off within a sample, so its last {spare} bytes were left out.",) * bool(spare)
+    return Recording(path, sample_type, ((0, size - spare),), agreed_rate(None, sample_rate_hz), notes=notes)

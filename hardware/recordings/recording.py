@@ -1,5 +1,6 @@
 """A recording on disk, read a chunk at a time."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...arrays import Complexes
 from ...errors import InputError
+from .scratch import Scratch
 
 _CHUNK = 1 << 17
 _LARGEST_SAMPLE = 1e12
@@ -16,9 +18,10 @@ _LARGEST_SAMPLE = 1e12
 
 @dataclass(frozen=True)
 class SampleType:
-    """How one I or Q value is stored, in NumPy's notation."""
+    """How one I or Q value is stored, in NumPy's notation, with i3 for 24 bits."""
 
     component: str
+    real: bool = False
 
     @classmethod
     def from_sigmf(cls, datatype: object) -> "SampleType":
@@ -34,18 +37,22 @@ class SampleType:
 
     @property
     def size(self) -> int:
-        return 2 * np.dtype(self.component).itemsize
+        return (2 - self.real) * int(self.component.lstrip("<>|iuf"))
 
     def decode(self, data: bytes) -> Complexes:
         """Integers are scaled so that full scale is 1."""
-        stored = np.frombuffer(data, self.component)
+        if self.component.endswith("i3"):
+            bytes_of = np.frombuffer(data, np.uint8).reshape(-1, 3)[:, :: -1 if ">" in self.component else 1]
+            stored = np.pad(bytes_of, ((0, 0), (1, 0))).view("<i4").ravel()
+        else:
+            stored = np.frombuffer(data, self.component)
         with np.errstate(over="ignore", invalid="ignore"):
             values = stored.astype(np.float32)
         if stored.dtype.kind != "f":
             full_scale = 2.0 ** (8 * stored.itemsize - 1)
             values -= np.float32(full_scale - 0.5 if stored.dtype.kind == "u" else 0)
             values /= np.float32(full_scale)
-        return values.view(np.complex64)
+        return values.astype(np.complex64) if self.real else values.view(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,14 @@ class Recording:
     frequency_hz: float | None = None
     sent: Sent | None = None
     bursts: Bursts | None = None
+    notes: tuple[str, ...] = ()
+    """What was wrong with the file."""
+    scratch: Scratch | None = None
+    """Holds the samples instead, if they had to be unpacked."""
+    dc: complex = 0
+    offset_hz: float | None = None
+    inverted: bool = False
+    """As samples are read, `dc` is taken off, `offset_hz` is moved to the centre, and then the spectrum is inverted."""
 
     def __post_init__(self) -> None:
         if any(size < 0 for _, size in self.extents):
@@ -84,6 +99,8 @@ class Recording:
             raise InputError(
                 f"is cut off, or of another format: it ends {spare} bytes into a sample of {self.sample_type.size}"
             )
+        if self.offset_hz and abs(self.offset_hz) >= self.sample_rate_hz / 2:
+            raise InputError(f"--offset: {self.offset_hz:g} Hz is outside a recording at {self.sample_rate_hz:g} Hz")
         if not self.length:
             raise InputError("holds no samples")
 
@@ -93,7 +110,7 @@ class Recording:
 
     def chunks(self) -> Iterator[Complexes]:
         done = 0
-        with self.path.open("rb") as file:
+        with (self.scratch or self).path.open("rb") as file:
             for offset, size in self.extents:
                 file.seek(offset)
                 for start in range(0, size, _CHUNK * self.sample_type.size):
@@ -101,8 +118,26 @@ class Recording:
                     if len(data := file.read(wanted)) < wanted:
                         raise InputError(f"{self.path}: is cut off after about {done:,} samples")
                     samples = check_samples(str(self.path), self.sample_type.decode(data), done)
+                    yield self._corrected(samples, done)
                     done += len(samples)
-                    yield samples
+
+    def _corrected(self, samples: Complexes, start: int) -> Complexes:
+        if self.dc:
+            samples = samples - np.complex64(self.dc)
+        if self.offset_hz:
+            cycles = self.offset_hz / self.sample_rate_hz * np.arange(start, start + len(samples))
+            samples = samples * np.exp(-2j * np.pi * cycles).astype(np.complex64)
+        return samples.conj() if self.inverted else samples
+
+
+def agreed_rate(stored_hz: float | None, given_hz: float | None) -> float:
+    if stored_hz and given_hz and not math.isclose(stored_hz, given_hz, rel_tol=1e-6):
+        raise InputError(f"says that its sample rate is {stored_hz:g} Hz, not {given_hz:g}; drop --sample-rate")
+    if not (rate_hz := stored_hz or given_hz):
+        raise InputError('does not state its sample rate; give it, as in --sample-rate "250 kHz"')
+    if not 0 < rate_hz < math.inf:
+        raise InputError(f"states a sample rate of {rate_hz:g} Hz")
+    return float(rate_hz)
 
 
 def check_samples(name: str, samples: Complexes, done: int) -> Complexes:

@@ -2,31 +2,31 @@
 
 import hashlib
 import json
-import math
 import re
 import tarfile
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ...errors import InputError
-from .recording import Bursts, Recording, SampleType, Sent
+from .recording import Bursts, Recording, SampleType, Sent, agreed_rate
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 FORMAT = 1
 """The version of railber's own fields and of the frame format that they describe."""
 
-_LARGEST_METADATA = 64 << 20
+LARGEST_METADATA = 64 << 20
 
 
 @dataclass(frozen=True)
-class _Metadata:
+class Metadata:
     fields: dict[str, Any]
     captures: list[dict[str, Any]]
     annotations: list[dict[str, Any]]
 
     @classmethod
-    def parse(cls, data: bytes) -> "_Metadata":
+    def parse(cls, data: bytes) -> "Metadata":
         try:
             document = json.loads(data)
         except UnicodeDecodeError as error:
@@ -69,9 +69,9 @@ def split_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix in {META, DATA} else path
 
 
-def _load(meta: Path) -> _Metadata:
+def _load(meta: Path) -> Metadata:
     with meta.open("rb") as file:
-        return _Metadata.parse(file.read(_LARGEST_METADATA))
+        return Metadata.parse(file.read(LARGEST_METADATA))
 
 
 def was_generated(meta: Path) -> bool:
@@ -87,29 +87,38 @@ def read_pair(meta: Path, sample_rate_hz: float | None) -> Recording:
     data = meta.with_name(metadata.data_name(meta.name))
     if not data.is_file():
         raise InputError(f"has no samples: {data.name} is not beside it")
-    return _recording(metadata, data, 0, data.stat().st_size, sample_rate_hz)
+    return described(metadata, data, 0, data.stat().st_size, sample_rate_hz)
 
 
 def read_archive(path: Path, sample_rate_hz: float | None) -> Recording:
     try:
         with tarfile.open(path, "r:") as archive:
             members = {member.name: member for member in archive if member.isfile() and not member.issparse()}
-            metas = [name for name in members if name.endswith(META) and not PurePosixPath(name).name.startswith("._")]
-            if len(metas) != 1:
-                raise InputError(f"holds {len(metas)} recordings; unpack it and name one")
-            file = archive.extractfile(members[metas[0]])
+            meta = only_metadata(members)
+            file = archive.extractfile(members[meta])
             assert file is not None
-            metadata = _Metadata.parse(file.read(_LARGEST_METADATA))
+            metadata = Metadata.parse(file.read(LARGEST_METADATA))
     except tarfile.TarError as error:
         raise InputError(f"is cut off, compressed or not a tar archive ({error})") from None
-    folder, slash, name = metas[0].rpartition("/")
-    data = members.get(folder + slash + metadata.data_name(name))
-    if data is None:
-        raise InputError(f"has no samples beside {metas[0]}")
-    return _recording(metadata, path, data.offset_data, data.size, sample_rate_hz)
+    data = members[data_beside(meta, metadata, members)]
+    return described(metadata, path, data.offset_data, data.size, sample_rate_hz)
 
 
-def _recording(metadata: _Metadata, path: Path, offset: int, size: int, given_rate_hz: float | None) -> Recording:
+def only_metadata(names: Collection[str]) -> str:
+    metas = [name for name in names if name.endswith(META) and not PurePosixPath(name).name.startswith("._")]
+    if len(metas) != 1:
+        raise InputError(f"holds {len(metas)} recordings; unpack it and name one")
+    return metas[0]
+
+
+def data_beside(meta: str, metadata: Metadata, names: Collection[str]) -> str:
+    folder, slash, name = meta.rpartition("/")
+    if (data := folder + slash + metadata.data_name(name)) not in names:
+        raise InputError(f"has no samples beside {meta}")
+    return data
+
+
+def described(metadata: Metadata, path: Path, offset: int, size: int, given_rate_hz: float | None) -> Recording:
     fields = metadata.fields
     sample_type = SampleType.from_sigmf(fields.get("core:datatype"))
     if (channels := _count(fields, "core:num_channels")) > 1:
@@ -145,7 +154,7 @@ def _recording(metadata: _Metadata, path: Path, offset: int, size: int, given_ra
     return recording
 
 
-def _bursts(metadata: _Metadata) -> Bursts | None:
+def _bursts(metadata: Metadata) -> Bursts | None:
     marked = [item for item in metadata.annotations if "railber:seed" in item]
     if not marked:
         return None
@@ -156,14 +165,6 @@ def _bursts(metadata: _Metadata) -> Bursts | None:
             raise InputError(f"the annotation of burst {number + 1} has been changed or removed")
     seeds = tuple(int(str(item["railber:seed"]), 16) for item in marked)
     return Bursts(length, seeds, metadata.fields.get("railber:bursts") == "failed")
-
-
-def agreed_rate(stored_hz: float | None, given_hz: float | None) -> float:
-    if stored_hz and given_hz and not math.isclose(stored_hz, given_hz, rel_tol=1e-6):
-        raise InputError(f"says that its sample rate is {stored_hz:g} Hz, not {given_hz:g}; drop --sample-rate")
-    if not (rate_hz := stored_hz or given_hz):
-        raise InputError('does not state its sample rate; give it, as in --sample-rate "250 kHz"')
-    return float(rate_hz)
 
 
 def _sha512(path: Path, offset: int, size: int) -> str:

@@ -98,6 +98,8 @@ def receive(
     recording: Path,
     raw_format: str | None,
     sample_rate: str | None,
+    offset: str | None,
+    invert: bool,
     frames: int | None,
     output: Path | None,
     replace: bool,
@@ -108,7 +110,8 @@ def receive(
     from ..loading import load_plan
     from . import terminal
 
-    loaded, opened = load_plan(plan, overrides), opened_recording(recording, raw_format, sample_rate)
+    loaded = load_plan(plan, overrides)
+    opened = opened_recording(recording, raw_format, sample_rate, offset, invert, loaded.points[0].modem.sample_rate_hz)
     with terminal.progress(recording.name) as on_progress:
         options = running.Options(output, replace, on_progress, terminal.note)
         results, folder = running.receive(loaded, opened, frames, options)

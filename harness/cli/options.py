@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from ...errors import InputError
+from ...hardware.recordings.raw_formats import RAW_FORMATS
 
 if TYPE_CHECKING:
     from ...hardware.recordings.recording import Recording
@@ -27,7 +28,9 @@ def takes_plan(command: Command) -> Command:
 
 def takes_recording(command: Command) -> Command:
     command = click.option("--sample-rate", metavar="RATE", help='The rate of raw IQ, such as "250 kHz".')(command)
-    formats = click.Choice(["cf32", "ci16", "ci8", "cu8"], case_sensitive=False)
+    command = click.option("--invert", is_flag=True, help="Invert the spectrum, as for swapped I and Q.")(command)
+    command = click.option("--offset", metavar="FREQUENCY", help="The signal's place in the recording.")(command)
+    formats = click.Choice(list(RAW_FORMATS), case_sensitive=False)
     command = click.option("--format", "raw_format", type=formats, help="The sample type of raw IQ.")(command)
     return click.argument("recording", type=PATH)(command)
 
@@ -62,7 +65,23 @@ def parsed_rate(sample_rate: str | None) -> float | None:
         raise InputError(f"--sample-rate: {error}") from None
 
 
-def opened_recording(path: Path, raw_format: str | None, sample_rate: str | None) -> "Recording":
-    from ...hardware.recordings.opening import open_recording
+def opened_recording(
+    path: Path,
+    raw_format: str | None,
+    sample_rate: str | None,
+    offset: str | None,
+    invert: bool,
+    usual_rate_hz: float | None = None,
+) -> "Recording":
+    from dataclasses import replace
 
-    return open_recording(path, raw_format, parsed_rate(sample_rate))
+    from ...hardware.recordings.opening import open_recording
+    from ...models.keys.fields import Ranged
+    from ...models.keys.units import FREQUENCY
+
+    try:
+        offset_hz = None if offset is None else Ranged(FREQUENCY, -1e11, 1e11)(offset)
+    except InputError as error:
+        raise InputError(f"--offset: {error}") from None
+    recording = open_recording(path, raw_format, parsed_rate(sample_rate), usual_rate_hz)
+    return replace(recording, offset_hz=offset_hz, inverted=invert)

@@ -49,6 +49,8 @@ def emulate(
     recording: Path,
     raw_format: str | None,
     sample_rate: str | None,
+    offset: str | None,
+    invert: bool,
     input_power: float | None,
     output: Path,
 ) -> None:
@@ -56,7 +58,7 @@ def emulate(
 
     RECORDING may be - for raw IQ on standard input, and -o - writes cf32 to standard output.
     """
-    from ...hardware.recordings.opening import RAW_FORMATS
+    from ...hardware.recordings.raw_formats import RAW_FORMATS
     from ...hardware.recordings.recording import SampleType
     from ..gnu_radio import require_gnu_radio
     from ..loading import load_plan
@@ -66,6 +68,8 @@ def emulate(
         raise InputError("--input-power: must be a number above zero")
     if recording == _STANDARD and not (raw_format and rate_hz):
         raise InputError("standard input: is raw IQ, so give --format and --sample-rate")
+    if recording == output == _STANDARD and (offset or invert):
+        raise InputError("--offset and --invert: need a file at one end, not a pipe at both")
     if output == _STANDARD and sys.stdout.isatty():
         raise InputError("standard output: is a terminal; send the samples to a pipe or a file")
     require_gnu_radio()
@@ -83,7 +87,7 @@ def emulate(
                 shutil.copyfileobj(sys.stdin.buffer, kept)
                 kept.flush()
                 recording = Path(kept.name)
-            opened = opened_recording(recording, raw_format, sample_rate)
+            opened = opened_recording(recording, raw_format, sample_rate, offset, invert)
             written = recordings.emulate(loaded, opened, _write_out if output == _STANDARD else output, input_power)
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would flush again on its way out.

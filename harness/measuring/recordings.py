@@ -68,6 +68,8 @@ def emulate(
     point = emulated_point(plan, str(recording.path), rate_hz)
     if isinstance(output, Path) and Path(f"{split_name(output)}{DATA}").resolve() == recording.path.resolve():
         raise InputError(f"{output}: is the input; choose another name for the output")
+    if recording.sample_type.real:
+        raise InputError(f"{recording.path}: has one channel; the emulator needs two channels, I and Q")
     power = input_power or active_power(recording, power_block(point, rate_hz))
     if not power and point.config.channel.noise:
         raise InputError(f"{recording.path}: is all zeros, so there is no signal to set the noise against")
@@ -75,7 +77,9 @@ def emulate(
         f"Simulated: {recording.path.name} through the channel of {plan.name}",
         recording.length,
         rate_hz,
-        recording.frequency_hz or point.config.link.frequency_hz,
+        recording.frequency_hz + (recording.offset_hz or 0)
+        if recording.frequency_hz
+        else point.config.link.frequency_hz,
         recording.sent,
     )
     with writing(output, description) if isinstance(output, Path) else nullcontext(output) as write:
