@@ -6,6 +6,7 @@ import re
 import tarfile
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -17,6 +18,8 @@ FORMAT = 1
 """The version of railber's own fields and of the frame format that they describe."""
 
 LARGEST_METADATA = 64 << 20
+_KNOWN_EXTENSIONS = {"railber", "adsb", "antenna", "capture_details", "signal", "spatial", "traceability", "wifi"}
+"""SigMF's own only describe a recording. They do not change how its samples are read."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,8 @@ def described(metadata: Metadata, path: Path, offset: int, size: int, given_rate
         raise InputError(f"has {channels} interleaved channels; railber reads one")
     if _count(fields, "railber:format") > FORMAT:
         raise InputError(f"is in railber's recording format {fields['railber:format']}; upgrade railber")
+    _check_extensions(fields.get("core:extensions"))
+    _check_one_stretch(metadata.captures)
     rate_hz = agreed_rate(_number(fields, "core:sample_rate"), given_rate_hz)
 
     first_index = _count(fields, "core:offset")
@@ -152,6 +157,28 @@ def described(metadata: Metadata, path: Path, offset: int, size: int, given_rate
     if (checksum := fields.get("core:sha512")) and str(checksum).lower() != _sha512(path, offset, size):
         raise InputError("is cut off or changed: its samples do not match core:sha512")
     return recording
+
+
+def _check_extensions(extensions: object) -> None:
+    for each in extensions if isinstance(extensions, list) else ():
+        if isinstance(each, dict) and each.get("optional") is False and str(each.get("name")) not in _KNOWN_EXTENSIONS:
+            raise InputError(
+                f"needs the SigMF extension {each.get('name')!r}, which railber does not know; if that does not "
+                'change what the samples mean, mark it "optional": true in core:extensions'
+            )
+
+
+def _check_one_stretch(captures: list[dict[str, Any]]) -> None:
+    """Samples that the recorder lost, or took at another frequency, would be scored as the link's errors."""
+    advice = "railber reads one unbroken capture, so cut the recording there"
+    tuned = [each for each in captures if _number(each, "core:frequency") is not None]
+    for before, after in pairwise(tuned):
+        if before["core:frequency"] != after["core:frequency"]:
+            raise InputError(f"is retuned at sample {_count(after, 'core:sample_start'):,}; {advice}")
+    counted = [each for each in captures if _number(each, "core:global_index") is not None]
+    for before, after in pairwise(counted):
+        if len({_count(each, "core:global_index") - _count(each, "core:sample_start") for each in (before, after)}) > 1:
+            raise InputError(f"has a gap at sample {_count(after, 'core:sample_start'):,}; {advice}")
 
 
 def _bursts(metadata: Metadata) -> Bursts | None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
@@ -34,6 +35,18 @@ def _checked(expected: dict[str, str], function: Callable[..., Result], *argumen
                 f"a cluster worker has {name} {found}, and this machine has {expected.get(name)}; make them match"
             )
     return function(*arguments)
+
+
+def _check_installed(client: Any) -> None:
+    """Ask in words that need no railber. A worker that is sent a task that it cannot unpickle dies without a word."""
+    advice = f"install railber {__version__} there"
+    try:
+        client.run_on_scheduler(import_module, __name__)
+    except ImportError as error:
+        raise FaultError(f"the Dask scheduler cannot load railber, as it must ({error}); {advice}") from None
+    for worker, outcome in client.run(import_module, __name__, on_error="return").items():
+        if isinstance(outcome, ImportError):
+            raise FaultError(f"the cluster worker at {worker} cannot load railber ({outcome}); {advice}")
 
 
 class _Cluster:
@@ -71,6 +84,8 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[_Cluster]:
     try:
         if not client.nthreads():
             on_note(f"The scheduler at {address} has no workers yet; waiting for one.")
+            client.wait_for_workers(1)
+        _check_installed(client)
         yield _Cluster(client)
     except OSError as error:
         # Dask raises a bare OSError, with no number, when it gives up on a connection. A disk's has one.

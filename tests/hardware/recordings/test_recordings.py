@@ -119,3 +119,25 @@ def test_other_peoples_sigmf(outside_data):
     for name in ("libsigmf_example", "ntia_sensor", "sdrangel_pluto"):
         with pytest.raises(InputError, match="no samples"):
             open_recording(outside_data / "sigmf" / name)
+
+
+@pytest.mark.parametrize(
+    ("optional", "second", "message"),
+    [
+        (False, {}, "needs the SigMF extension 'packed'"),
+        (True, {"core:frequency": 2e8}, "is retuned at sample 2"),
+        (True, {"core:global_index": 60}, "has a gap at sample 2"),
+        (True, {"core:frequency": 1e8, "core:global_index": 52}, None),
+    ],
+)
+def test_only_one_stretch_of_samples_that_railber_understands_is_read(optional, second, message):
+    extensions = [{"name": "packed", "optional": optional}, {"name": "antenna", "optional": False}]
+    first = {"core:sample_start": 0, "core:frequency": 1e8, "core:global_index": 50}
+    write_pair(
+        SAMPLES.astype("<c8").tobytes(), {"core:extensions": extensions}, [first, {"core:sample_start": 2} | second]
+    )
+    if message is None:
+        assert open_recording(Path("x"), None, None).length == 3
+        return
+    with pytest.raises(InputError, match=message):
+        open_recording(Path("x"), None, None)

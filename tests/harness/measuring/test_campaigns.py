@@ -52,10 +52,12 @@ def dask(tmp_path):
     """Starts `dask scheduler` or `dask worker` on the loopback address, and kills it after the test."""
     with ExitStack() as stack:
 
-        def start(*arguments):
+        def start(*arguments, has_railber=True):
+            hide = "import sys; sys.modules['railber'] = None; from dask.__main__ import main; main()"
+            program = ["-m", "dask"] if has_railber else ["-c", hide]
             options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
             process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *arguments, *options], cwd=tmp_path, stderr=subprocess.DEVNULL
+                [sys.executable, *program, *arguments, *options], cwd=tmp_path, stderr=subprocess.DEVNULL
             )
             stack.callback(process.wait)
             stack.callback(process.kill)
@@ -116,6 +118,17 @@ def test_a_cluster_that_loses_a_worker(railber, expected, dask, monkeypatch):
     scheduler.kill()
     assert "lost the scheduler" in process.communicate()[1]
     assert process.returncode == 4
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_a_cluster_without_railber_is_a_clear_error(lacking, railber, dask, monkeypatch):
+    address = free_address()
+    dask("scheduler", "--port", address.rpartition(":")[2], has_railber=lacking != "scheduler")
+    dask("worker", address, "--nthreads", "1", "--no-nanny", has_railber=lacking != "worker")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "120s")
+    outcome = railber("run", write_plan(), "--scheduler", address)
+    assert outcome.code == 4
+    assert all(words in outcome.err.splitlines()[-1] for words in (lacking, "cannot load railber", "install railber"))
 
 
 def test_no_scheduler_is_a_clear_error(railber, monkeypatch):
