@@ -47,7 +47,7 @@ class Identity:
 
 
 @dataclass(frozen=True)
-class Limits:
+class RadioLimits:
     frequency_hz: Span
     sample_rate_hz: Span
     bandwidth_hz: float
@@ -74,7 +74,7 @@ class Radio(ABC):
     """Opens muted. Any call may raise `BurstFault`, and none waits without a deadline."""
 
     identity: Identity
-    limits: Limits
+    limits: RadioLimits
     details: dict[str, str]
     """What else tells one unit from another, such as its firmware. It is for people to read."""
 
@@ -100,6 +100,10 @@ class Radio(ABC):
     @abstractmethod
     def mute(self) -> None:
         """Make the transmitter as quiet as it can be."""
+
+    def stay_down(self) -> str:
+        """A fault has ended the run, so `release` must not power up the transmitter. Gives what to tell the user."""
+        return ""
 
     @abstractmethod
     def release(self) -> None:

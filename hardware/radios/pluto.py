@@ -26,8 +26,8 @@ from .interface import (
     Capture,
     FaultKind,
     Identity,
-    Limits,
     Radio,
+    RadioLimits,
     Side,
     Span,
     confirm,
@@ -132,7 +132,7 @@ class Pluto(Radio):
         # A stock unit advertises more bandwidth than its chip is specified for.
         if frequency.low >= _RANGES["frequency"][0].low:
             self._bandwidths_hz &= _RANGES["rf_bandwidth"][0]
-        self.limits = Limits(
+        self.limits = RadioLimits(
             frequency,
             Span(LOWEST_RATE_HZ, _span(self._rx, "sampling_frequency").high),
             self._bandwidths_hz.high,
@@ -247,6 +247,11 @@ class Pluto(Radio):
         """One of the loopback modes sends out whatever is received."""
         with suppress(KeyError):
             self._radio.loopback = 0
+
+    def stay_down(self) -> str:
+        if found := _found.get(self._address):
+            found.has_failed = True
+        return _AFTER_A_FAULT if found else ""
 
     def release(self) -> None:
         try:

@@ -26,8 +26,8 @@ from .interface import (
     Capture,
     FaultKind,
     Identity,
-    Limits,
     Radio,
+    RadioLimits,
     Side,
     Span,
     confirm,
@@ -128,7 +128,7 @@ class Usrp(Radio):
             self._bandwidths_hz = _span(
                 "bandwidth", RATES_HZ, usrp.get_rx_bandwidth_range(), usrp.get_tx_bandwidth_range()
             )
-            self.limits = Limits(
+            self.limits = RadioLimits(
                 _span("frequency", FREQUENCIES_HZ, usrp.get_fe_rx_freq_range(), usrp.get_fe_tx_freq_range()),
                 Span(max(rates.low, _LOWEST_RATE_HZ), self._top_clock_hz or rates.high),
                 self._bandwidths_hz.high,

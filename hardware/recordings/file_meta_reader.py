@@ -34,7 +34,7 @@ def read_file_meta(path: Path, headers: Path, sample_rate_hz: float | None) -> R
     with headers.open("rb") as file:
         while fixed := file.read(METADATA_HEADER_SIZE):
             header = _parsed(fixed)
-            if not _FIELDS <= header.keys() or not 0 <= header["strt"] - len(fixed) <= _LONGEST_EXTRAS:
+            if not header.keys() >= _FIELDS or not 0 <= header["strt"] - len(fixed) <= _LONGEST_EXTRAS:
                 raise InputError("has a GNU Radio header that is cut off or damaged")
             extras = file.read(header["strt"] - len(fixed))
             frequency_hz = frequency_hz or (_parsed(extras).get("rx_freq") if b"rx_freq" in extras else None)

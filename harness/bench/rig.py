@@ -39,6 +39,12 @@ class Rig:
         with suppress(FaultError):
             self._mute_and_release()
 
+    def stay_down(self) -> str:
+        """After a fault that ends the run. Gives what to tell the user."""
+        with self.interrupts.held(), suppress(FaultError):
+            return self._radio(self.ends[0]).stay_down() if self._was_opened else ""
+        return ""
+
     def close(self) -> None:
         """Mute the transmitter, over a new connection if the old one has failed."""
         with self.interrupts.held():

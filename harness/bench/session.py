@@ -43,6 +43,9 @@ class Bench:
         calibration = self._load_calibration(path) if path else None
         return RadioPath(point, self.rig_for(point), calibration, self._ranges)
 
+    def stay_down(self) -> str:
+        return self._rig.stay_down() if self._rig else ""
+
     def close(self) -> None:
         rig, self._rig = self._rig, None
         if rig:
@@ -58,9 +61,12 @@ def open_bench() -> Iterator[Bench]:
             yield bench
         except FaultError as fault:
             try:
+                advice = bench.stay_down()
                 bench.close()
             except FaultError as also:
                 raise FaultError(f"{fault}. {also}") from None
+            if advice not in str(fault):
+                raise FaultError(f"{fault}; {advice}") from None
             raise
         finally:
             bench.close()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...errors import InputError
-from ...hardware.radios.interface import Limits
+from ...hardware.radios.interface import RadioLimits
 from ...hardware.radios.kinds import Kind
 from ..plan.point import Point
 from .burst_layout import BurstLayout, SignalBand
@@ -38,7 +38,7 @@ def band_of(point: Point) -> SignalBand:
     return SignalBand(modem.sample_rate_hz, modem.bandwidth_hz + 2 * shift_hz, modem.symbol_rate_hz, search_hz)
 
 
-def place(point: Point, radios: list[tuple[Kind, Limits]]) -> TuningPlan:
+def place(point: Point, radios: list[tuple[Kind, RadioLimits]]) -> TuningPlan:
     """The signal goes beside DC, clear of it at any crystal error. Only one too wide for that goes across it."""
     carrier, band = carrier_hz(point), band_of(point)
     for kind, limits in radios:
@@ -61,7 +61,7 @@ def place(point: Point, radios: list[tuple[Kind, Limits]]) -> TuningPlan:
     return TuningPlan(carrier, carrier, 2 * half_hz / _FLAT_SHARE)
 
 
-def check_fits(layout: BurstLayout, transmitter: Limits, receiver: Limits) -> None:
+def check_fits(layout: BurstLayout, transmitter: RadioLimits, receiver: RadioLimits) -> None:
     for needed, limits in ((layout.period_samples, transmitter), (layout.capture_samples, receiver)):
         if needed > limits.buffer_samples:
             raise InputError(
@@ -76,11 +76,11 @@ def _interference_reach_hz(point: Point) -> float:
     return min(max(edges_hz, default=0.0), point.modem.sample_rate_hz / 2)
 
 
-def _widest_hz(limits: Limits) -> float:
+def _widest_hz(limits: RadioLimits) -> float:
     return min(limits.bandwidth_hz, _FLAT_SHARE * limits.sample_rate_hz.high)
 
 
-def _check_tunes(point: Point, kind: Kind, limits: Limits) -> None:
+def _check_tunes(point: Point, kind: Kind, limits: RadioLimits) -> None:
     span, carrier = limits.frequency_hz, carrier_hz(point)
     if carrier not in span:
         key = "radio.carrier" if point.config.radio.carrier_hz else "link.frequency"

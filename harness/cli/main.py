@@ -11,6 +11,7 @@ import click
 from ... import __version__
 from ...errors import FaultError, InputError
 from . import bench, companion, planning, streams
+from .doctor import doctor
 from .options import (
     EXIT_CODES,
     FRAMES,
@@ -27,7 +28,7 @@ _BAD_INPUT, _FAULT, _INTERRUPTED = 2, 4, 130
 
 
 @click.group(
-    commands=[*planning.COMMANDS, *bench.COMMANDS, *companion.COMMANDS, *streams.COMMANDS],
+    commands=[*planning.COMMANDS, *bench.COMMANDS, *companion.COMMANDS, *streams.COMMANDS, doctor],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="railber")
@@ -158,18 +159,6 @@ def examples(name: str | None) -> None:
         click.echo(example_text(name), nl=False)
     else:
         raise InputError(f"{name}: no such example; the choices are {', '.join(example_names())}")
-
-
-@cli.command()
-def doctor() -> int:
-    """Check the installation, and say how to fix it."""
-    from ..doctor import examine
-
-    healthy = True
-    for finding in examine():
-        click.echo(f"{'ok     ' if finding.healthy else 'PROBLEM'} {finding.subject}: {finding.detail}")
-        healthy &= finding.healthy
-    return 0 if healthy else _FAULT
 
 
 def execute(arguments: list[str] | None = None) -> int:

@@ -94,6 +94,11 @@ def _about_agreement(evidence: Evidence, finding: Finding) -> str:
         case Finding.PROMISE_BROKEN:
             limit = evidence.held_to_target[2]
             return f"{worse}. That is only a best case, but it promised the target of {limit:g}, which is missed."
+        case Finding.WITHIN_STATED_ERROR:
+            return (
+                f"{seen} is not within {tolerance_db:g} dB of {theory}, but that is an estimate whose own error "
+                "could explain the gap."
+            )
         case Finding.WORSE_THAN_BEST_CASE:
             return f"{worse}. That is only a best case, so the gap may be the channel's or the modem's."
     return _unsettled(evidence, seen)

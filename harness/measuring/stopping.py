@@ -125,7 +125,7 @@ class StopRule:
     def _agreement_is_settled(self) -> bool:
         evidence = self._measurement.evidence()
         finding = judge_agreement(evidence)
-        if finding in {Finding.WORSE, Finding.BETTER, Finding.WORSE_THAN_BEST_CASE}:
+        if finding in {Finding.WORSE, Finding.BETTER, Finding.WORSE_THAN_BEST_CASE, Finding.WITHIN_STATED_ERROR}:
             # More bits may yet show that the disagreement is negligible.
             expected_to_meet = (evidence.predicted.ber or 0) < evidence.target_ber
             return not expected_to_meet or (evidence.measured.ber or 0) > NEGLIGIBLE_SHARE * evidence.target_ber

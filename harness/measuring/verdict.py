@@ -62,13 +62,15 @@ class Finding(Enum):
     WORSE = auto()
     PROMISE_BROKEN = auto()
     WORSE_THAN_BEST_CASE = auto()
+    WITHIN_STATED_ERROR = auto()
     ACROSS_EDGE = auto()
 
     @property
     def agreement(self) -> Verdict | None:
         if self in {Finding.WITHIN_BAND, Finding.NEGLIGIBLE, Finding.TOO_FEW_ERRORS}:
             return "pass"
-        if self in {Finding.NO_LEVEL, Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.ACROSS_EDGE}:
+        in_doubt = {Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.WITHIN_STATED_ERROR}
+        if self in {Finding.NO_LEVEL, Finding.ACROSS_EDGE, *in_doubt}:
             return "inconclusive"
         return None if self is Finding.NO_THEORY else "fail"
 
@@ -113,10 +115,10 @@ def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
     if expected_to_meet and high < NEGLIGIBLE_SHARE * evidence.target_ber:
         return Finding.NEGLIGIBLE
     if high < band.low:
-        return Finding.BETTER
+        return Finding.BETTER if high < (predicted.ber_best or 1) else Finding.WITHIN_STATED_ERROR
     if low > band.high:
         if predicted.ber_worst is not None:
-            return Finding.WORSE
+            return Finding.WORSE if low > predicted.ber_worst else Finding.WITHIN_STATED_ERROR
         broken = _target_promised(evidence) and judge_target(evidence) == "missed"
         return Finding.PROMISE_BROKEN if broken else Finding.WORSE_THAN_BEST_CASE
     if expected_to_meet and high < evidence.target_ber and (high < RARE_BER or low <= predicted.ber):

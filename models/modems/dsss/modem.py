@@ -7,14 +7,10 @@ from pydantic import BeforeValidator as Check
 
 from ...keys.fields import OneOf, Table
 from ...propagation.fading import Fading
-from ...theory.link_theory import Theory
-from ..modem import Conditions, Metering, Modem
+from ..modem import Metering, Modem
 from ..registry import Settings, Wrapper, register_wrapper
 from ..single_carrier.modem import SingleCarrier, wrappable
 from .sequences import SEQUENCES, Chips
-
-_RAKE_FLOOR = 1e-5, "a rake's theory leaves out interference between paths, so a BER this low is only a best case"
-"""About where a short code's sidelobes stop the BER from falling."""
 
 
 class DsssKeys(Table):
@@ -34,10 +30,6 @@ class SpreadsItself(Protocol):
 class Dsss(SingleCarrier):
     def rakes(self, fading: Fading) -> bool:
         return len(fading.taps) > 1 and self.frame.pilot_spacing > 0
-
-    def theory(self, conditions: Conditions) -> Theory | None:
-        theory = super().theory(conditions)
-        return replace(theory, best_case_under=_RAKE_FLOOR) if theory and self.rakes(conditions.fading) else theory
 
     def metering(self, fading: Fading) -> Metering:
         # A despreader leaves out the echoes that it has no finger on.

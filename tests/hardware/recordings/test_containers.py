@@ -49,7 +49,7 @@ def test_a_damaged_container_is_read_or_refused_by_name(kind):
             recording = open_recording(path, None, 48_000)
             assert sum(map(len, recording.chunks())) == recording.length
         except InputError as error:
-            assert str(error).startswith(str(path))  # noqa: PT017
+            assert str(error).startswith(str(path))
 
 
 @pytest.mark.parametrize("head", [{}, {"magic": b"RF64"}, {"magic": b"riff"}])

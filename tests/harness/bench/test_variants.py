@@ -52,7 +52,7 @@ def test_no_power_is_left_after_any_signal(unit, twin_like, through):
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("unit", UNITS)
 def test_no_power_is_left_after_any_fault(unit, fault, new_twin, through, request):
-    if not request.config.getoption("--long") and fault != "disconnect":
+    if not request.config.getoption("--long") and fault not in {"disconnect", "overflow"}:
         pytest.skip("needs --long")
     twin = new_twin(*options_of(unit), "--fault", fault, "--fault-at", "2,9-")
     (result,) = through(**twin.keys, link__ebn0=20, stop__bits=9000)
@@ -61,4 +61,5 @@ def test_no_power_is_left_after_any_fault(unit, fault, new_twin, through, reques
         through(**twin.keys, stop__bits=10**6)
     assert twin.is_muted()
     if unit.startswith("pluto"):
-        assert twin.is_powered_down() == ("stays powered down" in str(caught.value))
+        assert twin.is_powered_down()
+        assert "stays powered down" in str(caught.value)

@@ -172,3 +172,14 @@ def test_a_count_that_is_not_the_links_own_says_nothing_of_the_target(ruling, ag
     result = PointResult("", {}, found.predicted, found.measured, "pass", "", agreement=agreed, target="met")
     result = overruled(result, ruling, "Why.")
     assert (result.verdict, result.agreement, result.target) == (ruling, ruling if agreed else None, "unknown")
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "answer"),
+    [(1e-4, 1.9e-4, "fail"), (1e-4, 2.1e-4, "inconclusive"), (4.9e-3, 6e-3, "inconclusive"), (5.1e-3, 6e-3, "fail")],
+)
+def test_an_estimates_own_error_neither_fails_a_link_nor_passes_it(low, high, answer):
+    found = evidence(low, high)
+    found = replace(found, predicted=replace(found.predicted, ber_kind="approximate", ber_best=2e-4, ber_worst=5e-3))
+    assert judge_agreement(found).agreement == answer
+    assert ("own error" in reason(found)) == (answer == "inconclusive")

@@ -148,11 +148,11 @@ def test_a_whole_prediction_against_arithmetic():
     assert (round(predicted.doppler_hz, 1), predicted.ber_kind, predicted.warnings) == (25.9, "exact", [])
 
 
-def test_delay_spread_makes_flat_theory_approximate_and_then_a_bound():
+def test_delay_spread_makes_flat_theory_approximate_and_then_leaves_no_margin():
     hills = {"channel__fading": "cost207-ht", "link__ebn0": 15, "modem__equaliser": False}
     assert predict_point(make_point(**hills, modem__bit_rate="4 kbps")).ber_kind == "approximate"
     fast = predict_point(make_point(**hills, modem__bit_rate="256 kbps"))
-    assert (fast.ber_kind, fast.margin_db) == ("bound", None)
+    assert (fast.ber_kind, fast.margin_db) == ("approximate", None)
     assert "intersymbol" in fast.warnings[0]
 
 
