@@ -14,6 +14,8 @@ from ...models.propagation.longley_rice import CLIMATES, POLARIZATIONS, SITINGS,
 MOST_ROUTE_POINTS = 2_000_000
 
 _Share = Annotated[float, Check(Ranged(units.PER_CENT, 0.1, 99.9))]
+_Columns = Annotated[str, Check(text)]
+"""Entries such as "distance:km=Range", with commas between them."""
 _Siting = Annotated[int, Check(Numbered(SITINGS, 0))]
 
 
@@ -27,6 +29,8 @@ class RouteTable(Table):
     track: FileName | None = None
     shape: Annotated[str, Check(text)] | None = None
     sites: FileName | None = None
+    track_columns: _Columns = ""
+    site_columns: _Columns = ""
     step_m: Annotated[float, Check(Ranged(units.LENGTH, 0.01, 1e6))] | None = Field(None, alias="step")
     worst: Annotated[int, Check(Whole(1, MOST_ROUTE_POINTS))] | None = None
     worst_of: Annotated[str, Check(OneOf(["route", "gap"]))] = "route"
@@ -36,6 +40,7 @@ class TerrainTable(Table):
     """Attributes are named as in `Terrain`, which holds the defaults."""
 
     profile: FileName | None = None
+    columns: _Columns = ""
     roughness_m: Annotated[float, Check(Ranged(units.LENGTH, 0, 3000))] | None = Field(None, alias="roughness")
     climate: Annotated[int, Check(Numbered(CLIMATES, 1))] | None = None
     polarization: Annotated[int, Check(Numbered(POLARIZATIONS, 0))] | None = None

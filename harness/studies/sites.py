@@ -76,7 +76,7 @@ def plan_sites(draft: Draft, path: Path | None = None) -> SiteList | None:
 
 
 def read_sites(path: Path, draft: Draft) -> SiteList:
-    table = read_table(path, _LAYOUT)
+    table = read_table(path, _LAYOUT.under("route.site_columns", draft.config.route.site_columns))
     is_export = table.delimiter == MAP or squash(table.found["lat"].heading) == "stoplat"
     notes: list[str] = []
     table = _with_frequency_unit(stations(table, notes), draft, notes)

@@ -51,12 +51,12 @@ class TrackFile:
     """Before each piece of a map's track, the length of line that the map lacks."""
 
 
-def read_track(path: Path, shape: str | None) -> TrackFile:
+def read_track(path: Path, shape: str | None, columns: str = "") -> TrackFile:
     try:
         found = _from_map(path, shape)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    found = found or _from_table(path, shape)
+    found = found or _from_table(path, shape, columns)
     track = found.track
     if len(track.vertices) < 2 or track.length_m == 0:
         raise InputError(f"{found.source}: has no length; a track needs two different points")
@@ -83,7 +83,7 @@ def _from_map(path: Path, shape: str | None) -> TrackFile | None:
     return TrackFile(str(path), railway.track, None, [f"{path}: {note}" for note in notes], railway.breaks_m)
 
 
-def _from_table(path: Path, shape: str | None) -> TrackFile:
+def _from_table(path: Path, shape: str | None, columns: str) -> TrackFile:
     named_a_sheet = False
 
     def choose_sheet(names: list[str]) -> str:
@@ -95,11 +95,12 @@ def _from_table(path: Path, shape: str | None) -> TrackFile:
             return usual[0]
         return choose(shape, names, "sheet", CHOOSE_SHAPE)
 
-    table = read_table(path, _LAYOUT, choose_sheet)
+    table = read_table(path, _LAYOUT.under("route.track_columns", columns), choose_sheet)
     # A GPS logger's speed is that of one trip. The plan has its own, and a frequency belongs to a site.
     idle = [name for name in ("speed", "frequency") if name in table and table.lacks_unit(name)]
     notes = [
-        f"{table.source}: column {table.found[name].heading!r} has no unit and is passed over, so the plan's is used"
+        f"{table.source}: column {table.found[name].heading!r} has no unit and is passed over, so the plan's is used; "
+        "route.track_columns can give it one"
         for name in idle
     ]
     harmless = _HARMLESS_COLUMNS | {squash(table.found[name].heading) for name in idle}

@@ -79,6 +79,11 @@ class Column:
         return None
 
 
+def column_entries(written: str) -> list[str]:
+    """The entries of a plan key that names columns."""
+    return [entry.strip() for entry in written.split(",") if entry.strip()]
+
+
 def named_columns(columns: Sequence[Column], entries: Sequence[str], option: str) -> list[Column]:
     """Each of a user's `entries` is ROLE=HEADING, ROLE:UNIT or ROLE:UNIT=HEADING. The columns named come first."""
     rest, named = {column.name: column for column in columns}, []

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...models.keys.fields import nearest
-from .headers import Column, Found, find_columns, squash
+from .headers import Column, Found, column_entries, find_columns, named_columns, squash
 from .numbers import split_cell
 from .sheets import MOST_COLUMNS, Row, Sheet, open_sheets
 from .table import DataTable
@@ -31,6 +31,11 @@ class TableLayout:
     """Its file's name in a GTFS feed."""
     unit_option: str = ""
     """How a user gives a column its unit, with a {} each for its role, a unit and its heading."""
+
+    def under(self, key: str, written: str) -> "TableLayout":
+        """With the headings and units that the plan's `key` gives."""
+        columns = named_columns(self.columns, column_entries(written), key)
+        return replace(self, columns=columns, unit_option=key + ' = "{}:{}"')
 
     def unmet(self, found: dict[str, Found]) -> list[str]:
         return [

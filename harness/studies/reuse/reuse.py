@@ -53,7 +53,8 @@ def plan_reuse(
         if sites is None:
             raise InputError("--timetable: needs the sites that the trains listen to; give --sites or route.sites")
         route = draft.config.route
-        track = read_track(input_file(draft.folder, route.track, "route.track"), route.shape) if route.track else None
+        path = input_file(draft.folder, route.track, "route.track") if route.track else None
+        track = read_track(path, route.shape, route.track_columns) if path else None
         listed_trains = read_timetable(timetable, track)
         trains, timeline = plan_trains(
             draft, sites, track.track if track else None, listed_trains, rule, available, interval_s, warnings

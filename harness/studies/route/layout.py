@@ -49,8 +49,8 @@ class RouteLayout:
 def lay_out(draft: Draft) -> RouteLayout:
     route = draft.config.route
     if route.track is None:
-        raise InputError("route.track: is missing; name a GeoJSON, GTFS, CSV or xlsx file")
-    found = read_track(input_file(draft.folder, route.track, "route.track"), route.shape)
+        raise InputError("route.track: is missing; name a GeoJSON, GPX, KML, GTFS, CSV or xlsx file")
+    found = read_track(input_file(draft.folder, route.track, "route.track"), route.shape, route.track_columns)
     rows, count = found.rows, len(found.track.vertices)
     values = link_values(rows) if rows else {}
     sites = plan_sites(draft) or _sites_in_track(draft, rows, values)

@@ -288,3 +288,23 @@ def test_a_damaged_map_is_read_or_refused_and_never_crashes(write):
         except InputError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def test_a_plan_gives_columns_their_units(write, answer, refusal):
+    def predict(*keys):
+        return "predict", "ptc-open", *(part for key in keys for part in ("--set", key))
+
+    write("bare.csv", "layer,distance,elevation\nx,0,300\nx,4000,340\nx,9000,310")
+    write("stated.csv", "distance_m,elevation_ft\n0,300\n4000,340\n9000,310")
+    path = ("link.path_loss=longley-rice", "link.distance=9 km")
+    assert "terrain.columns" in refusal(*predict(*path, "terrain.profile=bare.csv"))
+    bare = answer(*predict(*path, "terrain.profile=bare.csv", "terrain.columns=distance:m, elevation:ft"))
+    stated = answer(*predict(*path, "terrain.profile=stated.csv"))
+    assert bare["points"][0]["predicted"] == stated["points"][0]["predicted"]
+
+    write("t.csv", "lat,lon,speed\n0,0.02,10\n0,0.03,10")
+    write("s.csv", "lat,lon,power\n0,0,10")
+    route = ("route.track=t.csv", "route.sites=s.csv", "route.track_columns=speed:m/s")
+    assert "route.site_columns" in refusal(*predict(*route))
+    point = answer(*predict(*route, "route.site_columns=tx_power:W"))["points"][0]["predicted"]
+    assert (point["budget"][0]["db"], point["doppler_hz"]) == pytest.approx((40, 10 * 220e6 / 3e8), rel=0.01)
