@@ -56,7 +56,7 @@ def with_known_gains(received: Complexes, gains: Complexes, known: Integers, lev
 def estimate(received: Complexes, known: Integers, levels: Complexes, doppler: float) -> Estimate:
     """`received` has a row for each antenna. `doppler`, in cycles a symbol, is only where the search starts."""
     level = np.float32(_rms(received) + 1e-30)
-    frequency = squared_centre(received, _FREQUENCY_DOUBT) / 2
+    frequency = _residual_carrier(received, doppler)
     centred = np.array([mixed(row, -frequency, 0, 1 / level) for row in received])
     paths, noise = likeliest_paths([centred], known, levels, doppler)
     decided, everywhere = levels[paths[0]], np.arange(received.shape[1])
@@ -101,13 +101,15 @@ def likeliest_paths(
     return tried(rung)[0], math.exp(tried(rung)[1] - math.sqrt(2) * _SLOWEST_AGILITY * 2**rung)
 
 
-def squared_centre(received: Complexes, within: float) -> float:
-    """Twice the carrier offset, if that is `within` so many cycles a symbol: squaring takes the signs away."""
+def _residual_carrier(received: Complexes, doppler: float) -> float:
+    """In cycles a symbol. Squaring takes the signs away and leaves a line at twice that, which fading spreads."""
     size = fft.next_fast_len(2 * received.shape[1])
     scaled = received / np.float32(_rms(received) + 1e-30)
     power = np.sum(np.abs(fft.fft(scaled * scaled, size)) ** 2, axis=0)
-    frequencies = fft.fftfreq(size)
-    lines = np.maximum(power - _LINE * np.median(power), 0) * (np.abs(frequencies) <= 2 * within)
+    frequencies = fft.fftfreq(size) / 2
+    lines = np.maximum(power - _LINE * np.median(power), 0) * (np.abs(frequencies) <= _FREQUENCY_DOUBT)
+    # An interferer may have lines of its own, further off.
+    lines *= np.abs(frequencies - frequencies[np.argmax(lines)]) <= 2 * doppler + 2 / size
     return float(lines @ frequencies / lines.sum()) if lines.any() else 0.0
 
 

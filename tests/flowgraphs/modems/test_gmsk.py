@@ -191,10 +191,11 @@ def test_echoes_set_the_floor_that_is_predicted():
     assert result.predicted.ber_best < result.measured.ber_low < result.measured.ber_high < result.predicted.ber_worst
 
 
-def test_it_is_found_beside_a_neighbour_56_db_stronger():
-    point = load_plan("itc-desense", ["stop.bits=60000"]).points[2]
+def test_it_works_beside_a_neighbour_60_db_stronger():
+    point = load_plan("itc-desense", ()).points[3]
     (tally,) = link_through(point, simulated_channel(point)).run([1]).tallies
-    assert (point.interferers[0].ratio_db, tally.frames_lost) == (-56, 0)
+    assert (point.interferers[0].ratio_db, tally.frames_lost) == (-60, 0)
+    assert tally.errors / tally.bits == pytest.approx(point.curve.ber(point.ebn0_db), rel=0.2)
 
 
 def test_the_fielded_acses_radio_sends_133_bytes_eight_times_a_second():
