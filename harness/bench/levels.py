@@ -95,10 +95,11 @@ def comfortable_gain_db(law: GainLaw) -> float:
     return safe.floor(top_db + max(linear_db, _FAINT_DBM - at_top_dbm))
 
 
-def _check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
+def check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
     """Transmit far below the level first. If the level itself would overload any receive gain, a pad is missing."""
     transport, gains = law.transport, law.transport.rx.gains_db
-    soft_db = transport.tx.gains_db.floor(tx_gain_db - _SOFT_START_DB)
+    harmless_db = transport.rig.ends[1].kind.damage_dbm - DAMAGE_MARGIN_DB - law.nominal_dbm(tx_gain_db)
+    soft_db = transport.tx.gains_db.floor(tx_gain_db + min(harmless_db, -_SOFT_START_DB))
     expected_db = gain_db = _expected_rx_gain_db(law, soft_db)
     while True:
         try:
@@ -128,7 +129,7 @@ def _expected_rx_gain_db(law: GainLaw, tx_gain_db: float) -> float:
 def range_receiver(law: GainLaw, tx_gain_db: float, must_hear: bool) -> float:
     """Find the receive gain by sending sync bursts. The transmit gain is never raised: the cable may be open."""
     transport, gains = law.transport, law.transport.rx.gains_db
-    _check_attenuators(law, tx_gain_db)
+    check_attenuators(law, tx_gain_db)
     gain_db, trouble = _expected_rx_gain_db(law, tx_gain_db), None
     for _ in range(_RANGING_STEPS):
         try:

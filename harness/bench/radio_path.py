@@ -17,7 +17,15 @@ from ..measuring.emulated_channel import emulated_channel, link_through, receivi
 from ..plan.point import Point
 from ..prediction.predicting import finite
 from ..results.radio_records import RadioReport
-from .levels import GainLaw, Levels, comfortable_gain_db, range_receiver, real_path_drive, thermal_levels
+from .levels import (
+    GainLaw,
+    Levels,
+    check_attenuators,
+    comfortable_gain_db,
+    range_receiver,
+    real_path_drive,
+    thermal_levels,
+)
 from .rig import Rig
 from .transport import BurstTransport, Setting
 from .tuning import band_of, check_fits, place
@@ -79,6 +87,8 @@ class RadioPath:
             if is_path or key not in self._ranges:
                 self._ranges[key] = range_receiver(law, levels.tx_gain_db, must_hear=not is_path)
             levels.rx_gain_db = self._ranges[key]
+        elif not (is_path or self._bursts):
+            check_attenuators(law, levels.tx_gain_db)
         try:
             arrival = transport.carry(trial, levels.for_peak, levels.back_off, expected={"silence"} if is_path else ())
         except BurstFault:

@@ -124,3 +124,11 @@ def test_a_damaged_calibration_is_refused(change, message, calibrated, tmp_path)
     (path := tmp_path / "bad.json").write_text(change(Path(calibrated("pluto")).read_text()))
     with pytest.raises(InputError, match=rf"radio\.calibration: .*bad\.json: .*{message}"):
         load_calibration(path)
+
+
+def test_a_thermal_run_finds_a_missing_attenuator_before_it_does_harm(new_twin, calibrated, through):
+    twin = new_twin("usrp", attenuation=0)
+    keys = twin.keys | THERMAL | {"radio__calibration": calibrated("usrp"), "radio__attenuation": 100}
+    with pytest.raises(InputError, match="fit the attenuators"):
+        through(**keys)
+    assert max(event["peak_dbm"] for event in twin.events("received")) < -18
