@@ -68,12 +68,12 @@ def _coupling(interferer: Interferer, receiver: ReceiveFilter, offset_hz: float)
     """The share of a spread interferer's power that gets through."""
     reach_hz = 4 * interferer.bandwidth_hz
     low, high = (
-        max(offset_hz - reach_hz, -4 * receiver.chip_rate_hz),
-        min(offset_hz + reach_hz, 4 * receiver.chip_rate_hz),
+        max(offset_hz - reach_hz, -8 * receiver.chip_rate_hz),
+        min(offset_hz + reach_hz, 8 * receiver.chip_rate_hz),
     )
     if low >= high:
         return 0.0
-    frequencies, step = np.linspace(low, high, 4096 + 64 * len(receiver.code), retstep=True)
+    frequencies, step = np.linspace(low, high, 8192 + 64 * len(receiver.code), retstep=True)
     density = power_density(interferer, frequencies - offset_hz)
     return float(np.sum(density * _response(receiver, frequencies)) * step)
 

@@ -115,8 +115,7 @@ class Gmsk(SingleCarrier):
                 len(self.frame.sync) < _SHORTEST_SAFE_SYNC
             ),
         }
-        unused = [f"{key} is not used by {NAME}" for key in self.unused_keys]
-        return unused + [message for message, applies in limits.items() if applies]
+        return [message for message, applies in limits.items() if applies]
 
     def spread(self, code: Chips, settings: Settings) -> Modem:
         frame = replace(self.frame, waveform=replace(self.waveform, code=code))

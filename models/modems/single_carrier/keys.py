@@ -12,7 +12,7 @@ from ....errors import InputError
 from ...codes.code import codes
 from ...keys import units
 from ...keys.fields import OneOf, Ranged, Table, Whole, bit_string, flag, point_list
-from ...signal.messages import ACSES_EPOCH_S, ACSES_SLOTS
+from ...signal.messages import SLOTS_S
 from ...signal.modulation import MODULATIONS, Modulation, unit_power
 from ..payload_keys import PayloadKeys, build_payload
 from ..registry import MOST_FRAME_SAMPLES, ModemKeys, Settings, modulation_names
@@ -85,8 +85,8 @@ def build_frame(settings: Settings) -> Frame:
             )
     fec = codes().get(settings[CarrierKeys].fec)
     frame = Frame(modulation, build_payload(settings[PayloadKeys]), table.pilot_spacing, table.preamble_bits, fec)
-    if message.startswith("acses"):
-        slot = round(ACSES_EPOCH_S / ACSES_SLOTS * rate_hz)
+    if message in SLOTS_S:
+        slot = round(SLOTS_S[message] * rate_hz)
         if not frame.length <= slot <= MOST_FRAME_SAMPLES:
             raise InputError(
                 f"frame.message: {message} takes {frame.length} symbols, which does not suit a slot of {slot} "

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator as Check
 from ....arrays import Bits
 from ....errors import InputError
 from ...keys.fields import Table, flag, refuse_any
+from ...signal.messages import SLOTS_S
 from ...signal.payload import Payload
 from ..payload_keys import PayloadKeys, build_payload
 from ..registry import Settings
@@ -55,7 +56,7 @@ def standard_payload(settings: Settings, name: str) -> Payload:
         "modem.antennas": carrier.antennas > 1,
         "frame.preamble_bits": framing.preamble_bits,
         "frame.pilot_spacing": framing.pilot_spacing and "pilot_spacing" in framing.model_fields_set,
-        "frame.message": settings[PayloadKeys].message.startswith("acses"),
+        "frame.message": settings[PayloadKeys].message in SLOTS_S,
     }
     refuse_any(fixed, f"is no part of {name}")
     payload, room = build_payload(settings[PayloadKeys]), MOST_OCTETS - settings[PsduKeys].checksum * CHECKSUM_BITS // 8
