@@ -19,6 +19,8 @@ from .timing import SymbolClock, decision_correction
 _MOST_RETIMINGS = 3
 _SNR_PER_PREAMBLE = 3
 """Up to this SNR for each preamble, their timing error is lost in the noise."""
+_HARMLESS_SPREAD = 0.05
+"""In symbols. Under a greater delay spread each preamble's timing is that of its own fade, whatever the SNR."""
 
 
 class TrackingDemodulator:
@@ -46,7 +48,8 @@ class TrackingDemodulator:
         else:
             tracked = track_gains(frame, received, setup.doppler)
             # A spreading code has its own timing loop, and many preambles time well enough for a modest SNR.
-            settled = len(setup.code) > 1 or (frames >= 8 and run.snr < _SNR_PER_PREAMBLE * frames)
+            enough = frames >= 8 and run.snr < _SNR_PER_PREAMBLE * frames and setup.delay_spread < _HARMLESS_SPREAD
+            settled = len(setup.code) > 1 or enough
             for _ in range(_MOST_RETIMINGS if certain.all() and not settled else 0):
                 correction = decision_correction(*self._model(tracked), setup.rolloff, tracked.noise)
                 if not correction.is_worthwhile(len(tracked.symbols)):
