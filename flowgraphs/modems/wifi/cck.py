@@ -11,7 +11,7 @@ from .chips import BARKER, ChipReader, Equaliser, despread
 
 _PHASE_GAIN, _FREQUENCY_GAIN = 0.03, 2e-4
 """Of a second-order loop that runs once a word, a little under critical damping."""
-_TRAINING_SYMBOLS, _PHASE_SYMBOLS = 64, 24
+_TRAINING_SYMBOLS, _PHASE_SYMBOLS = 88, 24
 """The header's last so many symbols train the equaliser, and give the code words their phase."""
 
 

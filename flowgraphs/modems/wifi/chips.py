@@ -16,8 +16,8 @@ _DETECTOR_SLOPE = 1.8
 _LEAST_TIMING_ERROR = 0.01
 """In chips: what a block can vouch for, however strong the signal."""
 _LONGEST_BLOCK_US = 256
-_WORTH_EQUALISING = 0.85
-"""The error that an equaliser leaves, over what one gain does. Fitting noise alone gives 0.97."""
+_WORTH_EQUALISING = 0.95
+"""The error that an equaliser leaves, over what one gain does. Fitting noise alone gives 0.975, give or take 0.005."""
 
 
 class Equaliser:
