@@ -196,8 +196,6 @@ def wrappable(modem: Modem, key: str, settings: Settings) -> SingleCarrier:
 
 def _build(settings: Settings) -> Modem:
     modem, carrier, frame = settings[ModemKeys], settings[CarrierKeys], build_frame(settings)
-    needs_pilots = carrier.antennas > 1 and not frame.modulation.differential
-    refuse_any({"modem.antennas": needs_pilots and not frame.pilot_spacing}, "needs frame.pilot_spacing")
     return SingleCarrier(
         frame.payload,
         modem.bit_rate_bps / frame.bits_per_symbol,
