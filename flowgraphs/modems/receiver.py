@@ -84,9 +84,11 @@ class WindowedReceiver(Stage):
                 self._listen(window, reception.starts[0] - origin - self._margin, -step)
                 self._heard_any = True
             self._listener.received(reception)
-            frames_end = reception.starts[-1] + self._frame_samples
-            # A doubtful frame may be false, and hide a true one that the window's end cuts off.
-            taken_to = frames_end if reception.certain[-1] else min(reception.starts[-1] + 2 * self._slack, frames_end)
+            # A frame that is doubtful, or follows none, may be false and hide a true one that the window cuts off.
+            follows = len(reception.starts) > 1 or reception.starts[0] < (frames_end or origin) + 2 * self._slack
+            frames_end = taken_to = reception.starts[-1] + self._frame_samples
+            if not (reception.certain[-1] and follows):
+                taken_to = min(reception.starts[-1] + 2 * self._slack, frames_end)
         if last and frames_end:
             self._listen(window, frames_end - origin + self._margin, step)
         self._searched_to = max(origin + end - self._frame_samples, taken_to) - self._slack
