@@ -17,28 +17,38 @@ _LEAST_TIMING_ERROR = 0.01
 """In chips: what a block can vouch for, however strong the signal."""
 _LONGEST_BLOCK_US = 256
 _WORTH_EQUALISING = 0.95
-"""The error that an equaliser leaves, over what one gain does. Fitting noise alone gives 0.975, give or take 0.005."""
+"""The error that an equaliser leaves, over what one gain does. Errors in the fitted paths alone give 0.98."""
 
 
 class Equaliser:
-    """A linear filter, fitted by least squares to the known chips, and then to the last two blocks' decisions.
+    """The least-mean-square linear filter for paths that are fitted to known chips, and later to decisions.
 
-    It takes chips with `EQUALISER_REACH` more at each end.
+    Barker-spread chips are not white, so a filter fitted straight to them would not suit code words. It takes chips
+    with `EQUALISER_REACH` more at each end.
     """
 
     def __init__(self) -> None:
         self.taps = np.zeros(2 * EQUALISER_REACH + 1, np.complex64)
-        self._sums = np.zeros((len(self.taps), len(self.taps) + 1), complex)
+        self._sums, self._count = np.zeros((len(self.taps) + 1,) * 2, complex), 0.0
 
     def fit(self, chips: Complexes, wanted: Complexes) -> bool:
-        """Gives whether it is worth its noise."""
-        scale = np.float32(1 / (np.abs(wanted).max() + 1e-30))
-        rows = np.column_stack([sliding_window_view(chips, len(self.taps)), wanted.astype(np.complex64)]) * scale
-        self._sums = sums = self._sums / 2 + rows[:, :-1].conj().T @ rows
-        power, energy = sums[EQUALISER_REACH, EQUALISER_REACH].real + 1e-30, np.sum(np.abs(rows[:, -1]) ** 2)
-        taps = np.linalg.solve(sums[:, :-1] + 1e-4 * power * np.eye(len(sums)), sums[:, -1])
-        self.taps, plain = taps.astype(np.complex64), energy - abs(sums[EQUALISER_REACH, -1]) ** 2 / power
-        return bool(energy - np.vdot(sums[:, -1], taps).real < _WORTH_EQUALISING * plain and plain > 3e-3 * energy)
+        """Gives whether it is worth its noise. `wanted` has one amplitude throughout."""
+        size, edge = len(self.taps), 2 * EQUALISER_REACH
+        rows = np.column_stack([sliding_window_view(wanted, size)[:, ::-1], chips[edge:-edge]])
+        rows = (rows / (np.abs(wanted).max() + 1e-30)).astype(np.complex64)
+        self._sums, self._count = self._sums / 2 + rows.conj().T @ rows, self._count / 2 + len(rows)
+        sums, lags = self._sums / self._count, np.arange(size)
+        paths = np.linalg.solve(sums[:-1, :-1] + 1e-6 * np.eye(size), sums[:-1, -1])
+        noise = max((sums[-1, -1] - np.vdot(sums[:-1, -1], paths)).real, 0) + 1e-3
+        # Shrinking each path by its own doubt keeps out those that are only noise.
+        paths *= np.maximum(1 - 2 * noise / self._count / (np.abs(paths) ** 2 + 1e-30), 0)
+        covariance = np.correlate(paths, paths, "full")[lags[:, None] - lags + size - 1] + noise * np.eye(size)
+        taps = np.linalg.solve(covariance, paths)
+        self.taps, plain = (
+            taps.conj().astype(np.complex64),
+            1 - abs(paths[EQUALISER_REACH]) ** 2 / covariance[0, 0].real,
+        )
+        return bool(1 - np.vdot(paths, taps).real < _WORTH_EQUALISING * plain and plain > 3e-3)
 
     def __call__(self, chips: Complexes) -> Complexes:
         return np.convolve(chips, self.taps[::-1], "valid")
