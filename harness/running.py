@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..hardware.recordings.recording import Recording
+from ..models.modems.payload_keys import Traffic
 from .bench.calibration_file import calibration_versions
 from .bench.safety import check_plan, is_real_path, needs_bench
 from .gnu_radio import require_gnu_radio
@@ -46,6 +47,7 @@ def probed_points(count: int) -> set[int]:
 
 def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
     """Measure the plan, on the simulated link or through radios."""
+    _refuse_traffic(plan)
     check_plan(plan)
     scripts = _checked_scripts(plan, options)
     if options.scheduler and any(map(needs_bench, plan.points)):
@@ -78,6 +80,12 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
     return _complete(plan, medium, None, measure, options, scripts)
 
 
+def _refuse_traffic(plan: Plan) -> None:
+    for point in plan.points:
+        if isinstance(point.modem.payload, Traffic):
+            point.modem.payload.refuse()
+
+
 def _checked_scripts(plan: Plan, options: Options) -> dict[str, str]:
     if not any(point.modem.ends for point in plan.points):
         return {}
@@ -90,6 +98,7 @@ def _checked_scripts(plan: Plan, options: Options) -> dict[str, str]:
 
 def count(plan: Plan, file: BinaryIO, name: str, packed: bool, sent: int, options: Options) -> tuple[Results, Path]:
     """Score a file of bits. `sent` is 0 if it is not known how many were."""
+    _refuse_traffic(plan)
 
     def measure(points: dict[int, Point], folder: RunFolder) -> Generator[Finished, None, None]:
         from ..hardware.recordings.bit_file import read_bits

@@ -131,10 +131,6 @@ class PacketTransceiver(Transceiver[AnyModem]):
     def reader(self, sample_rate_hz: float, design: Fading, expects: bool) -> PacketReader:
         """With `expects`, for the plan's own frames."""
 
-    @property
-    def lowest_sample_rate_hz(self) -> float:
-        return self.modem.bandwidth_hz
-
     def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
         return _PacketDemodulator(self.reader(sample_rate_hz, design, expects=True), self.modem.payload.size)
 

@@ -61,6 +61,10 @@ class Transceiver(ABC, Generic[AnyModem]):
     def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
         """The tracking receiver. It sees samples and the channel that it is designed for, and nothing else."""
 
+    @property
+    def lowest_sample_rate_hz(self) -> float:
+        return self.modem.bandwidth_hz
+
     def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
         """Needed only if the modem `has_ideal_receiver`."""
         raise NotImplementedError

@@ -117,7 +117,11 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
         rest = f"{seen.frames_lost:,} of {seen.frames:,} frames lost; MER {wording.decibels(seen.mer_db)} dB"
         if seen.slips is not None:
             rest = f"{seen.bits_lost:,} bits lost; {seen.slips:,} slips" + "; inverted" * bool(seen.inverted)
-        console.print(f"{seen.errors:,} errors in {seen.bits:,} bits; {rest}")
+        console.print(
+            f"{seen.errors:,} errors in {seen.bits:,} bits; {rest}"
+            if seen.ber is not None
+            else f"{seen.frame_errors:,} of {seen.frames:,} frames have errors; FER {wording.frame_error_rate(seen)}"
+        )
     for number, point in enumerate(results.points, 1):
         if point.verdict != "pass" or point.agreement in {"fail", "inconclusive"}:
             console.print(f"Point {number}: {point.reason}")

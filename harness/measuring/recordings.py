@@ -14,6 +14,7 @@ from ...flowgraphs import recorded
 from ...flowgraphs.counting.bit_counter import BitCounter
 from ...flowgraphs.counting.tally import Batch, Tally
 from ...flowgraphs.modems.bit_stream import ONLY_IN_RUNS
+from ...flowgraphs.modems.transceiver import transceiver_for
 from ...hardware.recordings.level import active_power
 from ...hardware.recordings.recording import Recording, Sent
 from ...hardware.recordings.sigmf_reader import DATA, split_name
@@ -99,7 +100,8 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
             f"{plan.source}: modem.receiver: the ideal receiver needs the emulator's truth, which a recording "
             "lacks; use --set modem.receiver=tracking"
         )
-    if not modem.bandwidth_hz <= rate_hz * (1 + 1e-9) <= _MOST_SAMPLES_PER_SYMBOL * modem.symbol_rate_hz:
+    lowest_hz = transceiver_for(modem).lowest_sample_rate_hz
+    if not lowest_hz <= rate_hz * (1 + 1e-9) <= _MOST_SAMPLES_PER_SYMBOL * modem.symbol_rate_hz:
         raise InputError(
             f"{recording.path}: its rate of {rate_hz:g} Hz does not suit a signal {modem.bandwidth_hz:g} Hz "
             "wide; check the sample rate and modem.bit_rate"

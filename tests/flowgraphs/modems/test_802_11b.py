@@ -106,3 +106,12 @@ def test_drawn_flat_fading_meets_the_closed_form_where_no_preamble_is_lost(mbps)
     assert isinstance(tracking.detector, theory.Tracked) and tracking.detector.fading != Fading()
     for ebn0_db in (10, 25, 40):
         assert tracking.ber(ebn0_db) == pytest.approx(ideal.ber(ebn0_db), rel=0.06)
+
+
+def test_receive_takes_one_sample_a_chip(railber):
+    frames = [dot11b.chips(payload, 5.5, service=4) for payload in payloads(5)]
+    dot11b.recording(frames, 11, held=True).astype("<c8").tofile("x.cf32")
+    railber(
+        "receive", write_plan(**keys(5.5, frame__payload_size=SIZE)), "x.cf32", "--sample-rate", "11 MHz", "-o", "run"
+    )
+    assert [read_point("run")["measured"][name] for name in ("frames", "errors")] == [5, 0]
