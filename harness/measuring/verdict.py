@@ -8,6 +8,7 @@ from ..results.records import Measured, PointResult, Predicted
 
 RARE_BER = 1e-5
 """Under this, errors are often too few to place a BER within its band, and an interval need only touch the band."""
+_FEW_ERRORS = 100
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,8 @@ def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
             return Finding.WORSE if low > predicted.ber_worst else Finding.WITHIN_STATED_ERROR
         broken = _target_promised(evidence) and judge_target(evidence) == "missed"
         return Finding.PROMISE_BROKEN if broken else Finding.WORSE_THAN_BEST_CASE
-    if expected_to_meet and high < evidence.target_ber and (high < RARE_BER or low <= predicted.ber):
+    too_few = high < RARE_BER or (low <= predicted.ber and evidence.measured.errors < _FEW_ERRORS)
+    if expected_to_meet and high < evidence.target_ber and too_few:
         return Finding.TOO_FEW_ERRORS
     return Finding.ACROSS_EDGE
 

@@ -118,7 +118,7 @@ class FrameFinder:
         for chain, following in zip(chains, [*chains[1:], None], strict=False):
             if run := self._extend(chain, free, following[0].time - 1 + self._overlap if following else end):
                 runs += [*self._faint_runs(free, self._before(run)), run]
-                free = self._after(run)
+                free = min(self._after(run), following[0].time if following else end)
         return runs + self._faint_runs(free, end)
 
     def _only_run(self, begin: float, end: float) -> Run | None:
