@@ -12,10 +12,15 @@ STEPS, EDGE = 1200, 100
 
 def decoded_ber(ebn0_db: float, blocks: int, seed: int = 0) -> float:
     random = np.random.default_rng(seed)
-    registers = np.arange(2 * STATES)
-    signs = np.array([[1 - 2 * ((int(r) & g).bit_count() % 2) for g in GENERATORS] for r in registers], np.float32)
     # The code is linear and the channel symmetric, so zeros are as good as any data.
     received = 1 + random.standard_normal((STEPS, 2, blocks), np.float32) * np.float32(10 ** (-ebn0_db / 20))
+    return viterbi_ber(received, GENERATORS, EDGE)
+
+
+def viterbi_ber(received: np.ndarray, generators: tuple[int, int], edge: int) -> float:
+    """The share of ones decoded, from soft values by step, coded bit and block."""
+    signs = np.array([[1 - 2 * ((r & g).bit_count() % 2) for g in generators] for r in range(2 * STATES)], np.float32)
+    blocks = received.shape[2]
     metrics, choices = np.zeros((STATES, blocks), np.float32), []
     for pair in received:
         paths = (np.tile(metrics, (2, 1)) + signs @ pair).reshape(STATES, 2, blocks)
@@ -25,7 +30,7 @@ def decoded_ber(ebn0_db: float, blocks: int, seed: int = 0) -> float:
     for choice in reversed(choices):
         wrong.append(np.mean(state >= STATES // 2))
         state = (2 * state + choice[state, np.arange(blocks)]) % STATES
-    return float(np.mean(wrong[EDGE:-EDGE]))
+    return float(np.mean(wrong[edge:-edge]))
 
 
 if __name__ == "__main__":
