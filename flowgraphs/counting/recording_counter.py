@@ -43,9 +43,15 @@ class RecordingCounter(TrialGroups):
     def __init__(self, modem: Modem, score: Scorer, fading: Fading, sample_rate_hz: float) -> None:
         super().__init__(modem, fading)
         self.dismissed = 0
+        self.jumps_s: list[float] = []
+        """When the last frame before each loss of samples began."""
+        self.spoiled = 0
+        """Frames that such losses may have cut. They are the recorder's fault, and in no count."""
+        self._rate_hz = sample_rate_hz
         self._payload, self._score, self._frame_samples = modem.payload, score, modem.frame_duration_s * sample_rate_hz
         self._beat = (_BEAT_SYMBOLS + modem.frame_jitter) * sample_rate_hz / modem.frame_symbol_rate_hz
         self._lock: _Lock | None = None
+        self._earlier: _Lock | None = None
         self._true = deque[tuple[float, float]](maxlen=_REMEMBERED)
         """The start and the preamble's residual of the latest frames whose payloads were recognised."""
         self._doubts: list[tuple[Reception, int]] = []
@@ -54,9 +60,12 @@ class RecordingCounter(TrialGroups):
         for row, start in enumerate(reception.starts):
             if identity := self._recognise(reception.bits[row:], start, reception.certain[row]):
                 tally, frames = self._scored(reception, row, identity[0]), self.frames
+                back_to_back = len(self._true) > 1 and self._period() == self._frame_samples
                 self._true.append((start, _preamble_residual(tally)))
                 self._settle_doubts()
-                self._count(start, identity[0], identity[1] - (self.frames - frames), tally)
+                missed = identity[1] - (self.frames - frames)
+                jumped = back_to_back and self._spoil_jump(start, identity[0])
+                self._count(start, identity[0], 0 if jumped else missed, tally)
             elif reception.certain[row]:
                 self._doubts.append((reception, row))
                 if len(self._doubts) == _MOST_DOUBTS or (len(self._true) > 1 and self._keeps_rhythm(start)):
@@ -74,7 +83,27 @@ class RecordingCounter(TrialGroups):
     def _count(self, start: float, state: int, missed: int, tally: Tally) -> None:
         self.add_lost(missed)
         self.add(tally)
+        self._earlier = self._lock
         self._lock = _Lock(start, self._payload.advance(state, 1), self.frames)
+
+    def _spoil_jump(self, start: float, state: int) -> bool:
+        """A frame that comes sooner than the frames before it could be sent, and off their beat, shows lost samples."""
+        lock, payload = self._lock, self._payload
+        if not lock or isinstance(payload.pattern, str) or lock.frames_counted != self.frames:
+            return False
+        if self._on_beat(start - lock.start, self._frame_samples):
+            return False
+        room = int((start - lock.start) / self._frame_samples)
+        # A frame that is cut near its start looks like a later part of the pattern, so the one before it also serves.
+        earlier = self._earlier or lock
+        following = lock.next_state, payload.advance(earlier.next_state, lock.frames_counted - earlier.frames_counted)
+        for between in range(room, room + _OPENING_GUESSES):
+            if state in {payload.advance(each, between) for each in following}:
+                self.take_back()
+                self.jumps_s.append(lock.start / self._rate_hz)
+                self.spoiled += 1 + between
+                return True
+        return False
 
     def _settle_doubts(self) -> None:
         """A clear frame with too few bits, or too many errors, to tell is taken to be where time puts it."""

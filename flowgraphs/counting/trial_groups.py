@@ -20,6 +20,7 @@ class TrialGroups:
         self.frames = 0
         self.unrecognised = 0
         """Frames with a clear preamble whose payload was no part of the pattern. They count as lost."""
+        self._before_last = Tally(), 0
         self._frame_bits = modem.payload.size
         # A recording holds one draw of shadowing, and of fading that stands still: that makes one trial.
         self._trial_frames = _ENDLESS if fading.varies else 1
@@ -46,5 +47,11 @@ class TrialGroups:
 
     def add(self, tally: Tally) -> None:
         self.room()
+        self._before_last = self.tallies[-1], tally.frames
         self.tallies[-1] += tally
         self.frames += tally.frames
+
+    def take_back(self) -> None:
+        """Undo the last `add`."""
+        self.tallies[-1], frames = self._before_last
+        self.frames -= frames

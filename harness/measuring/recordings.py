@@ -30,6 +30,7 @@ from .verdict import overruled
 
 _MOST_SAMPLES_PER_SYMBOL = 20_000
 _SAMPLES_AT_ONCE = 1 << 20
+_MOST_NAMED, _MOST_SPOILED = 8, 0.1
 
 
 def transmit(plan: Plan, frames: int, name: Path) -> Description:
@@ -123,6 +124,7 @@ class _Recorded(loop.Medium):
         self._recording, self._frames, self._on_progress = recording, frames, on_progress
         self._counter: BitCounter | None = None
         self._notes: list[str] = []
+        self._too_damaged = False
         radio = point.config.radio
         self.independent_shadowing = bool(recording.bursts) and not (radio.is_real and radio.noise == "none")
 
@@ -134,6 +136,9 @@ class _Recorded(loop.Medium):
         if self._recording.bursts and self._recording.bursts.only_failed:
             reason = "The capture holds only bursts that had errors, so its BER is not the link's."
             return overruled(result, "inconclusive", reason)
+        if self._too_damaged:
+            reason = "Over a tenth of the frames are cut short, by the recorder or else by the transmitter."
+            result = overruled(result, "inconclusive", reason)
         return with_findings(result, self._counter) if self._counter else replace(result, notes=self._notes)
 
     def _chunks(self) -> Iterator[Complexes]:
@@ -158,10 +163,17 @@ class _Recorded(loop.Medium):
             self._notes.append(
                 f"Near misses of the preamble, taken for other data and not scored: {counter.dismissed:,}."
             )
+        if counter.jumps_s:
+            places = ", ".join(f"{round(each * recording.sample_rate_hz):,}" for each in counter.jumps_s[:_MOST_NAMED])
+            self._notes.append(
+                f"Samples were dropped soon after sample {places}{', ...' * (len(counter.jumps_s) > _MOST_NAMED)}. "
+                f"Frames left out for that: {counter.spoiled:,}."
+            )
+            self._too_damaged = counter.spoiled > _MOST_SPOILED * (counter.frames + counter.spoiled)
         if frames := self._frames or (recording.sent.frames if recording.sent else None):
             if counter.frames - counter.unrecognised > frames:
                 raise InputError(f"{recording.path}: holds {counter.frames:,} frames, not {frames:,}; correct --frames")
-            counter.add_lost(frames - counter.frames)
+            counter.add_lost(frames - counter.frames - counter.spoiled)
         return Batch(counter.tallies, snapshot, frames_unrecognised=counter.unrecognised)
 
     def _count_bursts(self) -> Batch:

@@ -60,10 +60,11 @@ def assert_on_theory(**keys):
 
 
 def assert_within(loss_db, **keys):
-    """The whole interval lies under theory at `loss_db` less, and the receiver does not beat theory."""
+    """The whole interval lies under theory at `loss_db` less, and the receiver does not beat theory's best."""
     point, result = make_point(**keys), measure(**keys)
     assert result.measured.ber_high < point.curve.ber_with_signal(point.ebn0_db, -loss_db)
-    assert result.measured.ber > result.predicted.ber or standard_errors_off(result.measured, result.predicted.ber) < 4
+    best = result.predicted.ber_best or result.predicted.ber
+    assert result.measured.ber > best or standard_errors_off(result.measured, best) < 4
     return result.measured
 
 

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -116,8 +117,19 @@ def test_a_gap_in_the_signal_counts_as_lost_frames(transmit, frames):
 def test_a_looping_transmitter_and_dropped_samples(transmit):
     loop = np.tile(transmit(10)[FIRST_SAMPLE - 2 :][: 10 * FRAME_SAMPLES], 5)
     assert receive(np.pad(loop, 50)).measured.errors == 0
-    measured = receive(np.delete(transmit(60), np.s_[70_000:70_333]), frames=60).measured
-    assert 1 <= measured.frame_errors <= 2
+    for first, count in zip(range(69_000, 72_000, 250), (333, 2040, 7000) * 4, strict=True):
+        result = receive(np.delete(transmit(60), np.s_[first : first + count]), frames=60)
+        assert (result.measured.frame_errors, 55 <= result.measured.frames < 60) == (0, True)
+        place = int(re.search(r"after sample ([\d,]+)", result.notes[0])[1].replace(",", ""))
+        assert first - 2 * FRAME_SAMPLES < place <= first
+
+
+def test_frames_that_are_skipped_whole_or_cut_often_are_not_excused(transmit):
+    sent = transmit(60)
+    skipped = receive(np.delete(sent, FIRST_SAMPLE + 9 * FRAME_SAMPLES + np.arange(FRAME_SAMPLES)), frames=60)
+    assert (skipped.notes, skipped.measured.frames_lost) == ([], 1)
+    cuts = np.add.outer(np.arange(20_000, 170_000, 20_000), np.arange(333)).ravel()
+    assert receive(np.delete(sent, cuts), frames=60).verdict == "inconclusive"
 
 
 @pytest.mark.parametrize("level", [6, None, -25])
