@@ -1,6 +1,7 @@
 """Finding how a receiver left the signal in its recording: off-tuned, inverted or on a DC offset.
 
-Each guess is tried on the whole recording. They are ranked by the frames that they recover, never by their BER.
+Each guess is tried on the whole recording. They are ranked by the frames that they recover, so chance cannot pick a
+lucky BER.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ from ...hardware.recordings.recording import Recording
 from ..plan.point import Point
 from ..results.records import Finished
 
-_NO_BETTER_THAN_CHANCE = 0.4
+_NO_BETTER_THAN_CHANCE, _LEAST_INVERTED_BER = 0.4, 0.1
 _LEAST_DC = 1e-3
 """Of the recording's power. Less than this is not worth a second pass."""
 _MER_GAIN_DB = 0.1
@@ -42,6 +43,11 @@ def measure_corrected(point: Point, recording: Recording, measure: Callable[[Rec
         consider(guess)
         if _frames(best):
             break
+    # Inverting QAM spoils only some of each symbol's bits, so its frames are still found.
+    if _frames(best) and not chosen.inverted and _ber_of_found(best) > _LEAST_INVERTED_BER:
+        inverted = replace(chosen, inverted=True)
+        if _frames(outcome := measure(inverted)) and _ber_of_found(outcome) < _ber_of_found(best) / 2:
+            chosen, best = inverted, outcome
     return replace(best, result=replace(best.result, notes=[*_notes(chosen), *best.result.notes]))
 
 
@@ -51,9 +57,14 @@ def _frames(outcome: Finished) -> int:
     found = measured.frames - measured.frames_lost
     if measured.ber is None:
         return found * (measured.frame_errors < measured.frames)
-    # Half the bits of a lost frame count as errors.
-    excess = measured.ber - measured.frames_lost / max(measured.frames, 1) / 2
-    return found * (excess * measured.frames < _NO_BETTER_THAN_CHANCE * found)
+    return found * (_ber_of_found(outcome) < _NO_BETTER_THAN_CHANCE)
+
+
+def _ber_of_found(outcome: Finished) -> float:
+    """Half the bits of a lost frame count as errors, and are taken out again here."""
+    measured = outcome.result.measured
+    found = measured.frames - measured.frames_lost
+    return (measured.ber * measured.frames - measured.frames_lost / 2) / found if found and measured.ber else 0.0
 
 
 def _is_better(new: Finished, old: Finished) -> bool:

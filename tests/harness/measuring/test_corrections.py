@@ -91,3 +91,13 @@ def test_noise_never_passes_however_it_is_tuned(receive, seed):
     write_samples("noise", 0.3 + bumps + 0.3 * gaussian(random, len(bumps)), RATE_HZ)
     point = receive("noise")
     assert (point["verdict"], point["notes"]) == ("fail", [])
+
+
+@pytest.mark.parametrize("modulation", ["8qam", "16qam", "dqpsk", "pi4-dqpsk", "gmsk"])
+def test_swapped_i_and_q_are_found_whatever_they_do_to_the_bits(railber, receive, modulation):
+    plan = write_plan(link__ebn0=20, modem__modulation=modulation, modem__bit_rate="48 kbps")
+    railber("transmit", plan, "--frames", 24, "-o", "sent")
+    railber("emulate", plan, "sent", "-o", "heard")
+    np.fromfile("heard.sigmf-data", np.complex64).conj().tofile("heard.sigmf-data")
+    point = receive("heard")
+    assert (point["measured"]["errors"], "inverted" in point["notes"][0]) == (0, True)

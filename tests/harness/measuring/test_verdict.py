@@ -13,6 +13,7 @@ import pytest
 from scipy import stats
 
 import railber as api
+from railber.harness.measuring import corrections
 from railber.models.signal.modulation import MODULATIONS, Modulation
 from support.plans import make_point, measure, rayleigh, read_point, write_plan
 
@@ -49,7 +50,7 @@ def test_no_margin_rests_on_what_an_equaliser_might_do_at_best(tmp_path, ebn0_db
 
 
 def test_a_lax_target_does_not_excuse_a_receiver():
-    keys = {"link__ebn0": 25, "frame__pilot_spacing": 100, "verdict__target_ber": 0.4, **rayleigh(131)}
+    keys = {"link__ebn0": 25, "frame__pilot_spacing": 60, "verdict__target_ber": 0.4, **rayleigh(131)}
     result = measure(**keys)
     assert result.measured.ber > 10 * result.predicted.ber
     assert (result.verdict, result.agreement, result.target) == ("fail", "fail", "met")
@@ -167,7 +168,9 @@ def with_impulses(samples):
         (lambda x: x / np.maximum(np.abs(x), 0.8), 25, "16qam", "distortion"),
     ],
 )
-def test_the_budget_is_not_blamed_for_what_is_not_noise(railber, spoil, ebn0_db, modulation, seen):
+def test_the_budget_is_not_blamed_for_what_is_not_noise(railber, monkeypatch, spoil, ebn0_db, modulation, seen):
+    """As on a bench, where nothing is corrected."""
+    monkeypatch.setattr(corrections, "measure_corrected", lambda _, recording, measure: measure(recording))
     reason = spoiled(railber, spoil, ebn0_db, modem__modulation=modulation)
     assert seen in reason
     assert "budget" not in reason

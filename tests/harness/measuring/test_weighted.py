@@ -50,7 +50,10 @@ def test_weights_give_back_the_closed_form(keys, truth):
     point = make_point(**keys, **IDEAL)
     weights, bers, _ = steered_trials(point, 1000)
     assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
-    assert abs(np.mean(weights * bers) - (truth or point.curve.ber(point.ebn0_db))) < 4 * stats.sem(weights * bers)
+    if truth is None:  # These trials have no waveform, so their paths add up to one Rician gain.
+        k_db = 10 * math.log10(point.fading.direct_power / point.fading.scattered_power)
+        truth = make_point(**keys | {"channel__fading": "rician", "channel__k_factor": k_db}, **IDEAL).curve.ber(40)
+    assert abs(np.mean(weights * bers) - truth) < 4 * stats.sem(weights * bers)
     assert stats.sem(weights * bers) < 0.07 * np.mean(weights * bers)
 
 
