@@ -122,7 +122,8 @@ def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
             return Finding.WORSE if low > predicted.ber_worst else Finding.WITHIN_STATED_ERROR
         broken = _target_promised(evidence) and judge_target(evidence) == "missed"
         return Finding.PROMISE_BROKEN if broken else Finding.WORSE_THAN_BEST_CASE
-    too_few = high < RARE_BER or (low <= predicted.ber and evidence.measured.errors < _FEW_ERRORS)
+    no_worse = high <= band.high or evidence.measured.errors < _FEW_ERRORS
+    too_few = high < RARE_BER or (low <= predicted.ber and no_worse)
     if expected_to_meet and high < evidence.target_ber and too_few:
         return Finding.TOO_FEW_ERRORS
     return Finding.ACROSS_EDGE

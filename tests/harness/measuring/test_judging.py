@@ -68,6 +68,7 @@ def reason(found, require="agreement"):
         (2e-6, 9e-4, {"theory": 1e-6, "errors": 3, "target": 1e-3}, "inconclusive"),
         (5e-4, 9e-3, {"errors": 99, "target": 0.1}, "pass"),
         (5e-4, 9e-3, {"errors": 100, "target": 0.1}, "inconclusive"),
+        (1e-4, 2.9e-3, {"errors": 100, "target": 0.1}, "pass"),
         # A best case.
         (1e-3, 2.9e-3, {"side": "lower"}, "pass"),
         (0.19, 0.21, {"side": "lower"}, "inconclusive"),
