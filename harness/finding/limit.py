@@ -172,7 +172,9 @@ class LimitSearch:
         quarter = min(rates, key=lambda each: abs(abs(axis.place(each.value) - axis.place(best.value)) - 0.25))
         text = "the link misses its target over the whole range, so there is no crossing in it"
         is_floor = quarter.rate < _FLAT * best.rate and best.rate < _DEAD_LINK
-        where = "an error floor" if is_floor else f"at {self._question.written(best.value)}"
+        where = (
+            "an error floor that this key does not lower" if is_floor else f"at {self._question.written(best.value)}"
+        )
         return f"{text}: its best is {best.rate:.1e}, {where}."
 
 
