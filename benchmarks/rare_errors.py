@@ -66,4 +66,4 @@ if __name__ == "__main__":
             for share, line in pool.map(*SUITES[suite]):
                 shares.append(share)
                 print("ok  " if share >= 0.93 else "MISS", line, flush=True)
-    sys.exit(min(shares) < 0.93)
+    sys.exit(0 if min(shares) >= 0.93 else 1)
