@@ -117,7 +117,7 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
         from .measuring.corrections import measure_corrected
 
         point = plan.only_point("receive")
-        scorer = traffic if point.config.frame.pattern == "traffic" else recordings
+        scorer = traffic if isinstance(point.modem.payload, Traffic) else recordings
         yield measure_corrected(point, recording, lambda each: scorer.measure(plan, each, frames, options.on_progress))
 
     return _complete(plan, "recording", str(recording.path), measure, options)

@@ -39,10 +39,11 @@ def measure_corrected(point: Point, recording: Recording, measure: Callable[[Rec
     # A planned tone on the carrier looks the same, and belongs in the result.
     if dc := 0 if point.interferers else _dc_offset(recording):
         consider(replace(chosen, dc=dc))
-    for guess in _guesses(point, replace(recording, dc=dc), stated_hz) if not _frames(best) else ():
-        consider(guess)
-        if _frames(best):
-            break
+    if not _frames(best):
+        for guess in _guesses(point, replace(recording, dc=dc), stated_hz):
+            consider(guess)
+            if _frames(best):
+                break
     # Inverting QAM spoils only some of each symbol's bits, so its frames are still found.
     if _frames(best) and not chosen.inverted and _ber_of_found(best) > _LEAST_INVERTED_BER:
         inverted = replace(chosen, inverted=True)

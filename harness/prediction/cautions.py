@@ -37,7 +37,7 @@ def unused_keys(point: Point) -> list[str]:
         and not link.foliage_depth_m,
     }
     name = point.config.modem.modulation
-    keys = *foreign_keys(point.config.modem_settings), *getattr(point.modem, "unused_keys", ())
+    keys = *foreign_keys(point.config.modem_settings), *point.modem.unused_keys
     unused |= {f"{key} is not used by {name}": True for key in keys}
     return [message for message, applies in unused.items() if applies] + [
         f"link.{key} is used only by {' and '.join(models)}"

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..physics import to_db
 from ..propagation.fading import Fading
@@ -67,6 +67,8 @@ class Modem(ABC):
     """SNR is Es/N0 at this rate."""
     samples_per_symbol: int
     """For each of the frame's symbols."""
+    unused_keys: tuple[str, ...] = field(default=(), kw_only=True)
+    """Keys that the plan sets, and that mean nothing to this modem."""
 
     has_ideal_receiver = False
     checks_header = False

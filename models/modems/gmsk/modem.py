@@ -69,7 +69,6 @@ class Gmsk(SingleCarrier):
     """Its receiver's filter makes it a linear modulation, near enough. `rolloff` is that filter's."""
 
     frame: GmskFrame
-    unused_keys: tuple[str, ...] = ()
 
     @property
     def waveform(self) -> Waveform:
