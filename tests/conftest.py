@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import sys
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -50,7 +51,9 @@ def railber(tmp_path, monkeypatch, capfd):
     def run(*arguments):
         capfd.readouterr()
         code = execute([str(argument) for argument in arguments])
-        return Outcome(code, *capfd.readouterr())
+        out, err = capfd.readouterr()
+        # Which test is the first to need a kernel depends on the order of the tests.
+        return Outcome(code, out, re.sub(r"(?m)^Compiling .*\n", "", err))
 
     return run
 
