@@ -21,7 +21,7 @@ from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.tally import Batch
 from .modems.receiver import Captures, WindowedReceiver
 from .modems.transceiver import Truth, transceiver_for
-from .streams import Sink, Source, run_chain
+from .streams import Sink, Source, run_chain, sample_type
 
 _SILENCE = 128
 ARRIVAL_SPREAD = 16
@@ -58,17 +58,18 @@ class Loopback:
         return self._receive(sending, seeds, probe, truth)
 
     def send(self, seeds: Sequence[int]) -> Complexes:
-        """The emulator's output: a row of `trial_samples` for each trial."""
+        """The emulator's output: a row of `trial_samples` for each trial, and a column for each antenna if several."""
         chunks: list[Complexes] = []
-        run_chain(*self._sending_blocks(seeds), Sink(lambda chunk: chunks.append(chunk.copy())))
-        return np.concatenate(chunks).reshape(len(seeds), self.trial_samples)
+        sink = Sink(lambda chunk: chunks.append(chunk.copy()), sample_type(self.modem.receive_antennas))
+        run_chain(*self._sending_blocks(seeds), sink)
+        return np.concatenate(chunks).reshape(len(seeds), self.trial_samples, *chunks[0].shape[1:])
 
     def receive(self, captures: Complexes, seeds: Sequence[int], probe: bool = False) -> Batch:
         """Count the errors in rows that `send` made, once a medium has carried them.
 
         Each row must still hold its whole burst, within a quarter of a frame of where it was.
         """
-        return self._receive([Source([captures], np.complex64)], seeds, probe, None)
+        return self._receive([Source([captures], sample_type(self.modem.receive_antennas))], seeds, probe, None)
 
     def _sending_blocks(self, seeds: Sequence[int]) -> list[Any]:
         modem, payload = self.modem, self.modem.payload

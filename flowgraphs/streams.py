@@ -98,12 +98,12 @@ class Source(Stage):
 
     def __init__(self, arrays: Iterable[Items], gives: DTypeLike) -> None:
         super().__init__("source", None, gives)
-        self._arrays: Iterator[Items] = (array for array in arrays if array.size)
+        self._arrays: Iterator[Items] = (array.reshape(-1, *np.dtype(gives).shape) for array in arrays if array.size)
 
     def _refill(self, input_items: list[Items]) -> bool:
         array = next(self._arrays, None)
         if array is not None:
-            self._pending.append(array.ravel())
+            self._pending.append(array)
         return array is not None
 
 
