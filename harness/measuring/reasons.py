@@ -3,11 +3,8 @@
 import math
 
 from ..results.answers import Requirement, Target
-from ..results.records import Measured
-from .verdict import RARE_BER, Evidence, Finding
+from .verdict import RARE_BER, Evidence, Finding, is_placed
 
-_ERRORS_TO_PLACE_A_BER = 30
-"""Fewer leave a loss in dB too vague to blame anything by."""
 _ERRORS_TO_FIT_THE_BAND = 50
 _ON_THE_EDGE = 100
 """A rate that needs this many times the bits so far is within a tenth of its own interval of the edge."""
@@ -118,7 +115,7 @@ def _beside_snr(evidence: Evidence) -> str:
         return "What lowers it is not noise."
     if not measured.noise_like:
         return "The link budget may have a loss or noise wrong, or something else may disturb the signal."
-    if measured.loss_db is None or not _is_placed(measured) or predicted.ber_kind == "bound":
+    if measured.loss_db is None or not is_placed(measured) or predicted.ber_kind == "bound":
         return "Look for a loss or noise that the link budget has wrong."
     excess_db = measured.loss_db - predicted.implementation_loss_db
     if abs(excess_db) > evidence.tolerance_db:
@@ -169,10 +166,6 @@ def _growth(rate: float, low: float, high: float, edge: float) -> float:
     return ((high - rate if edge > rate else rate - low) / max(abs(edge - rate), 1e-9 * rate)) ** 2
 
 
-def _is_placed(measured: Measured) -> bool:
-    return measured.errors >= _ERRORS_TO_PLACE_A_BER or measured.method == "weighted"
-
-
 def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     """Supposes that the rate stays where it is."""
     measured = evidence.measured
@@ -180,9 +173,9 @@ def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     if measured.trials == 1 and evidence.channel_varies:
         return "This is one draw of the channel, and theory is a mean over many; only new draws would settle it."
     is_wide = (measured.ber_high or 0) > _WIDE_INTERVAL * (measured.ber_low or math.inf)
-    if _is_placed(measured) and factor > _ON_THE_EDGE and is_wide:
+    if is_placed(measured) and factor > _ON_THE_EDGE and is_wide:
         return "The interval is still too wide to say how many more bits would settle it."
-    if _is_placed(measured) and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
+    if is_placed(measured) and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
         return f"The point sits on {edge}, so no practical number of bits would settle it."
     if more > _MOST_BITS_ADVISED:
         return "Errors are too rare for any practical number of bits to settle it."

@@ -8,7 +8,8 @@ from ..results.records import Measured, PointResult, Predicted
 
 RARE_BER = 1e-5
 """Under this, errors are often too few to place a BER within its band, and an interval need only touch the band."""
-_FEW_ERRORS = 100
+_ERRORS_TO_PLACE_A_BER = 100
+"""So many independent errors give it to a fifth, which in fading is about the usual tolerance of 1 dB."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,11 @@ class Finding(Enum):
         return None if self is Finding.NO_THEORY else "fail"
 
 
+def is_placed(measured: Measured) -> bool:
+    """Whether errors are enough to place the BER. A weighted one rests on more than the plain trials' count."""
+    return measured.errors >= _ERRORS_TO_PLACE_A_BER or measured.method == "weighted"
+
+
 def judge_target(evidence: Evidence) -> Target:
     return against_target(*evidence.held_to_target)
 
@@ -122,7 +128,7 @@ def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
             return Finding.WORSE if low > predicted.ber_worst else Finding.WITHIN_STATED_ERROR
         broken = _target_promised(evidence) and judge_target(evidence) == "missed"
         return Finding.PROMISE_BROKEN if broken else Finding.WORSE_THAN_BEST_CASE
-    no_worse = high <= band.high or evidence.measured.errors < _FEW_ERRORS
+    no_worse = high <= band.high or not is_placed(evidence.measured)
     too_few = high < RARE_BER or (low <= predicted.ber and no_worse)
     if expected_to_meet and high < evidence.target_ber and too_few:
         return Finding.TOO_FEW_ERRORS

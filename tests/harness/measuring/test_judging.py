@@ -186,3 +186,15 @@ def test_an_estimates_own_error_neither_fails_a_link_nor_passes_it(low, high, an
     found = replace(found, predicted=replace(found.predicted, ber_kind="approximate", ber_best=2e-4, ber_worst=5e-3))
     assert judge_agreement(found).agreement == answer
     assert ("own error" in reason(found)) == (answer == "inconclusive")
+
+
+@pytest.mark.parametrize(
+    ("errors", "method", "placed"), [(99, "count", False), (100, "count", True), (0, "weighted", True)]
+)
+def test_the_verdict_and_its_reasons_call_the_same_errors_few(errors, method, placed):
+    def counted(found):
+        return replace(found, measured=replace(found.measured, errors=errors, method=method))
+
+    over_the_band = counted(evidence(9e-4, 4e-3, target=0.1))
+    assert judge_agreement(over_the_band).agreement == ("inconclusive" if placed else "pass")
+    assert ("sits on the band's edge" in reason(counted(evidence(2.9e-3, 3.1001e-3)))) == placed
