@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes, Integers, Reals
 from ...models.propagation.fading import Tap
 from .fading_gain import FadingGain
 
@@ -30,6 +30,7 @@ class Choice(NamedTuple):
     """Of the shadowing."""
     depth: float
     times: Reals
+    modes: Complexes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,10 @@ class Window:
 
     count: int
     spacing: int
+    starts: Integers
+    """The steps of the grid at which it may start."""
+    modes: Complexes
+    """From the paths' gains to those of the receiver's independent branches."""
     log_means: Reals
     """ln M(s), for each depth."""
 
@@ -48,12 +53,9 @@ class Steering:
     """Of each window, depth and cell of shadowing."""
     windows: tuple[Window, ...]
     depths: Reals
-    modes: Reals
-    """From the paths' gains to those of the receiver's independent branches."""
     step: float
-    places: int
     origin: float
-    """A window starts at one of `places` instants, `step` samples apart from `origin` plus the draw's delay."""
+    """The grid's instants are `step` samples apart, from `origin` plus the draw's delay."""
     antennas: int
 
     @cached_property
@@ -68,19 +70,21 @@ class Steering:
         low, high = ndtr(_NEAR_EDGES[cell : cell + 2])
         deviations = np.copysign(ndtri(low + within * (high - low)), SHADOW_EDGES[cell] + SHADOW_EDGES[cell + 1])
         window = self.windows[number]
-        times = self.origin + delay + self.step * (int(place * self.places) + window.spacing * np.arange(window.count))
-        return Choice(float(deviations), float(self.depths[depth]), times)
+        steps = window.starts[int(place * len(window.starts))] + window.spacing * np.arange(window.count)
+        return Choice(
+            float(deviations), float(self.depths[depth]), self.origin + delay + self.step * steps, window.modes
+        )
 
     def faded(self, gains: list[FadingGain], choice: Choice, random: np.random.Generator) -> list[FadingGain]:
         """One antenna's gains, moved from the true law to the tilted one."""
         if not choice.depth:
             return gains
-        times, count = choice.times, len(choice.times)
-        seen = (self.modes @ np.array([gain.at(times) for gain in gains])).ravel()
+        times, count, modes = choice.times, len(choice.times), choice.modes
+        seen = (modes @ np.array([gain.at(times) for gain in gains])).ravel()
         variance = count * self.antennas / choice.depth
         seen += np.sqrt(variance / 2) * (random.standard_normal(len(seen)) + 1j * random.standard_normal(len(seen)))
-        covariance = _branch_covariance(self.modes, gains, times) + variance * np.eye(len(seen))
-        pulls = self.modes.T @ np.linalg.solve(covariance, seen).reshape(-1, count)
+        covariance = _branch_covariance(modes, gains, times) + variance * np.eye(len(seen))
+        pulls = modes.conj().T @ np.linalg.solve(covariance, seen).reshape(-1, count)
         return [replace(gain, pull=(times, pull)) for gain, pull in zip(gains, pulls, strict=True)]
 
     def weight(self, deviations: float, delay: float, antennas: list[list[FadingGain]]) -> float:
@@ -88,20 +92,22 @@ class Steering:
         chances = self.chances[:, :, cell] / SHADOW_CHANCES[cell]
         if not antennas[0]:
             return 1 / float(chances.sum())
-        count = self.places + max(each.spacing * (each.count - 1) for each in self.windows)
+        count = 1 + max(each.starts[-1] + each.spacing * (each.count - 1) for each in self.windows)
         times = self.origin + delay + self.step * np.arange(count)
-        branches = np.array([self.modes @ np.array([gain.at(times) for gain in gains]) for gains in antennas])
-        energies, ratio = np.sum(branches.real**2 + branches.imag**2, axis=(0, 1)) / self.antennas, 0.0
+        paths, ratio = np.array([[gain.at(times) for gain in gains] for gains in antennas]), 0.0
         for window, shares in zip(self.windows, chances, strict=True):
-            means = np.mean([energies[window.spacing * n :][: self.places] for n in range(window.count)], axis=0)
+            branches = window.modes @ paths
+            energies = np.sum(branches.real**2 + branches.imag**2, axis=(0, 1)) / self.antennas
+            means = energies[window.starts[:, None] + window.spacing * np.arange(window.count)].mean(axis=1)
             used = np.flatnonzero(shares)
             tilts = np.exp(np.maximum(-self.depths[used, None] * means - window.log_means[used, None], -200))
             ratio += float(shares[used] @ tilts.mean(axis=1))
         return 1 / ratio
 
 
-def _branch_covariance(modes: Reals, gains: list[FadingGain], times: Reals) -> Complexes:
-    return sum(np.kron(np.outer(path, path), gain.covariance(times)) for path, gain in zip(modes.T, gains, strict=True))
+def _branch_covariance(modes: Complexes, gains: list[FadingGain], times: Reals) -> Complexes:
+    paths = zip(modes.T, gains, strict=True)
+    return sum(np.kron(np.outer(path, path.conj()), gain.covariance(times)) for path, gain in paths)
 
 
 class Spectrum(NamedTuple):
@@ -111,7 +117,7 @@ class Spectrum(NamedTuple):
     direct: Reals
 
     @classmethod
-    def of(cls, taps: tuple[Tap, ...], cycles_per_sample: float, modes: Reals, times: Reals) -> "Spectrum":
+    def of(cls, taps: tuple[Tap, ...], cycles_per_sample: float, modes: Complexes, times: Reals) -> "Spectrum":
         gains = [FadingGain(tap, cycles_per_sample, 0, 0.0) for tap in taps]
         powers, vectors = np.linalg.eigh(_branch_covariance(modes, gains, times))
         rays = [

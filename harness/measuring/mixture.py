@@ -1,16 +1,18 @@
 """Where a point's weighted trials go. Theory steers them, and a wrong theory costs only time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Reals
+from ...arrays import Complexes, Integers, Reals
 from ...flowgraphs.channel.steering import SHADOW_CHANCES, SHADOW_EDGES, Spectrum, Steering, Window
 from ...models.modems.modem import Burst
 from ...models.signal.modulation import MODULATIONS
 from ...models.signal.pulse import raised_cosine
 from ...models.theory.ber import BerCurve
 from ...models.theory.detectors import Coherent, Differential
+from ...models.theory.draws import square_root
 from ..plan.point import Point
 
 _UNSTEERED, _SHADOW_ONLY = 0.1, 0.15
@@ -23,6 +25,11 @@ _BER_IN_A_FADE = 0.125
 """So a BER of p comes from fades that take up 8 p of the time."""
 _DEPTHS = np.append(0, 2.0 ** np.arange(-3, 41))
 _MOST_PLACES, _MOST_INSTANTS, _INSTANTS_A_CYCLE = 16_384, 16, 3
+_MOST_CHANNELS = 8
+"""Of more hop channels than this, neighbours fade together."""
+_PAYLOAD_PARTS, _PLACES_IN_A_PAYLOAD = {1.0: 0.4, 0.6: 0.4}, 5
+"""How much of a coded payload fades, with its share of the trials: a code of rate 1/2 fails once over half is lost.
+The other trials fade an instant, as loses a preamble."""
 _COARSEST_CYCLES = 0.05
 _STILL_CYCLES = 0.1
 """Fading that turns through less than this in a frame holds still for a decoder."""
@@ -31,11 +38,8 @@ _RAREST_BER = 1e-250
 
 
 def steering_for(point: Point, burst: Burst) -> Steering:
-    fading, modem, own = point.fading, point.modem, point.modem.receive_filter
+    fading, modem = point.fading, point.modem
     cycles = fading.doppler_hz / modem.sample_rate_hz
-    delays = np.array([tap.delay_s for tap in fading.taps]) * own.chip_rate_hz
-    powers, vectors = np.linalg.eigh(raised_cosine(delays[:, None] - delays, own.rolloff))
-    modes = (vectors * np.sqrt(np.maximum(powers, 0))).T[powers > 1e-9]
     bers = {error_db: _ber_by_shadow(point, error_db) for error_db in _LEVEL_ERRORS_DB}
 
     # The grid need be no finer than the fades that matter. Fades that last only a symbol are put on the symbols.
@@ -50,25 +54,58 @@ def steering_for(point: Point, burst: Burst) -> Steering:
     broad = int(np.searchsorted(_DEPTHS, 1 / max(math.pi * cycles * step, 1e-9) ** 2)) - 1
 
     windows, tables = [], []
-    for count, spacing in _window_shapes(point, step):
+    for share, count, spacing, starts, modes in _shapes(point, burst, stride):
         spectrum = Spectrum.of(fading.taps, cycles, modes, step * spacing * np.arange(count))
         log_means, nats = spectrum.tilted(_DEPTHS, modem.receive_antennas)
-        windows.append(Window(count, spacing, log_means))
-        tables.append(_chances(bers, nats if fading.scattered_power else None, broad, fading.shadowing_db))
-    places = math.ceil(symbols / stride)
-    return Steering(
-        np.array(tables) / len(tables), tuple(windows), _DEPTHS, modes, step, places, origin, modem.receive_antennas
-    )
+        windows.append(Window(count, spacing, starts, modes, log_means))
+        tables.append(share * _chances(bers, nats if fading.scattered_power else None, broad, fading.shadowing_db))
+    return Steering(np.array(tables), tuple(windows), _DEPTHS, step, origin, modem.receive_antennas)
 
 
-def _window_shapes(point: Point, step: float) -> list[tuple[int, int]]:
-    """Errors come at an instant, but behind a decoder only when much of a frame has faded."""
-    modem = point.modem
-    cycles = point.fading.doppler_hz * modem.frame_duration_s * bool(point.fading.scattered_power)
-    if cycles < _STILL_CYCLES or (point.curve and point.curve.detector.burst_bits <= Differential.burst_bits):
-        return [(1, 1)]
-    count = min(max(math.ceil(_INSTANTS_A_CYCLE * cycles), 2), _MOST_INSTANTS)
-    return [(1, 1), (count, max(round(modem.frame_duration_s * modem.sample_rate_hz / count / step), 1))]
+class _Shape(NamedTuple):
+    """A `Window`, with its share of the trials."""
+
+    share: float
+    instants: int
+    spacing: int
+    starts: Integers
+    modes: Complexes
+
+
+def _shapes(point: Point, burst: Burst, stride: int) -> list[_Shape]:
+    """Errors come at an instant, on one hop channel. Behind a decoder they come when much of a payload has faded.
+
+    The grid has an instant every `stride` symbols.
+    """
+    modem, fading = point.modem, point.fading
+    offsets_hz = modem.hop_offsets_hz if modem.hop_offsets_hz and len(fading.taps) > 1 else [0.0]
+    anywhere = np.arange(math.ceil(modem.air_symbols(burst.frames) / stride))
+    channels = np.array_split(offsets_hz, min(len(offsets_hz), _MOST_CHANNELS))
+    instants = [_Shape(len(each) / len(offsets_hz), 1, 1, anywhere, _modes(point, each)) for each in channels]
+    cycles = fading.doppler_hz * modem.frame_duration_s * bool(fading.scattered_power)
+    holds_still = cycles < _STILL_CYCLES and len(offsets_hz) == 1
+    if holds_still or (point.curve and point.curve.detector.burst_bits <= Differential.burst_bits):
+        return instants
+    shapes = [each._replace(share=each.share * (1 - sum(_PAYLOAD_PARTS.values()))) for each in instants]
+    metering, frame_steps = modem.metering(fading), modem.frame_symbols / stride
+    payload = 1 - metering.preamble_symbols / metering.symbols_per_frame
+    for part, share in _PAYLOAD_PARTS.items():
+        count = min(max(math.ceil(_INSTANTS_A_CYCLE * cycles * part), 2), _MOST_INSTANTS)
+        apart = payload * part / count
+        within = np.linspace(1 - payload, 1 - payload * part, _PLACES_IN_A_PAYLOAD) + apart / 2
+        starts = np.unique(np.round((np.arange(burst.frames)[:, None] + within) * frame_steps).astype(int))
+        shapes.append(
+            _Shape(share, count, max(round(apart * frame_steps), 1), starts, _modes(point, np.array(offsets_hz)))
+        )
+    return shapes
+
+
+def _modes(point: Point, offsets_hz: Reals) -> Complexes:
+    """Rows of weights on the paths, whose powers add up to the mean that is received at these offsets."""
+    own, delays_s = point.modem.receive_filter, np.array([tap.delay_s for tap in point.fading.taps])
+    apart_s = delays_s[:, None] - delays_s
+    turns = np.exp(2j * np.pi * apart_s[..., None] * offsets_hz).mean(axis=2)
+    return square_root(raised_cosine(apart_s * own.chip_rate_hz, own.rolloff) * turns).conj().T
 
 
 def _ber_by_shadow(point: Point, error_db: float) -> Reals:

@@ -22,7 +22,7 @@ _FIRST_BATCH, _SHORT_TRIALS, _LONGEST_BATCH = 16, 64, 1024
 _LONG_TRIAL_SAMPLES, _LEAST_TRIALS_PER_STRETCH = 750_000, 16
 _WEIGHTED_BATCH = 32
 _WORTH_WEIGHTING, _WORTH_WEIGHTING_FAST_FADES = 3.0, 25.0
-"""Weighted trials have a relative variance of about 1, and only half of all trials are weighted. A fast fade brings
+"""Weighted trials have a relative variance of about 1, and not all trials are weighted. A fast fade brings
 few errors even when it is steered, and plain trials of it are long and quick."""
 _MIXING_CYCLES = 1.0
 _BATCH_SAMPLES = 1_600_000
@@ -64,7 +64,10 @@ class Simulation(Medium):
     def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch] | Future[Weighted]]:
         size = min(_WEIGHTED_BATCH, self._largest_batch)
         seeds = self.point.seeds(range(first, first + min(size, most)))
-        if (first - since) // size % 2:
+        # Plain batches thin out once they hold bits enough to meet a floor at the target.
+        modem, target_ber = self.point.modem, self.point.config.verdict.target_ber
+        turns = 2 if first / 2 * modem.trial_frames * modem.payload.size * target_ber < 1 else 4
+        if (first - since) // size % turns == 1:
             return len(seeds), self._workers.submit(self._link.run, seeds)
         return len(seeds), self._workers.submit(_run_weighted, self._steered, seeds)
 

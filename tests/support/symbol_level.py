@@ -10,6 +10,12 @@ from railber.harness.measuring.emulated_channel import link_through, simulated_c
 from railber.harness.measuring.mixture import steering_for
 
 
+def _gain(draw, times, offsets_hz):
+    """By hop channel and time."""
+    turns = np.exp(-2j * np.pi * np.outer(offsets_hz, [gain.tap.delay_s for gain in draw.gains]))
+    return turns @ [gain.at(times + draw.delay) for gain in draw.gains] if draw.gains else 1
+
+
 def steered_trials(point, count):
     """Each trial's weight, and its mean BER given its channel. The bits of a trial come last."""
     modem, link = point.modem, link_through(point, simulated_channel(point))
@@ -21,9 +27,7 @@ def steered_trials(point, count):
     for seed in point.seeds(range(count)):
         channel = replace(link.channel, steering=steering, drawn={}, arrival_spread=64)
         draws = [ChannelDraw(channel, seed, antenna) for antenna in range(modem.receive_antennas)]
-        power = sum(
-            np.abs(sum(gain.at(times + draw.delay) for gain in draw.gains) if draw.gains else 1) ** 2 for draw in draws
-        )
+        power = sum(np.abs(_gain(draw, times, modem.hop_offsets_hz or [0])) ** 2 for draw in draws)
         weights.append(draw_weight(channel, seed))
         bers.append(np.mean(special.erfc(np.sqrt(10 ** (point.ebn0_db / 10) * draws[0].amplitude ** 2 * power))) / 2)
     return np.array(weights), np.array(bers), 2 * symbols

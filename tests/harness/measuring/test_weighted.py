@@ -57,6 +57,14 @@ def test_weights_give_back_the_closed_form(keys, truth):
     assert stats.sem(weights * bers) < 0.07 * np.mean(weights * bers)
 
 
+def test_fades_are_steered_on_each_hop_channel():
+    """Echoes make the channels fade apart. Weights still give each one's Rayleigh law, within a few hundred trials."""
+    point = make_point(channel__fading="cost207-tu", fhss__channels=4, link__ebn0=24, **IDEAL)
+    weights, bers, _ = steered_trials(point, 400)
+    assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
+    assert abs(np.mean(weights * bers) - rayleigh_ber(24)) < 4 * stats.sem(weights * bers) < 0.25 * rayleigh_ber(24)
+
+
 def test_a_decoders_window_keeps_the_true_law():
     point = make_point(**rayleigh(26), link__ebn0=8, modem__fec="conv-k7", **IDEAL)
     weights, bers, _ = steered_trials(point, 600)
