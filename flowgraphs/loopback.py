@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Complexes
+from ..arrays import Bits, Complexes
 from ..models.modems.modem import Burst, Modem
 from ..models.propagation.fading import Fading
 from .channel.draw import ChannelSettings
@@ -21,7 +21,7 @@ from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.tally import Batch
 from .modems.receiver import Captures, WindowedReceiver
 from .modems.transceiver import Truth, transceiver_for
-from .streams import Sink, Source, run_chain, sample_type
+from .streams import Sink, Source, merged, run_chain, sample_type
 
 _SILENCE = 128
 ARRIVAL_SPREAD = 16
@@ -53,15 +53,15 @@ class Loopback:
 
     def run(self, seeds: Sequence[int], probe: bool = False) -> Batch:
         """Simulate whole trials."""
-        sending = self._sending_blocks(seeds)
-        truth = Truth(self.burst, seeds, sending[-1].draws) if self.ideal else None
-        return self._receive(sending, seeds, probe, truth)
+        payloads, emulator = self._payloads(seeds), self._emulator(seeds)
+        truth = Truth(self.burst, seeds, emulator.draws) if self.ideal else None
+        return self._receive(self._sending_blocks(seeds, payloads, emulator), payloads, probe, truth)
 
     def send(self, seeds: Sequence[int]) -> Complexes:
         """The emulator's output: a row of `trial_samples` for each trial, and a column for each antenna if several."""
         chunks: list[Complexes] = []
         sink = Sink(lambda chunk: chunks.append(chunk.copy()), sample_type(self.modem.receive_antennas))
-        run_chain(*self._sending_blocks(seeds), sink)
+        run_chain(*self._sending_blocks(seeds, self._payloads(seeds), self._emulator(seeds)), sink)
         return np.concatenate(chunks).reshape(len(seeds), self.trial_samples, *chunks[0].shape[1:])
 
     def receive(self, captures: Complexes, seeds: Sequence[int], probe: bool = False) -> Batch:
@@ -69,31 +69,35 @@ class Loopback:
 
         Each row must still hold its whole burst, within a quarter of a frame of where it was.
         """
-        return self._receive([Source([captures], sample_type(self.modem.receive_antennas))], seeds, probe, None)
+        source = Source([captures], sample_type(self.modem.receive_antennas))
+        return self._receive([source], self._payloads(seeds), probe, None)
 
-    def _sending_blocks(self, seeds: Sequence[int]) -> list[Any]:
-        modem, payload = self.modem, self.modem.payload
+    def _payloads(self, seeds: Sequence[int]) -> list[Bits]:
+        payload = self.modem.payload
+        return [payload.frames(payload.state_from(seed), self.burst.frames) for seed in seeds]
+
+    def _emulator(self, seeds: Sequence[int]) -> Emulator:
+        modem = self.modem
         channel = replace(
             self.channel,
             arrival_spread=ARRIVAL_SPREAD * modem.samples_per_symbol,
             signal_band=modem.bandwidth_hz / modem.sample_rate_hz,
         )
-        return [
-            Source((payload.frames(payload.state_from(seed), self.burst.frames) for seed in seeds), np.uint8),
-            *transceiver_for(modem).transmitter(self.burst, seeds),
-            Emulator(channel, seeds, self.trial_samples, modem.receive_antennas),
-        ]
+        return Emulator(channel, seeds, self.trial_samples, modem.receive_antennas)
 
-    def _receive(self, before: list[Any], seeds: Sequence[int], probe: bool, truth: Truth | None) -> Batch:
+    def _sending_blocks(self, seeds: Sequence[int], payloads: list[Bits], emulator: Emulator) -> list[Any]:
+        framer, *rest = transceiver_for(self.modem).transmitter(self.burst, seeds)
+        return [*merged(Source(payloads, np.uint8), framer), *merged(*rest, emulator)]
+
+    def _receive(self, before: list[Any], payloads: list[Bits], probe: bool, truth: Truth | None) -> Batch:
         modem, fading, rate_hz = self.modem, self.channel.fading, self.modem.sample_rate_hz
         transceiver, design = transceiver_for(modem), self.design or fading
         demodulator = transceiver.ideal_demodulator(truth) if truth else transceiver.demodulator(rate_hz, design)
         arrival = ARRIVAL_SPREAD * modem.samples_per_symbol / 2 + fading.mean_delay_s * rate_hz
-        states = [modem.payload.state_from(seed) for seed in seeds]
-        counter = BurstCounter(modem, transceiver.score, self.burst, states, arrival)
+        counter = BurstCounter(modem, transceiver.score, self.burst, payloads, arrival)
         constellation, spectrum = ConstellationProbe(transceiver.equalised, counter), SpectrumProbe(modem)
-        captures = Captures(rate_hz, self.trial_samples, self.burst.frames, design.longest_delay_s)
+        captures = Captures(rate_hz, self.trial_samples, self.burst.frames, design.longest_delay_s, len(payloads))
         receiver = WindowedReceiver(transceiver, captures, demodulator, constellation if probe else counter)
         run_chain(*before, *([spectrum] if probe else []), receiver)
-        receiver.check_finished(len(seeds))
+        receiver.check_finished(len(payloads))
         return Batch(counter.tallies, snapshot(constellation.symbols, spectrum, rate_hz) if probe else None)

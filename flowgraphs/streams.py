@@ -8,6 +8,7 @@ import ctypes
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import chain, groupby, islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,6 +39,7 @@ class Stage(gr.basic_block):
 
     def __init__(self, name: str, takes: Any, gives: Any) -> None:
         super().__init__(name, in_sig=[takes] if takes else None, out_sig=[gives] if gives else None)
+        self.takes, self.gives = takes, gives
         self.error: Exception | None = None
         self.on_stop: list[Callable[[], None]] = []
         """Called when its stream ends, or its flowgraph is stopped."""
@@ -74,9 +76,12 @@ class Stage(gr.basic_block):
                 )
             if not self._pending and not self._refill(input_items):
                 return _DONE
+            return self._write(output_items)
         except Exception as error:
             self.error = error
             return _DONE
+
+    def _write(self, output_items: list[Items]) -> int:
         written = 0
         while self._pending and written < len(output_items[0]):
             items = self._pending.popleft()
@@ -85,7 +90,12 @@ class Stage(gr.basic_block):
             written += count
             if count < len(items):
                 self._pending.appendleft(items[count:])
+            elif not self._pending:
+                self._continue()
         return written
+
+    def _continue(self) -> None:
+        """For a block that holds back some of its output until the rest has gone."""
 
     def _refill(self, input_items: list[Items]) -> bool:
         self._pending.extend(items for items in self.process(input_items[0]) if len(items))
@@ -98,13 +108,42 @@ class Source(Stage):
 
     def __init__(self, arrays: Iterable[Items], gives: DTypeLike) -> None:
         super().__init__("source", None, gives)
-        self._arrays: Iterator[Items] = (array.reshape(-1, *np.dtype(gives).shape) for array in arrays if array.size)
+        self.arrays: Iterator[Items] = (array.reshape(-1, *np.dtype(gives).shape) for array in arrays if array.size)
 
     def _refill(self, input_items: list[Items]) -> bool:
-        array = next(self._arrays, None)
+        array = next(self.arrays, None)
         if array is not None:
             self._pending.append(array)
         return array is not None
+
+
+class Merged(Stage):
+    """Stages in a line as one block. Each piece passes through them all while it is still in the processor's cache."""
+
+    def __init__(self, *stages: Stage) -> None:
+        super().__init__(" and ".join(stage.name() for stage in stages), stages[0].takes, stages[-1].gives)
+        self._stages, self._pieces = stages, iter(list[Items]())
+
+    def _refill(self, input_items: list[Items]) -> bool:
+        first, *rest = self._stages
+        if isinstance(first, Source):
+            self._pieces = first.arrays
+        else:
+            self._pieces = iter(first.process(input_items[0].copy()))
+            self.consume(0, len(input_items[0]))
+        for stage in rest:
+            self._pieces = chain.from_iterable(map(stage.process, self._pieces))
+        self._continue()
+        return bool(self._pending or input_items)
+
+    def _continue(self) -> None:
+        self._pending.extend(islice(filter(len, self._pieces), 1))
+
+
+def merged(*blocks: Any) -> list[Any]:
+    """The same line, with neighbouring stages as one block. Each call from GNU Radio has a fixed cost."""
+    groups = groupby(blocks, lambda block: isinstance(block, Stage))
+    return [block for ours, group in groups for block in ([Merged(*group)] if ours else group)]
 
 
 class Sink(Stage):
@@ -122,7 +161,9 @@ class Sink(Stage):
 class Backlog:
     """The samples of a stream from `start` up to `end`, kept for as long as a block still needs them."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: int = 0) -> None:
+        """`room` is how many it should expect to hold at once, if that is known."""
+        self._room = room
         self.start = self.end = 0
         self._store: Items = np.zeros(0)
         self._first = 0
@@ -131,8 +172,9 @@ class Backlog:
         held = self.end - self.start
         if self._first + held + len(chunk) > len(self._store):
             kept, size = self.samples, held + len(chunk)
-            if size > 0.8 * len(self._store):
-                self._store = np.empty((size + size // 2, *chunk.shape[1:]), chunk.dtype)
+            if size > 0.8 * len(self._store) and not size <= self._room <= len(self._store):
+                room = self._room if size <= self._room else size + size // 2
+                self._store = np.empty((room, *chunk.shape[1:]), chunk.dtype)
             if held:
                 self._store[:held] = kept
             self._first = 0
@@ -157,7 +199,8 @@ class Backlog:
 def _keep_freed_memory() -> None:
     """By default glibc hands large arrays back to the kernel, and every trial then pays to fault them in again."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
+        mallopt(most_arenas, 1)  # Each flowgraph has new threads, whose own arenas would start empty.
         mallopt(trim_threshold, 64 << 20)
         mallopt(mmap_threshold, 16 << 20)
 

@@ -11,10 +11,10 @@ from ...models.physics import from_db
 from ...models.propagation.fading import Fading
 from ...models.propagation.interference import Interferer
 from ..dsp.mixing import mixed
-from .delay import REACH, delayed
 from .fading_gain import FadingGain
 from .gaussian import add_noise
 from .interference import InterfererDraw
+from .paths import REACH, Delay, Spline, add_path
 from .steering import Steering
 
 
@@ -93,25 +93,14 @@ class ChannelDraw:
 
     def render(self, samples: Complexes, origin: int, start: int, end: int) -> Complexes:
         """Output samples `start` to `end`. `samples` is the input from `origin` on; the rest is silence."""
-        channel = self.channel
-        first, last = self.earliest_input(start), self.inputs_needed(end)
-        padded = part = samples[max(first - origin, 0) : max(last - origin, 0)]
-        if len(part) < last - first:
-            padded = np.zeros(last - first, np.complex64)
-            padded[max(origin - first, 0) :][: len(part)] = part
-
-        def path(delay_s: float) -> Complexes:
-            delay = self.delay + delay_s * channel.sample_rate_hz
-            return delayed(padded, first, start, end - start, delay, channel.clock_offset, channel.signal_band)
-
-        scale = cmath.rect(self.amplitude, self.phase)
-        if self.gains:
-            out = np.zeros(end - start, np.complex64)
-            for gain in self.gains:
-                gain.apply(path(gain.tap.delay_s), out, start, scale)
-            out = mixed(out, self.cycles_per_sample, start) if self.cycles_per_sample else out
-        else:
-            out = mixed(path(0.0), self.cycles_per_sample, start, scale)
+        channel, scale = self.channel, cmath.rect(self.amplitude, self.phase)
+        paths = [(gain.tap.delay_s, gain.spline(start, end, scale)) for gain in self.gains]
+        out = np.zeros(end - start, np.complex64)
+        for delay_s, gain in paths or [(0.0, Spline.constant(scale))]:
+            delay = Delay(self.delay + delay_s * channel.sample_rate_hz, channel.clock_offset, channel.signal_band)
+            add_path(out, start, samples, origin, delay, gain)
+        if self.cycles_per_sample:
+            out = mixed(out, self.cycles_per_sample, start)
         for interferer in self._interferers:
             out += interferer.render(start, end - start)
         if channel.noise_power:

@@ -6,8 +6,11 @@ import numpy as np
 
 from ...arrays import Complexes
 from ..streams import Backlog, Stage, sample_type
-from .delay import REACH
 from .draw import ChannelDraw, ChannelSettings
+from .paths import REACH
+
+_SHORT_DRAW = 1 << 17
+"""In samples. Such a draw is rendered in one piece, which spares a fixed cost."""
 
 
 class Emulator(Stage):
@@ -34,7 +37,7 @@ class Emulator(Stage):
             chunk = chunk[wanted:]
             complete = self._input.end == self._draw_length
             end = self._draw_length if complete else min(draw.outputs_possible(self._input.end), self._draw_length)
-            if end > self._rendered:
+            if end > self._rendered and (complete or self._draw_length > _SHORT_DRAW):
                 outputs = [each.render(self._input.samples, self._input.start, self._rendered, end) for each in draws]
                 yield outputs[0] if len(outputs) == 1 else np.stack(outputs, axis=1)
                 self._rendered = end

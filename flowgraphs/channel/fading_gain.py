@@ -7,23 +7,21 @@ Unlike a sum of sinusoids, this is truly Gaussian in deep fades, and one long dr
 import cmath
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
-from scipy import fft
 
 from ...arrays import Complexes, Integers, Reals
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import Tap
-from ..dsp.kernels import exact_kernel, interleaved
+from ..dsp.correlators import correlate
 from ..dsp.mixing import mixed
+from ..dsp.simd import COMPLEX_LANES
 from .gaussian import add_noise
-
-f32 = np.float32
+from .paths import Spline
 
 KNOTS_PER_CYCLE = 8
-_FILTER_LENGTH, _BLOCK = 1024, 3072
-_PIECE, _LANES = 2048, 32
+_FILTER_LENGTH = 1024
 _TAPER_CYCLES = 24
 """A Jakes correlation never dies away, so a Gaussian of this width tapers it. That costs 2% at 5 cycles."""
 
@@ -34,32 +32,24 @@ def _spline_response(cycles_per_knot: Reals | float) -> Reals:
 
 @cache
 def _shaping_filter(spectrum: str) -> Complexes:
-    """The response of a filter that gives white noise of power 1 this spectrum once the spline has smoothed it."""
+    """What to correlate white noise of power 1 with, to give it this spectrum once the spline has smoothed it."""
     size = 8 * _FILTER_LENGTH
     cycles = np.fft.fftfreq(size) * size / KNOTS_PER_CYCLE
     correlation = DOPPLER_SPECTRA[spectrum].correlation(cycles) * np.exp(-((cycles / _TAPER_CYCLES) ** 2) / 2)
     amplitude = np.sqrt(np.maximum(np.fft.fft(correlation).real, 0)) / _spline_response(np.fft.fftfreq(size))
     taps = np.roll(np.fft.ifft(amplitude), _FILTER_LENGTH // 2)[:_FILTER_LENGTH]
-    return np.fft.fft(taps, _BLOCK + _FILTER_LENGTH).astype(np.complex64)
+    return taps[::-1].conj().astype(np.complex64)
 
 
 @cache
 def _knot_correlation(spectrum: str) -> Complexes:
     """E[k[n + lag] k*[n]] for knots of power 1, at each lag modulo its length. It is zero beyond the filter's."""
-    return np.fft.ifft(np.abs(_shaping_filter(spectrum).astype(complex)) ** 2)
+    return np.fft.ifft(np.abs(np.fft.fft(_shaping_filter(spectrum)[::-1].conj(), 4 * _FILTER_LENGTH)) ** 2)
 
 
 def _spline_weights(x: Reals) -> tuple[Reals, ...]:
     """Six times the share of each of four knots, at a fraction `x` of the way from the second to the third."""
     return (1 - x) ** 3, 4 + x * x * (3 * x - 6), 1 + 3 * x * (1 + x * (1 - x)), x**3
-
-
-@lru_cache(maxsize=64)
-def _scatter(spectrum: str, power: float, key: int, number: int) -> Complexes:
-    """One block of knots. Blocks stand at fixed places, so that rounding does not depend on where a chunk begins."""
-    white = np.zeros(_BLOCK + _FILTER_LENGTH, np.complex64)
-    add_noise(white, key, number * _BLOCK, power)
-    return fft.ifft(fft.fft(white) * _shaping_filter(spectrum))[_FILTER_LENGTH - 1 : -1]
 
 
 @dataclass(frozen=True)
@@ -72,12 +62,11 @@ class FadingGain:
     pull: tuple[Reals, Complexes] | None = None
     """Times t and amounts a. The gain g becomes g - sum of Cov(g, g(t)) a, as it does given an observation of g(t)."""
 
-    def apply(self, signal: Complexes, out: Complexes, start: int, scale: complex = 1) -> None:
-        """Add `signal` times the gain times `scale` to `out`. Both begin at sample `start`."""
+    def spline(self, start: int, end: int, scale: complex = 1) -> Spline:
+        """The gain times `scale`, from sample `start` up to `end`."""
         rate = KNOTS_PER_CYCLE * self.cycles_per_sample
         first = math.floor(start * rate)
-        knots = self._knots(first, math.floor((start + len(out)) * rate) - first + 5)
-        _apply_spline(interleaved(signal), interleaved(out), start, rate, mixed(knots, 0, gain=scale), first)
+        return Spline(mixed(self._knots(first, math.floor(end * rate) - first + 5), 0, gain=scale), rate, first)
 
     def at(self, times: Reals) -> Complexes:
         """The gain at ascending sample times, which need not be whole."""
@@ -104,9 +93,9 @@ class FadingGain:
         return self.tap.scattered_power * np.sum(_knot_correlation(self.tap.spectrum)[lags] * shares, axis=2)
 
     def _knots(self, first: int, count: int) -> Complexes:
-        numbers = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
-        blocks = [_scatter(self.tap.spectrum, self.tap.scattered_power, self.key, number) for number in numbers]
-        knots = np.concatenate(blocks)[first % _BLOCK :][:count]
+        white, knots = np.zeros(count + _FILTER_LENGTH + 2 * COMPLEX_LANES, np.complex64), np.empty(count, np.complex64)
+        add_noise(white, self.key, first, self.tap.scattered_power)
+        correlate(white, _shaping_filter(self.tap.spectrum), 1, 0, knots)
         if self.tap.direct_power:
             step = self.tap.direct_doppler / KNOTS_PER_CYCLE
             direct = cmath.rect(math.sqrt(self.tap.direct_power) / _spline_response(step), self.direct_phase)
@@ -115,44 +104,3 @@ class FadingGain:
             times, amounts = self.pull
             knots -= np.sum(self._knot_covariance(first + np.arange(count), times) * amounts, axis=1)
         return knots
-
-
-@exact_kernel
-def _apply_spline(signal: Reals, out: Reals, start: int, rate: float, knots: Complexes, first: int) -> None:
-    real, imag = np.empty(_PIECE + _LANES, f32), np.empty(_PIECE + _LANES, f32)
-    for done in range(0, len(out) // 2, _PIECE):
-        count = min(_PIECE, len(out) // 2 - done)
-        _spline(real, imag, start + done, count, rate, knots, first)
-        source, target = signal[2 * done :], out[2 * done :]
-        for n in range(count):
-            target[2 * n] += source[2 * n] * real[n] - source[2 * n + 1] * imag[n]
-            target[2 * n + 1] += source[2 * n] * imag[n] + source[2 * n + 1] * real[n]
-
-
-@exact_kernel
-def _spline(real: Reals, imag: Reals, start: int, total: int, rate: float, knots: Complexes, first: int) -> None:
-    done = 0
-    while done < total:
-        # Spans are cut by absolute sample number, so that any chunking meets the same spans.
-        index = math.floor((start + done) * rate)
-        count = total - done
-        if rate > 0:
-            count = int(min(count, max((index + 1) / rate - start - done - 1, 1)))
-            while done + count < total and math.floor((start + done + count) * rate) == index:
-                count += 1
-        k0, k1, k2, k3 = (
-            knots[index - first],
-            knots[index - first + 1],
-            knots[index - first + 2],
-            knots[index - first + 3],
-        )
-        scale = f32(1 / 6)
-        c0, c1 = (k0 + f32(4) * k1 + k2) * scale, f32(3) * (k2 - k0) * scale
-        c2, c3 = f32(3) * (k0 + k2 - f32(2) * k1) * scale, (k3 - k0 + f32(3) * (k1 - k2)) * scale
-        origin, at = float(start + done), np.uint64(done)
-        # Whole vectors are quicker than a ragged end. The next span overwrites the excess.
-        for n in range((count + _LANES - 1) // _LANES * _LANES):
-            x = f32((origin + np.int32(n)) * rate - index)
-            real[at + np.uint64(n)] = c0.real + x * (c1.real + x * (c2.real + x * c3.real))
-            imag[at + np.uint64(n)] = c0.imag + x * (c1.imag + x * (c2.imag + x * c3.imag))
-        done += count

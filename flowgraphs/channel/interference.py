@@ -18,6 +18,7 @@ from ..dsp.pulse_filter import PulseFilter
 from .fading_gain import FadingGain
 from .fir import filtered
 from .gaussian import add_noise
+from .paths import Delay, add_path
 
 _CLICK_SAMPLES = 1024
 
@@ -78,7 +79,7 @@ class InterfererDraw:
             out = self._noise(times_s, start)
         if self._gain:
             steady, out = out, np.zeros(count, np.complex64)
-            self._gain.apply(steady, out, start)
+            add_path(out, start, steady, start, Delay(), self._gain.spline(start, start + count))
         if interferer.duty < 1:
             packets = (times_s / PACKET_S).astype(np.int64)
             on = _uniforms(self._gate_key, packets[0], packets[-1] - packets[0] + 1) < interferer.duty

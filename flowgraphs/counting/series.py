@@ -20,6 +20,8 @@ class Outages:
         return cls(sum(runs) + len(runs) - 1, runs[0], runs[-1], max(runs))
 
     def __add__(self, later: "Outages") -> "Outages":
+        if not (self.frames and later.frames):
+            return self if self.frames else later
         return Outages(
             self.frames + later.frames,
             self.leading + later.leading * (self.leading == self.frames),

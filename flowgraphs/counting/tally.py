@@ -1,5 +1,6 @@
 """The sums that one trial contributes to a measurement."""
 
+import operator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from .series import ByChannel, Outages
 from .snapshot import Snapshot
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tally:
     bits: int = 0
     errors: int = 0
@@ -51,7 +52,7 @@ class Tally:
     channel_errors: ByChannel = field(default=ByChannel())
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Tally(*map(operator.add, vars(self).values(), vars(other).values()))
 
     @property
     def frames_found(self) -> int:
@@ -90,11 +91,11 @@ def lost_frames(frame_bits: int, count: int) -> Tally:
 
 def bit_errors(received: Bits, sent: Bits) -> Tally:
     """Of rows of payload, for frames in a row."""
-    errors = np.array([np.count_nonzero(row) for row in received ^ sent])
+    errors = [np.count_nonzero(row) for row in received ^ sent]
     return Tally(
         bits=sent.size,
-        errors=int(errors.sum()),
+        errors=int(sum(errors)),
         frames=len(sent),
-        frame_errors=int(np.count_nonzero(errors)),
-        outages=Outages.of((errors > 0).tolist()),
+        frame_errors=len(errors) - errors.count(0),
+        outages=Outages.of(map(bool, errors)),
     )

@@ -1,12 +1,14 @@
 """Deciding which constellation point was sent."""
 
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Complexes, Integers, Reals
-from .kernels import fast_kernel
+from .kernels import fast_kernel, inlined
+from .simd import COMPLEX_LANES, LANES, if_greater, interleave, load_parts, multiply_add, splat, store, window
 
-f32 = np.float32
-_BLOCK = 1024
+f32, u64 = np.float32, np.uint64
 
 
 def feedback(
@@ -18,23 +20,25 @@ def feedback(
     side rather than on its own last guess. With several branches, each array has a row for each.
     """
     means, powers = soft_symbols(*(combine(received, gains) if received.ndim > 1 else (received, gains)), points, noise)
-    means[known], powers[known] = known_symbols, np.abs(known_symbols) ** 2
-    matched = np.empty(received.shape, np.complex64)
-    for row, gain_row, matched_row in zip(*map(np.atleast_2d, (received, gains, matched)), strict=True):
-        weights = _newton_step(row, gain_row, matched_row, means, powers)
-    return matched, weights
+    rows = (-1, len(means))
+    matched, weights = _newton_step(received.reshape(rows), gains.reshape(rows), means, powers, known, known_symbols)
+    return matched.reshape(received.shape), weights
 
 
 @fast_kernel
-def _newton_step(received: Complexes, gains: Complexes, matched: Complexes, means: Complexes, powers: Reals) -> Reals:
-    """Fills `matched`, and gives the weights."""
-    weights = np.empty(len(means), f32)
-    for n in range(len(means)):
-        weight = means[n].real ** 2 + means[n].imag ** 2 + f32(1e-6)
-        product, excess = received[n] * means[n].conjugate(), weight - powers[n]
-        matched[n] = complex(product.real + excess * gains[n].real, product.imag + excess * gains[n].imag)
-        weights[n] = weight
-    return weights
+def _newton_step(
+    received: Complexes, gains: Complexes, means: Complexes, powers: Reals, known: Integers, known_symbols: Complexes
+) -> tuple[Complexes, Reals]:
+    for n in range(len(known)):
+        means[known[n]], powers[known[n]] = known_symbols[n], known_symbols[n].real ** 2 + known_symbols[n].imag ** 2
+    matched, weights = np.empty(received.shape, np.complex64), np.empty(len(means), f32)
+    for row in range(len(received)):
+        y, h, target = received[row], gains[row], matched[row]
+        for n in range(len(means)):
+            weights[n] = weight = means[n].real ** 2 + means[n].imag ** 2 + f32(1e-6)
+            product, excess = y[n] * means[n].conjugate(), weight - powers[n]
+            target[n] = complex(product.real + excess * h[n].real, product.imag + excess * h[n].imag)
+    return matched, weights
 
 
 def combine(received: Complexes, gains: Complexes) -> tuple[Complexes, Complexes]:
@@ -56,37 +60,29 @@ def previous_symbols(received: Complexes, turn: complex = 1) -> Complexes:
     return np.roll(received, 1, axis=-1) * np.complex64(turn)
 
 
-@fast_kernel
-def _project(received: Complexes, gains: Complexes) -> tuple[Reals, Reals, Reals]:
-    """y h* and |h|^2. The log-likelihood of point p is (2 Re(y h* p*) - |h p|^2) / noise."""
-    real, imag, power = np.empty(len(gains), f32), np.empty(len(gains), f32), np.empty(len(gains), f32)
-    for n in range(len(gains)):
-        product = received[n] * gains[n].conjugate()
-        real[n], imag[n], power[n] = product.real, product.imag, gains[n].real ** 2 + gains[n].imag ** 2
-    return real, imag, power
-
-
-@fast_kernel
-def _best(real: Reals, imag: Reals, power: Reals, points: Complexes) -> tuple[Reals, Integers]:
-    best, labels = np.full(len(real), f32(-3e38)), np.zeros(len(real), np.int32)
-    for label in range(len(points)):
-        i, q = points[label].real, points[label].imag
-        half_energy = (i * i + q * q) / f32(2)
-        for n in range(len(real)):
-            fit = real[n] * i + imag[n] * q - power[n] * half_energy
-            labels[n] = np.int32(label) if fit > best[n] else labels[n]
-            best[n] = max(fit, best[n])
-    return best, labels
+@inlined
+def _project(received: Complexes, gains: Complexes, start: int, spare: Complexes) -> tuple[Any, Any, Any]:
+    """Vectors of the real and imaginary parts of y h*, and of |h|^2 / 2."""
+    y_real, y_imag = load_parts(window(received, start, LANES, spare), 0)
+    h_real, h_imag = load_parts(window(gains, start, LANES, spare), 0)
+    half_power = splat(f32(0.5)) * (h_real * h_real + h_imag * h_imag)
+    return y_real * h_real + y_imag * h_imag, y_imag * h_real - y_real * h_imag, half_power
 
 
 @fast_kernel
 def nearest_labels(received: Complexes, gains: Complexes, points: Complexes) -> Integers:
-    labels = np.empty(len(received), np.int32)
-    for start in range(0, len(received), _BLOCK):
-        real, imag, power = _project(received[start : start + _BLOCK], gains[start : start + _BLOCK])
-        best, target = _best(real, imag, power, points)[1], labels[start:]
-        for n in range(len(best)):
-            target[n] = best[n]
+    """The log-likelihood of point p is (2 Re(y h* p*) - |h p|^2) / noise."""
+    labels, spare, chosen = np.empty(len(received), np.int32), np.empty(LANES, np.complex64), np.empty(LANES, f32)
+    for n in range(0, len(received), LANES):
+        real, imag, half_power = _project(received, gains, n, spare)
+        best, label = splat(f32(-3e38)), splat(f32(0))
+        for index in range(len(points)):
+            i, q = splat(points[index].real), splat(points[index].imag)
+            fit = real * i + imag * q - half_power * (i * i + q * q)
+            best, label = if_greater(fit, best, fit, best), if_greater(fit, best, splat(f32(index)), label)
+        store(chosen, 0, label)
+        for lane in range(min(LANES, len(received) - n)):
+            labels[u64(n + lane)] = chosen[lane]
     return labels
 
 
@@ -94,25 +90,28 @@ def nearest_labels(received: Complexes, gains: Complexes, points: Complexes) -> 
 def soft_symbols(received: Complexes, gains: Complexes, points: Complexes, noise: float) -> tuple[Complexes, Reals]:
     """The mean and mean power of each symbol sent, given what was received."""
     means, powers = np.empty(len(received), np.complex64), np.empty(len(received), f32)
-    sharpness = f32(2 / noise / 32)
-    for start in range(0, len(received), _BLOCK):
-        real, imag, power = _project(received[start : start + _BLOCK], gains[start : start + _BLOCK])
-        best = _best(real, imag, power, points)[0]
-        sums = np.zeros((4, len(real)), f32)
-        total, sum_i, sum_q, sum_power = sums[0], sums[1], sums[2], sums[3]
-        for label in range(len(points)):
-            i, q = points[label].real, points[label].imag
+    sharpness, zero, half, one = splat(f32(2 / noise / 32)), splat(f32(0)), splat(f32(0.5)), splat(f32(1))
+    spare = np.empty(LANES, np.complex64)
+    for n in range(0, len(received), LANES):
+        (real, imag, half_power), best = _project(received, gains, n, spare), splat(f32(-3e38))
+        for point in points:
+            i, q = splat(point.real), splat(point.imag)
+            fit = real * i + imag * q - half_power * (i * i + q * q)
+            best = if_greater(fit, best, fit, best)
+        total = sum_i = sum_q = sum_power = zero
+        for point in points:
+            i, q = splat(point.real), splat(point.imag)
             energy = i * i + q * q
-            for n in range(len(real)):
-                shortfall = best[n] - (real[n] * i + imag[n] * q - power[n] * energy / f32(2))
-                # (1 - x / 32)^32 is near enough to exp(-x), and vectorises.
-                chance = min(max(f32(1) - shortfall * sharpness, f32(0.5)), f32(1)) ** 32
-                total[n] += chance
-                sum_i[n] += chance * i
-                sum_q[n] += chance * q
-                sum_power[n] += chance * energy
-        mean, mean_power = means[start:], powers[start:]
-        for n in range(len(real)):
-            mean[n] = complex(sum_i[n] / total[n], sum_q[n] / total[n])
-            mean_power[n] = sum_power[n] / total[n]
+            # (1 - x / 32)^32 is near enough to exp(-x), and vectorises.
+            chance = one - (best - (real * i + imag * q - half_power * energy)) * sharpness
+            chance = if_greater(chance, half, chance, half)
+            for _ in range(5):
+                chance *= chance
+            total, sum_power = total + chance, multiply_add(chance, energy, sum_power)
+            sum_i, sum_q = multiply_add(chance, i, sum_i), multiply_add(chance, q, sum_q)
+        scale = one / total
+        low, high = interleave(sum_i * scale, sum_q * scale)
+        store(means, n, low)
+        store(means, n + COMPLEX_LANES, high)
+        store(powers, n, sum_power * scale)
     return means, powers

@@ -4,15 +4,18 @@ So no Doppler or K factor need be given. Frequencies are in cycles per symbol.
 """
 
 import math
-from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ...arrays import Complexes, Integers, Reals
+from ...arrays import Complexes, Reals
 from .gain_smoother import GainFit, Observations, smooth, smooth_every_symbol
 from .kernels import fast_kernel
 from .mixing import mixed, mixed_at
+
+u64 = np.uint64
 
 _STILL_CYCLES = 0.04
 """The narrowest band tried turns through this many cycles in all: a constant, or nearly."""
@@ -24,8 +27,7 @@ _ENOUGH_SYMBOLS, _ENOUGH_CYCLES = 4096, 3
 """A band's width is chosen on the first so many symbols alone, if it turns through so many cycles in them."""
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(NamedTuple):
     centre: float
     width: float
     """Each way from the centre."""
@@ -34,27 +36,38 @@ class Band:
 
 
 class GainModel:
-    """`seen` has an observation at least every `spacing` symbols, and is already roughly centred."""
+    """`seen` has an observation at least every `spacing` symbols, and is already roughly centred.
 
-    def __init__(self, seen: Observations, spacing: int, noise: float) -> None:
+    `like` is a model of the same symbols as they were read before. Its frequencies and width are kept.
+    """
+
+    def __init__(self, seen: Observations, spacing: int, noise: float, like: "GainModel | None" = None) -> None:
+        seen = Observations(np.asarray(seen.positions, float), seen.matched, seen.weights)
         self._count = int(seen.positions[-1]) + 1
         self._spacing, self._block = spacing, min(spacing, 16)
         self._size = _transform_size(4 * self._count // self._block + 32)
-        self._frequencies = (np.arange(self._size) / self._size - 0.5) / self._block
+        self._bin = 1 / (self._size * self._block)
 
-        self.ray_frequency = self._peak(self._periodogram(seen))
-        total = float(np.sum(seen.weights))
-        amplitude = complex(np.sum(mixed_at(seen.matched, -self.ray_frequency, seen.positions))) / total
-        self._ray = mixed(np.ones(self._count, np.complex64), self.ray_frequency, 0, amplitude)
-
-        scatter = _without(seen.matched, seen.weights, self._ray.take(seen.positions))
-        self._scatter = replace(seen, matched=scatter)
-        self._spectrum = self._periodogram(self._scatter)
-        self.noise = float(np.mean((scatter.real**2 + scatter.imag**2) / seen.weights)) + 1e-30
+        self.ray_frequency: float = like.ray_frequency if like else self._bin * _peak(self._periodogram(seen))
+        turns = mixed_at(np.ones(len(seen.positions), np.complex64), self.ray_frequency, seen.positions)
+        self._amplitude, scatter, total, self.noise = _fit_ray(seen.matched, seen.weights, turns)
+        self._scatter = Observations(seen.positions, scatter, seen.weights)
         self._snr = max((self.noise / noise - 1) * len(scatter) / total, 0.05)
-        self.band = None if self.noise < 1.15 * noise and self._looks_white() else self._chosen_band(noise)
+        self.band: Band | None = None
         """None if there is nothing but the ray."""
+        if like and like.band:
+            self.band = self._fit(self._scatter, like.width, like.centre)
+        elif self.noise >= 1.15 * noise or not self._looks_white():
+            self.band = self._chosen_band(noise)
         self.noise = self.band.fit.noise if self.band else self.noise
+
+    @cached_property
+    def _spectrum(self) -> Reals:
+        return self._periodogram(self._scatter)
+
+    @cached_property
+    def _ray(self) -> Complexes:
+        return mixed(np.ones(self._count, np.complex64), self.ray_frequency, 0, self._amplitude)
 
     @property
     def centre(self) -> float:
@@ -80,22 +93,13 @@ class GainModel:
         return gains
 
     def _periodogram(self, seen: Observations) -> Reals:
+        """By bin, with zero frequency in the middle. Pilots leave only so much of it unambiguous."""
         spectrum = fft.fft(_alternating_sums(seen.matched, seen.positions, self._block, self._size), overwrite_x=True)
-        power = _power(spectrum)
-        # Pilots leave only this much of it unambiguous.
-        edge = round(self._size * (1 - self._block / self._spacing) / 2)
-        power[:edge] = power[self._size - edge :] = 1e-300
-        return power
-
-    def _peak(self, power: Reals) -> float:
-        top = 1 + int(np.argmax(power[1:-1]))
-        below, peak, above = np.sqrt(power[top - 1 : top + 2])
-        fraction = min(max((above - below) / max(2 * (2 * peak - below - above), 1e-300), -0.5), 0.5)
-        return float(self._frequencies[top] + fraction / self._size / self._block)
+        return _power(spectrum, round(self._size * (1 - self._block / self._spacing) / 2))
 
     def _looks_white(self) -> bool:
         """Whether no band round the ray holds more of the scatter's spectrum than noise would put there."""
-        middle = int(np.searchsorted(self._frequencies, self.ray_frequency))
+        middle = math.ceil(self.ray_frequency / self._bin + self._size / 2)
         running, reaches = np.cumsum(self._spectrum), 2 ** np.arange(2, math.log2(self._size) - 1).astype(np.int64)
         low, high = np.maximum(middle - reaches, 0), np.minimum(middle + reaches, self._size - 1)
         usable = self._size * self._block / self._spacing
@@ -133,7 +137,7 @@ class GainModel:
         return min(0.45 / self._spacing, 0.06)
 
     def _best_band(self, seen: Observations, noise: float) -> Band:
-        narrowest = min(_STILL_CYCLES / (seen.positions[-1] + 1), self._widest)
+        narrowest = min(_STILL_CYCLES / (int(seen.positions[-1]) + 1), self._widest)
         best = still = self._fit(seen, narrowest)
         for rung in reversed(range(math.ceil(math.log(self._widest / narrowest, 4) - 0.25))):
             tried = self._fit(seen, self._widest / 4**rung)
@@ -151,22 +155,48 @@ class GainModel:
     def _fit(self, seen: Observations, width: float, centre: float | None = None) -> Band:
         if centre is None:
             near = self.ray_frequency if width < _WIDE else 0.0
-            centre = _centroid(self._frequencies, self._spectrum, near, 2 * width)
+            centre = self._bin * _centroid(self._spectrum, near / self._bin, 2 * width / self._bin)
         centred = Observations(seen.positions, mixed_at(seen.matched, -centre, seen.positions), seen.weights)
         return Band(centre, width, smooth(centred, width, self._snr))
 
 
+@lru_cache(maxsize=64)
 def _transform_size(least: int) -> int:
     """Nearly a power of two, which is twice as quick as most sizes."""
     return min(factor << math.ceil(math.log2(least / factor)) for factor in (4, 5, 6))
 
 
 @fast_kernel
-def _power(spectrum: Complexes) -> Reals:
+def _power(spectrum: Complexes, edge: int) -> Reals:
     power = np.empty(len(spectrum))
     for n in range(len(spectrum)):
-        power[n] = np.float64(spectrum[n].real) ** 2 + np.float64(spectrum[n].imag) ** 2 + 1e-300
+        inside = (edge <= n) & (n < len(spectrum) - edge)
+        power[n] = inside * (np.float64(spectrum[n].real) ** 2 + np.float64(spectrum[n].imag) ** 2) + 1e-300
     return power
+
+
+@fast_kernel
+def _peak(power: Reals) -> float:
+    """In bins from the middle."""
+    top, peak = 1, power[1]
+    for n in range(2, len(power) - 1):
+        if power[u64(n)] > peak:
+            top, peak = n, power[u64(n)]
+    below, peak, above = math.sqrt(power[top - 1]), math.sqrt(peak), math.sqrt(power[top + 1])
+    return top - len(power) / 2 + min(max((above - below) / max(2 * (2 * peak - below - above), 1e-300), -0.5), 0.5)
+
+
+@fast_kernel
+def _fit_ray(matched: Complexes, weights: Reals, turns: Complexes) -> tuple[complex, Complexes, float, float]:
+    """The amplitude of a ray that turns so, what it leaves, the total weight, and the noise if all of that is noise."""
+    amplitude, total, energy = 0j, 0.0, 0.0
+    for n in range(len(matched)):
+        amplitude, total = amplitude + matched[n] * turns[n].conjugate(), total + weights[n]
+    ray, rest = np.complex64(amplitude * (1 / total)), np.empty(len(matched), np.complex64)
+    for n in range(len(matched)):
+        rest[n] = matched[n] - ray * turns[n] * weights[n]
+        energy += (rest[n].real ** 2 + rest[n].imag ** 2) / weights[n]
+    return ray, rest, total, energy / len(matched) + 1e-30
 
 
 @fast_kernel
@@ -178,26 +208,26 @@ def _without(matched: Complexes, weights: Reals, ray: Complexes) -> Complexes:
 
 
 @fast_kernel
-def _alternating_sums(matched: Complexes, positions: Integers, block: int, size: int) -> Complexes:
+def _alternating_sums(matched: Complexes, positions: Reals, block: int, size: int) -> Complexes:
     """Sums over blocks, every other one negated so that zero frequency lands in the middle of the transform."""
-    sums = np.zeros(size, np.complex64)
-    index, end = 0, block
-    for n in range(len(positions)):
-        while positions[n] >= end:
-            index, end = index + 1, end + block
-        sums[index] += -matched[n] if index % 2 else matched[n]
+    sums, n = np.empty(size, np.complex64), 0
+    for index in range(size):
+        total = np.complex64(0)
+        while n < len(positions) and positions[u64(n)] < (index + 1) * block:
+            total, n = total + matched[u64(n)], n + 1
+        sums[index] = -total if index % 2 else total
     return sums
 
 
 @fast_kernel
-def _centroid(frequencies: Reals, spectrum: Reals, centre: float, reach: float) -> float:
+def _centroid(spectrum: Reals, centre: float, reach: float) -> float:
+    """Of the power within `reach` of `centre`, and again round the answer. All are in bins from the middle."""
+    middle = len(spectrum) / 2
     for _ in range(2):
-        low, high = np.searchsorted(frequencies, centre - reach), np.searchsorted(frequencies, centre + reach)
+        low, high = max(math.ceil(middle + centre - reach), 0), min(math.ceil(middle + centre + reach), len(spectrum))
         if high - low > 8:
-            power, where = spectrum[low:high], frequencies[low:high]
             total = moment = 0.0
-            for n in range(len(power)):
-                total += power[n]
-                moment += power[n] * where[n]
+            for n in range(low, high):
+                total, moment = total + spectrum[u64(n)], moment + spectrum[u64(n)] * (n - middle)
             centre = moment / total
     return centre

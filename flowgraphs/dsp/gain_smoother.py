@@ -6,29 +6,29 @@ sweep gives the estimate, right up to the edges, and also the evidence for that 
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Complexes, Integers, Reals
 from .kernels import fast_kernel
+from .simd import COMPLEX_LANES, PLACES, load, splat, store
 
-u64 = np.uint64
+f32, u64 = np.float32, np.uint64
 
 _ORDER = 6
 """`_eliminate` spells out this many items."""
 _WIDTH = _ORDER + 1
-_LANES = 16
+_MOST_POOLED = 64
 _BAND_PER_KNOT = 0.125
 """The bandwidth, each way, in cycles per knot."""
 
 
-@dataclass(frozen=True)
-class Observations:
+class Observations(NamedTuple):
     """At each position, `matched` is `weights` times the gain, plus noise of variance `weights` times N0."""
 
-    positions: Integers
+    positions: Integers | Reals
     matched: Complexes
     weights: Reals
 
@@ -37,15 +37,14 @@ class Observations:
         return Observations(self.positions, self.matched * trust, self.weights * trust)
 
 
-@dataclass(frozen=True)
-class GainFit:
+class GainFit(NamedTuple):
     knots: Complexes
     knots_per_symbol: float
     noise: float
     log_evidence: float
 
     def gains(self, count: int) -> Complexes:
-        return _evaluate_all(self.knots.astype(np.complex64), self.knots_per_symbol, count)
+        return _evaluate_all(self.knots, self.knots_per_symbol, count)
 
     def at(self, positions: Integers) -> Complexes:
         return _evaluate(self.knots, self.knots_per_symbol, positions)
@@ -55,7 +54,7 @@ def smooth(seen: Observations, bandwidth: float, snr: float) -> GainFit:
     """The best gain of mean power `snr` N0 that lies within `bandwidth` cycles per symbol of zero."""
     rate = bandwidth / _BAND_PER_KNOT
     knots, log_odds, residual = _solve(
-        seen.positions.astype(float), seen.matched, seen.weights, rate, _predictors(), 1 / snr
+        np.asarray(seen.positions, float), seen.matched, seen.weights, rate, _predictors(), 1 / snr
     )
     noise = max(residual / len(seen.positions), 1e-30)
     return GainFit(knots, rate, noise, log_odds - len(seen.positions) * math.log(noise))
@@ -64,21 +63,29 @@ def smooth(seen: Observations, bandwidth: float, snr: float) -> GainFit:
 def smooth_every_symbol(matched: Complexes, weights: Reals, bandwidth: float, snr: float) -> Complexes:
     """The gains alone, from an observation of every symbol. Neighbours are pooled, which costs under -55 dB."""
     rate = bandwidth / _BAND_PER_KNOT
-    knots = _solve(*_pool(matched, weights, max(1, min(int(0.25 / rate), 64))), rate, _predictors(), 1 / snr)[0]
+    halvings = max(int(0.25 / max(rate, 0.25 / _MOST_POOLED)).bit_length() - 1, 0)
+    knots = _solve(*_pool(matched, weights, halvings), rate, _predictors(), 1 / snr)[0]
     return GainFit(knots, rate, 0.0, 0.0).gains(len(matched))
 
 
 @fast_kernel
-def _pool(matched: Complexes, weights: Reals, block: int) -> tuple[Reals, Complexes, Reals]:
-    """Each block as one observation at its centre of weight."""
-    count = -(-len(matched) // block)
-    positions, sums, totals = np.empty(count), np.empty(count, np.complex64), np.empty(count, np.float32)
-    for b in range(count):
-        value, total, moment = np.complex64(0), np.float32(0), np.float32(0)
-        for k in range(min(block, len(matched) - b * block)):
-            n = np.uint64(b * block + k)
-            value, total, moment = value + matched[n], total + weights[n], moment + weights[n] * np.float32(k)
-        positions[b], sums[b], totals[b] = b * block + moment / total, value, total
+def _pool(matched: Complexes, weights: Reals, halvings: int) -> tuple[Reals, Complexes, Reals]:
+    """Each block of 2 ** `halvings` as one observation at its centre of weight. Adding pairs vectorises."""
+    sums, totals, moments = matched, weights, np.empty(0, f32)
+    for level in range(halvings):
+        pairs, count = len(sums) // 2, (len(sums) + 1) // 2
+        new_sums, new_totals, new_moments = np.empty(count, np.complex64), np.empty(count, f32), np.empty(count, f32)
+        for n in range(pairs):
+            new_sums[n], new_totals[n] = sums[2 * n] + sums[2 * n + 1], totals[2 * n] + totals[2 * n + 1]
+            new_moments[n] = f32(1 << level) * totals[2 * n + 1]
+        for n in range(pairs if level else 0):
+            new_moments[n] += moments[2 * n] + moments[2 * n + 1]
+        if count > pairs:
+            new_sums[-1], new_totals[-1], new_moments[-1] = sums[-1], totals[-1], moments[-1] if level else f32(0)
+        sums, totals, moments = new_sums, new_totals, new_moments
+    positions = np.empty(len(sums))
+    for n in range(len(sums)):
+        positions[n] = (n << halvings) + (moments[n] / totals[n] if halvings else 0)
     return positions, sums, totals
 
 
@@ -106,10 +113,12 @@ def _solve(
     """
     size = int(positions[-1] * rate) + 4
     band, prior_log_determinant = _prior(size, predictors, penalty)
-    real, imag = np.zeros(size + _ORDER), np.zeros(size + _ORDER)
+    real, imag = np.empty(size + _ORDER), np.empty(size + _ORDER)
+    for i in range(size + _ORDER):
+        real[i] = imag[i] = 0
     energy = _observe(band, real, imag, positions, matched, weights, rate)
     log_determinant, explained = _eliminate(band, real, imag, size)
-    knots = np.empty(size, np.complex128)
+    knots = np.empty(size, np.complex64)
     for back in range(size):
         i = u64(size - 1 - back)
         x, y = real[i], imag[i]
@@ -123,21 +132,24 @@ def _solve(
 @fast_kernel
 def _prior(size: int, predictors: Reals, penalty: float) -> tuple[Reals, float]:
     """The band of the prior's inverse covariance, and the log of its determinant."""
-    band = np.zeros((size + _ORDER, _WIDTH))
-    for i in range(size):
+    band = np.empty((size + _ORDER) * _WIDTH)
+    for i in range(size + _ORDER):
         # Away from both ends, every column is the same.
         if _ORDER < i < size - _ORDER:
             for j in range(_WIDTH):
-                band[i, j] = band[_ORDER, j]
+                band[u64(_WIDTH * i + j)] = band[_WIDTH * _ORDER + j]
             continue
-        for a in range(min(_WIDTH, size - i)):
-            order = min(i + a, _ORDER)
-            for j in range(a + 1):
-                band[i, j] += penalty * predictors[order, a] * predictors[order, a - j]
-    log_determinant = size * math.log(penalty)
-    for k in range(min(size, _WIDTH)):
-        log_determinant += 2 * math.log(predictors[k, 0]) * (size - _ORDER if k == _ORDER else 1)
-    return band.ravel(), log_determinant
+        for j in range(_WIDTH):
+            total = 0.0
+            for a in range(j, min(_WIDTH, size - i)):
+                order = u64(min(i + a, _ORDER))
+                total += predictors[order, u64(a)] * predictors[order, u64(a - j)]
+            band[u64(_WIDTH * i + j)] = penalty * total
+    product = 1.0
+    for k in range(min(size, _ORDER)):
+        product *= predictors[k, 0]
+    settled = max(size - _ORDER, 0) * math.log(predictors[_ORDER, 0])
+    return band, size * math.log(penalty) + 2 * (math.log(product) + settled)
 
 
 @fast_kernel
@@ -148,12 +160,15 @@ def _observe(
 
     Those between two knots are summed in registers first, as sums in memory would each wait for the last.
     """
-    energy, n = 0.0, 0
-    while n < len(positions):
-        first = np.int64(positions[n] * rate)
+    energy, end = 0.0, 0
+    while end < len(positions):
+        start, first = end, np.int64(positions[end] * rate)
+        end += 1
+        while end < len(positions) and positions[u64(end)] * rate < first + 1:
+            end += 1
         aa = ab = ac = ad = bb = bc = bd = cc = cd = dd = 0.0
         ta = tb = tc = td = 0j
-        while n < len(positions) and np.int64(positions[u64(n)] * rate) == first:
+        for n in range(start, end):
             a, b, c, d = _basis(positions[u64(n)] * rate - first)
             x, y, w = np.float64(matched[u64(n)].real), np.float64(matched[u64(n)].imag), np.float64(weights[u64(n)])
             energy += (x * x + y * y) / w
@@ -162,7 +177,6 @@ def _observe(
             aa, ab, ac, ad = aa + w * a * a, ab + w * a * b, ac + w * a * c, ad + w * a * d
             bb, bc, bd = bb + w * b * b, bc + w * b * c, bd + w * b * d
             cc, cd, dd = cc + w * c * c, cd + w * c * d, dd + w * d * d
-            n += 1
         columns = ((aa, ab, ac, ad), (bb, bc, bd, 0.0), (cc, cd, 0.0, 0.0), (dd, 0.0, 0.0, 0.0))
         targets = (ta, tb, tc, td)
         for j in range(4):
@@ -214,19 +228,16 @@ def _evaluate(knots: Complexes, rate: float, positions: Integers) -> Complexes:
 
 @fast_kernel
 def _evaluate_all(knots: Complexes, rate: float, count: int) -> Complexes:
-    gains = np.empty(count + _LANES, np.complex64)
-    parts, sixth, half, step = gains.view(np.float32), np.float32(1 / 6), np.float32(0.5), np.float32(rate)
-    start = 0
+    gains, start = np.empty(count, np.complex64), 0
+    sixth, half, step = splat(f32(1 / 6)), splat(f32(0.5)), splat(f32(rate))
     for index in range(len(knots) - 3):
         end = count if index == len(knots) - 4 else min(math.ceil((index + 1) / rate), count)
-        k0, k1, k2, k3 = knots[index], knots[index + 1], knots[index + 2], knots[index + 3]
+        k0, k1, k2, k3 = splat(knots[index]), splat(knots[index + 1]), splat(knots[index + 2]), splat(knots[index + 3])
         c0, c1 = (k0 + k2 - k1 - k1) * sixth + k1, (k2 - k0) * half
         c2, c3 = (k0 + k2) * half - k1, (k3 - k0) * sixth + (k1 - k2) * half
-        origin, at = np.float32(start * rate - index), np.uint64(2 * start)
-        # Whole vectors are quicker than a ragged end. The next span overwrites the excess.
-        for n in range((end - start + _LANES - 1) // _LANES * _LANES):
-            x = origin + np.float32(np.int32(n)) * step
-            parts[at + np.uint64(2 * n)] = c0.real + x * (c1.real + x * (c2.real + x * c3.real))
-            parts[at + np.uint64(2 * n + 1)] = c0.imag + x * (c1.imag + x * (c2.imag + x * c3.imag))
+        # The next span overwrites what the last vector spills.
+        for n in range(start, end, COMPLEX_LANES):
+            x = splat(f32(n * rate - index)) + load(PLACES, 0) * step
+            store(gains, n, c0 + x * (c1 + x * (c2 + x * c3)))
         start = end
-    return gains[:count]
+    return gains

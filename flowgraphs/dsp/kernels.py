@@ -1,30 +1,35 @@
-"""How inner loops are compiled. Kernels release the GIL, so GNU Radio's threads run them side by side.
+"""How inner loops are compiled.
 
-Numba's cache watches only the file that a kernel is in, so a kernel calls kernels of its own file alone.
+Kernels keep the GIL. Most take microseconds, less than handing it to another block's thread would, and cores are filled
+by processes. Numba's cache watches only the file that a kernel is in, so a kernel calls those of its own file alone.
 """
 
 from collections.abc import Callable
 from multiprocessing.synchronize import RLock
 from typing import Any, TypeVar
 
-import numpy as np
 from numba import njit
 from numba.core import event
-
-from ...arrays import Complexes, Reals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_OPTIONS = {"cache": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
 def exact_kernel(function: Function) -> Function:
     """Compile with strict rounding, so that a result does not depend on where a chunk begins."""
-    return njit(cache=True, nogil=True, error_model="numpy")(function)
+    return njit(**_OPTIONS)(function)
 
 
 def fast_kernel(function: Function) -> Function:
     """Compile with leave to reorder sums."""
-    freedoms = {"reassoc", "contract", "arcp", "nsz", "nnan"}
-    return njit(cache=True, nogil=True, error_model="numpy", fastmath=freedoms)(function)
+    return njit(**_OPTIONS, fastmath={"reassoc", "contract", "arcp", "nsz", "nnan"})(function)
+
+
+def inlined(function: Function) -> Function:
+    """A step that becomes part of each kernel that calls it, so that it may give vectors."""
+    return njit(inline="always")(function)
 
 
 @exact_kernel
@@ -54,8 +59,3 @@ def compile_in_turn(lock: RLock) -> None:
             lock.release()
 
     event.register("numba:compiler_lock", Turns())
-
-
-def interleaved(samples: Complexes) -> Reals:
-    """The same memory as I, Q, I, Q..., which compilers vectorise better than complex numbers."""
-    return samples.view(np.float32)

@@ -5,48 +5,47 @@ import math
 
 import numpy as np
 
-from ...arrays import Complexes, Integers
+from ...arrays import Complexes, Reals
 from .kernels import exact_kernel
+from .polynomials import phasor
+from .simd import COMPLEX_LANES, complex_product, load, splat, store, window
 
-_BLOCK = 128
+_BLOCK = 256
 
 
 def mixed(samples: Complexes, cycles_per_sample: float, start: int = 0, gain: complex = 1) -> Complexes:
     """gain x[n] exp(2 pi j cycles_per_sample n), where `samples` begins at n = `start`."""
-    return _mix(samples, float(cycles_per_sample), start, complex(gain))
-
-
-@exact_kernel
-def _turns(cycles_per_step: float, count: int) -> Complexes:
-    """Repeated products in double precision are as good as sines in single, and much quicker."""
-    turns, turn, step = np.empty(count, np.complex64), 1 + 0j, cmath.exp(2j * math.pi * cycles_per_step)
-    for n in range(count):
-        turns[n], turn = turn, turn * step
-    return turns
-
-
-@exact_kernel
-def _mix(samples: Complexes, cycles_per_sample: float, start: int, gain: complex) -> Complexes:
     out = np.empty(len(samples), np.complex64)
-    turns = _turns(cycles_per_sample, _BLOCK)
-    done = 0
-    while done < len(samples):
-        into = (start + done) % _BLOCK
-        count = min(_BLOCK - into, len(samples) - done)
-        base = np.complex64(gain * cmath.exp(2j * math.pi * ((start + done - into) * cycles_per_sample % 1)))
-        source, target, turn = samples[done:], out[done:], turns[into:]
-        for n in range(count):
-            target[n] = source[n] * (base * turn[n])
-        done += count
+    _mix(np.ascontiguousarray(samples, np.complex64), float(cycles_per_sample), int(start), complex(gain), out)
     return out
 
 
 @exact_kernel
-def mixed_at(samples: Complexes, cycles_per_sample: float, positions: Integers) -> Complexes:
-    """The same for samples that stand at these ascending positions."""
-    fine, coarse = _turns(cycles_per_sample, _BLOCK), _turns(cycles_per_sample * _BLOCK, positions[-1] // _BLOCK + 1)
+def _mix(samples: Complexes, cycles_per_sample: float, start: int, gain: complex, out: Complexes) -> None:
+    # Blocks stand at fixed places, so that any chunking rounds alike.
+    turns, spare = np.empty(_BLOCK + COMPLEX_LANES, np.complex64), np.empty(_BLOCK + COMPLEX_LANES, np.complex64)
+    for n in range(len(turns)):
+        cycles = np.int32(n) * cycles_per_sample
+        turns[n] = phasor(np.float32(math.pi * (cycles - np.rint(cycles))))
+    done = 0
+    while done < len(samples):
+        into = (start + done) % _BLOCK
+        count = min(_BLOCK - into, len(samples) - done)
+        base = splat(
+            np.complex64(cmath.rect(1.0, 2 * math.pi * ((start + done - into) * cycles_per_sample % 1)) * gain)
+        )
+        source = window(samples, done, count + COMPLEX_LANES, spare)
+        # The next block overwrites what the last vector spills.
+        for n in range(0, count, COMPLEX_LANES):
+            store(out, done + n, complex_product(load(source, n), complex_product(load(turns, into + n), base)))
+        done += count
+
+
+@exact_kernel
+def mixed_at(samples: Complexes, cycles_per_sample: float, positions: Reals) -> Complexes:
+    """The same for samples that stand at these positions."""
     out = np.empty(len(samples), np.complex64)
     for n in range(len(samples)):
-        position = np.uint64(positions[n])
-        out[n] = samples[n] * fine[position % np.uint64(_BLOCK)] * coarse[position // np.uint64(_BLOCK)]
+        cycles = positions[n] * cycles_per_sample
+        out[n] = samples[n] * phasor(np.float32(math.pi * (cycles - np.rint(cycles))))
     return out

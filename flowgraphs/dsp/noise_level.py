@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...arrays import Complexes, Integers, Reals
 from .decisions import combine, feedback, soft_symbols
+from .kernels import fast_kernel
 
 _UNEVEN_KURTOSIS, _STANDARD_ERRORS = 2.2, 3
 """Complex Gaussian noise has a kurtosis of 2, known to 2 over the root of the count. Rayleigh fading makes it 4."""
@@ -20,11 +21,24 @@ _LEAST_NOISE = 0.02
 """Of the mean. No stretch is trusted more than this allows, as the gain's own error is then most of what is left."""
 
 
+@fast_kernel
+def _moments(samples: Complexes) -> tuple[float, float]:
+    """The means of |x|^2 and |x|^4."""
+    second = fourth = 0.0
+    for n in range(len(samples)):
+        power = np.float64(samples[n].real) ** 2 + np.float64(samples[n].imag) ** 2
+        second, fourth = second + power, fourth + power * power
+    return second / len(samples), fourth / len(samples)
+
+
+def mean_power(samples: Complexes) -> float:
+    return _moments(samples.ravel())[0]
+
+
 def is_uneven(errors: Complexes) -> bool:
     """Whether these errors have heavier tails than noise of one power would."""
-    powers = (errors.real**2 + errors.imag**2).astype(float)
-    kurtosis = _UNEVEN_KURTOSIS + _STANDARD_ERRORS * 2 / math.sqrt(powers.size)
-    return bool(np.mean(powers**2) > kurtosis * np.mean(powers) ** 2)
+    second, fourth = _moments(errors.ravel())
+    return fourth > (_UNEVEN_KURTOSIS + _STANDARD_ERRORS * 2 / math.sqrt(errors.size)) * second**2
 
 
 def noise_weights(

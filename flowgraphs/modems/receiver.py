@@ -5,14 +5,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...arrays import Complexes
 from ...errors import FaultError
 from ...models.modems.modem import CLOCK_RANGE
-from ..counting.reception import Listener, antennas_of
-from ..streams import Backlog, Stage, sample_type
+from ..counting.reception import Listener, Reception, antennas_of
+from ..dsp.noise_level import mean_power
+from ..streams import BUFFER_ITEMS, Backlog, Stage, sample_type
 from .transceiver import FrameDemodulator, Transceiver
+
+_GROUP_SAMPLES = 1 << 19
+"""Short captures go through each step of the receiver together, while its code is in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Captures:
     """A window holds twice this many frames, so memory does not grow with the length of a capture."""
     echo_s: float
     """The longest delay to allow for."""
+    count: int = 1
 
 
 class WindowedReceiver(Stage):
@@ -45,8 +48,9 @@ class WindowedReceiver(Stage):
         self._slack = min(self._slack, self._frame_samples * 0.9)
         self._burst_samples = math.ceil(modem.air_symbols(captures.burst_frames) * self._step * (1 + 2 * CLOCK_RANGE))
         self._window = 2 * (self._burst_samples + self._margin + math.ceil(self._silence * self._step))
-        self.captures_done = 0
-        self._input = Backlog()
+        self.captures_done, self._count = 0, captures.count
+        self._group: list[Complexes] = []
+        self._input = Backlog(min(captures.length, self._window + self._burst_samples + BUFFER_ITEMS))
         self._start_capture()
 
     def end_after(self, samples: int) -> None:
@@ -65,21 +69,35 @@ class WindowedReceiver(Stage):
             chunk = chunk[wanted:]
             # The last window takes in what is left, so that it is never too short to find faint frames in.
             while self._input.end - self._input.start >= self._window + self._burst_samples:
-                self._receive(self._input.samples[: self._window], last=False)
+                window = self._input.samples[: self._window]
+                self._receive(window, self._demodulate(self.captures_done, window, last=False), last=False)
             if self._input.end == self._capture_length:
-                self._receive(self._input.samples, last=True)
-                self._listener.capture_ended()
-                self.captures_done += 1
-                self._start_capture()
+                self._end_capture()
         return ()
 
-    def _receive(self, window: Complexes, last: bool) -> None:
+    def _end_capture(self) -> None:
+        self._group.append(self._input.samples)
+        more = self.captures_done + len(self._group) < self._count
+        if more and not self._input.start and (len(self._group) + 1) * self._capture_length <= _GROUP_SAMPLES:
+            self._input = Backlog(self._capture_length)
+            return
+        found = [self._demodulate(self.captures_done + n, each, last=True) for n, each in enumerate(self._group)]
+        for window, receptions in zip(self._group, [list(each) for each in found], strict=True):
+            self._receive(window, receptions, last=True)
+            self._listener.capture_ended()
+            self.captures_done += 1
+            self._start_capture()
+        self._group = []
+
+    def _demodulate(self, capture: int, window: Complexes, last: bool) -> Iterable[Reception]:
+        origin, end = self._input.start, len(window) - (0 if last else self._margin)
+        return self._demodulator.demodulate(capture, window, origin, self._searched_to - origin, end)
+
+    def _receive(self, window: Complexes, receptions: Iterable[Reception], last: bool) -> None:
         origin, step = self._input.start, self._step
         end = len(window) - (0 if last else self._margin)
         frames_end, taken_to = None, 0.0
-        for reception in self._demodulator.demodulate(
-            self.captures_done, window, origin, self._searched_to - origin, end
-        ):
+        for reception in receptions:
             if not self._heard_any:
                 self._listen(window, reception.starts[0] - origin - self._margin, -step)
                 self._heard_any = True
@@ -96,10 +114,13 @@ class WindowedReceiver(Stage):
 
     def _listen(self, window: Complexes, start: float, stride: float) -> None:
         if self._noise_filter:
-            times, edge = start + stride * np.arange(self._silence), self._noise_filter.half_length + self._step
-            times = times[(times >= edge) & (times < len(window) - edge)]
-            noise = self._noise_filter.read(antennas_of(window)[0], times).astype(complex)
-            self._listener.heard_silence(float(np.sum(np.abs(noise) ** 2)), len(times))
+            edge = self._noise_filter.half_length + self._step
+            low, high = sorted(((edge - start) / stride, (len(window) - edge - start) / stride))
+            steps = range(max(math.ceil(low), 0), min(math.ceil(high), self._silence))
+            if steps and len(window) > 2 * edge:
+                first = start + stride * steps[-1 if stride < 0 else 0]
+                noise = self._noise_filter.read_evenly(antennas_of(window)[0], first, self._step, len(steps))
+                self._listener.heard_silence(mean_power(noise) * len(steps), len(steps))
 
     def check_finished(self, captures: int) -> None:
         """Guard against a flowgraph that ended early, whose counts would look whole."""

@@ -25,7 +25,7 @@ _WORTH_WEIGHTING, _WORTH_WEIGHTING_FAST_FADES = 3.0, 25.0
 """Weighted trials have a relative variance of about 1, and not all trials are weighted. A fast fade brings
 few errors even when it is steered, and plain trials of it are long and quick."""
 _MIXING_CYCLES = 1.0
-_BATCH_SAMPLES = 1_600_000
+_BATCH_SAMPLES, _GROWTH = 1_600_000, 8
 
 
 def _stretch(point: Point, trial_samples: int) -> int:
@@ -56,7 +56,8 @@ class Simulation(Medium):
         stretch = min(self._stretch, first // _LEAST_TRIALS_PER_STRETCH, most)
         if first >= _SHORT_TRIALS and stretch > 1:
             link = replace(link, stretch=stretch)
-            size = max(size, min(first // 4, _LONGEST_BATCH))
+        # Starting a flowgraph costs as much as a few trials, so batches grow with what has been done.
+        size = max(size, min(first // 4, _LONGEST_BATCH if link.stretch > 1 else _GROWTH * self._largest_batch))
         count = max(min(size, most) // link.stretch, 1) * link.stretch
         seeds = self.point.seeds(range(first, first + count, link.stretch))
         return count, self._workers.submit(link.run, seeds, self._probe and first == 0)

@@ -24,17 +24,16 @@ class Prbs:
         return 2**self.degree - 1
 
     def bits(self, state: int, count: int) -> Bits:
-        bits = np.empty(max(count, self.degree), np.uint8)
-        bits[: self.degree] = state >> np.arange(self.degree)[::-1] & 1
-        # Squaring a binary polynomial doubles both lags, so ever longer stretches can be made at once.
-        done, long, short = self.degree, self.degree, self.tap
+        # One great integer holds them, the first lowest.
+        bits, done, long, short = int(f"{state:0{self.degree}b}"[::-1], 2), self.degree, self.degree, self.tap
         while done < count:
+            # Squaring a binary polynomial doubles both lags, so ever longer stretches can be made at once.
             if done >= 2 * long:
                 long, short = 2 * long, 2 * short
-            end = min(done + short, count)
-            bits[done:end] = bits[done - long : end - long] ^ bits[done - short : end - short]
-            done = end
-        return bits[:count] ^ np.uint8(self.inverted)
+            bits |= ((bits >> (done - long)) & ((1 << short) - 1) ^ bits >> (done - short)) << done
+            done += short
+        packed = np.frombuffer(bits.to_bytes(done // 8 + 1, "little"), np.uint8)
+        return np.unpackbits(~packed if self.inverted else packed, count=count, bitorder="little")
 
     def state_of(self, bits: Bits) -> int:
         """The state from which the sequence starts with these bits. Zero means that none does."""

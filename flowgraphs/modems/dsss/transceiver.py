@@ -6,16 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gnuradio import filter as gr_filter
 
 from ....arrays import Complexes, Reals
 from ....models.modems.dsss.modem import Dsss
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
-from ....models.signal.pulse import raised_cosine
+from ....models.signal.pulse import raised_cosine, transmit_taps
 from ....models.theory.diversity import worth_combining
 from ...dsp.decisions import combine, previous_symbols
-from ...streams import enlarge_output
+from ...dsp.shaper import Shaper
 from ..single_carrier.framing import FrameFinder, Run
 from ..single_carrier.ideal import IdealDemodulator, Tuned
 from ..single_carrier.preamble_search import Detection
@@ -97,10 +96,11 @@ class _IdealRake(IdealDemodulator):
 
 class DsssTransceiver(SingleCarrierTransceiver[Dsss]):
     def transmitter(self, burst: Burst, seeds: Sequence[int]) -> list[Any]:
-        framer, shaper = super().transmitter(burst, seeds)
-        spreader = gr_filter.interp_fir_filter_ccf(len(self.modem.code), self.modem.code)
-        enlarge_output(spreader)
-        return [framer, spreader, shaper]
+        modem = self.modem
+        # Each symbol's pulse is the whole code, already shaped.
+        chips = np.kron(modem.code, np.arange(modem.samples_per_chip) == 0)
+        pulse = np.convolve(chips, transmit_taps(modem.rolloff, modem.samples_per_chip))
+        return [self.framer(burst), Shaper(pulse, len(chips))]
 
     def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
         return TrackingDemodulator(Setup.of(self.modem, sample_rate_hz, design), SpreadFrameFinder)

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ....arrays import Complexes, Integers
+from ....arrays import Complexes, Integers, Reals
 from ....models.modems.single_carrier.frame import Frame
 from ...dsp.decisions import combine, previous_symbols
 from ...dsp.gain_model import GainModel
@@ -31,6 +31,7 @@ class Tracked:
     branches: Complexes
     branch_gains: Complexes
     noise: float
+    models: tuple[GainModel, ...] = ()
 
     @cached_property
     def _combined(self) -> tuple[Complexes, Complexes]:
@@ -45,14 +46,14 @@ class Tracked:
         return self._combined[1]
 
 
-def track_gains(frame: Frame, received: Complexes, doppler: float) -> Tracked:
-    """`received` has a row of whole frames for each branch."""
+def track_gains(frame: Frame, received: Complexes, doppler: float, before: Tracked | None = None) -> Tracked:
+    """`received` has a row of whole frames for each branch. `before` is of the same symbols, less well timed."""
     rows = received.reshape(len(received), -1, frame.length)
     noise = preamble_noise(frame, rows.reshape(-1, frame.length)[:, : len(frame.preamble)])
     if frame.modulation.differential:
         return Tracked(received, previous_symbols(received, carrier_turn(frame, rows, frame.modulation.table)), noise)
     if frame.pilot_spacing:
-        return _track_pilots(frame, received, noise)
+        return _track_pilots(frame, received, noise, before)
     return Tracked(received, _gains_from_decisions(frame, rows, doppler), noise)
 
 
@@ -62,24 +63,27 @@ def pilot_gains(frame: Frame, received: Complexes, noise: float) -> Complexes:
 
 
 def pilot_observations(frame: Frame, received: Complexes) -> Observations:
-    positions, known = _known_in(frame, len(received))
-    return Observations(positions, received.take(positions) * known.conj(), np.abs(known) ** 2)
+    positions, known, powers = known_in(frame, len(received))
+    return Observations(positions, received.take(positions) * known.conj(), powers)
 
 
 @lru_cache(maxsize=8)
-def _known_in(frame: Frame, count: int) -> tuple[Integers, Complexes]:
+def known_in(frame: Frame, count: int) -> tuple[Integers, Complexes, Reals]:
+    """The known symbols among so many: their places, themselves and their powers."""
     starts = np.arange(0, count, frame.length)
-    return (starts[:, None] + frame.known_positions).ravel(), np.tile(frame.known_symbols, len(starts))
+    known = np.tile(frame.known_symbols, len(starts))
+    return (starts[:, None] + frame.known_positions).ravel(), known, np.abs(known) ** 2
 
 
 def stacked(rows: list[Complexes]) -> Complexes:
     return rows[0][None] if len(rows) == 1 else np.array(rows)
 
 
-def _track_pilots(frame: Frame, received: Complexes, noise: float) -> Tracked:
-    points, (known, known_symbols) = frame.modulation.table, _known_in(frame, received.shape[1])
+def _track_pilots(frame: Frame, received: Complexes, noise: float, before: Tracked | None) -> Tracked:
+    points, (known, known_symbols, _) = frame.modulation.table, known_in(frame, received.shape[1])
     seen = [pilot_observations(frame, row) for row in received]
-    models = [GainModel(each, frame.pilot_spacing, noise) for each in seen]
+    likes = before.models if before else [None] * len(seen)
+    first = models = [GainModel(each, frame.pilot_spacing, noise, like) for each, like in zip(seen, likes, strict=True)]
     gains, noise = stacked([model.gains() for model in models]), sum(model.noise for model in models) / len(models)
     trust = None
     if is_uneven(received.take(known, axis=1) - gains.take(known, axis=1) * known_symbols):
@@ -94,7 +98,7 @@ def _track_pilots(frame: Frame, received: Complexes, noise: float) -> Tracked:
     for _ in range(bisect.bisect(_ERRORS_WORTH_A_PASS, error)):
         matched, weights = weighted_feedback(received, gains, points, noise, trust, known, known_symbols)
         gains = stacked([model.refitted_gains(*rows) for model, *rows in zip(models, matched, weights, strict=True)])
-    return Tracked(received, gains, noise)
+    return Tracked(received, gains, noise, tuple(first))
 
 
 def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Complexes:

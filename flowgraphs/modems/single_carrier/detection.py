@@ -1,5 +1,7 @@
 """How far known symbols stand out from noise, and how much noise there is."""
 
+import cmath
+import math
 from enum import IntEnum
 from functools import lru_cache
 
@@ -40,61 +42,77 @@ def detection_statistic(explained: ArrayLike, gains: int, symbols: int) -> Reals
 
 
 @lru_cache(maxsize=8)
-def _groupings(frame: Frame) -> list[tuple[Integers, Reals]]:
-    """Ways to split the first so many known symbols into groups: their edges, and the energy of each."""
-    everything = len(frame.known_positions)
-    groupings = []
+def _groupings(frame: Frame) -> tuple[Integers, Reals, Reals]:
+    """Ways to split the first so many known symbols into groups, one way after another.
+
+    Gives each group's end and energy, and for each way its number of groups and the shares likely and certain.
+    """
+    everything, ends, energies, ways = len(frame.known_positions), [], [], []
     for count, span in [(len(frame.preamble), _FAST_FADING_SPAN), *((everything, span) for span in _COHERENT_SPANS)]:
         starts = np.flatnonzero(np.diff(frame.known_positions[:count] // span, prepend=-1))
-        energies = np.add.reduceat(np.abs(frame.known_symbols[:count]) ** 2, starts)
-        groupings.append((np.append(starts, count), energies))
-    return groupings
+        ends.append(np.append(starts[1:], count))
+        energies.append(np.add.reduceat(np.abs(frame.known_symbols[:count]) ** 2, starts))
+        ways.append([len(starts), *(least_share(each, len(starts), count) for each in (_LIKELY, _CERTAIN))])
+    return np.concatenate(ends), np.concatenate(energies), np.array(ways)
+
+
+def least_share(statistic: float, gains: int, symbols: int) -> float:
+    """The inverse of `detection_statistic`. It is infinite if so few symbols can never reach the statistic."""
+    if gains >= symbols or detection_statistic(1, gains, symbols) <= statistic:
+        return math.inf
+    low, high = gains / symbols, 1.0
+    while high - low > 1e-9:
+        middle = (low + high) / 2
+        low, high = (low, middle) if detection_statistic(middle, gains, symbols) > statistic else (middle, high)
+    return high
 
 
 def presence(frame: Frame, known: Complexes) -> Integers:
     """The `Presence` of each frame, from a row of what was received at its known positions."""
     magnitudes = np.abs(known)
-    medians = np.partition(magnitudes, known.shape[1] // 2, axis=1)[:, known.shape[1] // 2]
-    sums, energies = _running_sums(known, magnitudes, 2 * medians, frame.known_symbols)
-    best = np.zeros(len(known))
-    for edges, weights in _groupings(frame):
-        share = _fitted_energy(sums, edges, weights) / energies[:, edges[-1]]
-        best = np.maximum(best, detection_statistic(share, len(weights), edges[-1]))
-    return np.searchsorted([_LIKELY, _CERTAIN], best)
+    ordered = magnitudes.copy()
+    ordered.partition(known.shape[1] // 2)
+    return _presence(np.ascontiguousarray(known), magnitudes, ordered, frame.known_symbols, *_groupings(frame))
 
 
 @fast_kernel
-def _running_sums(known: Complexes, magnitudes: Reals, ceilings: Reals, sent: Complexes) -> tuple[Complexes, Reals]:
-    """Along each row, from zero: the correlation with what was sent, and the energy."""
-    sums, energies = np.empty((len(known), len(sent) + 1), np.complex128), np.empty((len(known), len(sent) + 1))
+def _presence(
+    known: Complexes, magnitudes: Reals, ordered: Reals, sent: Complexes, ends: Integers, weights: Reals, ways: Reals
+) -> Integers:
+    heard = np.empty(len(known), np.int64)
+    sums, energies = np.empty(len(sent) + 1, np.complex128), np.empty(len(sent) + 1)
     for row in range(len(known)):
-        total, energy = 0j, 1e-30
-        sums[row, 0], energies[row, 0] = total, energy
+        total, energy, ceiling = 0j, 1e-30, 2 * ordered[row, len(sent) // 2]
         for n in range(len(sent)):
             # Clipping stops a lone impulse, or the last ripple before silence, from explaining all of the energy.
-            scale = ceilings[row] / (max(magnitudes[row, n], ceilings[row]) + 1e-30)
+            scale = ceiling / (max(magnitudes[row, n], ceiling) + 1e-30)
             total += known[row, n] * sent[n].conjugate() * scale
             energy += (magnitudes[row, n] * scale) ** 2
-            sums[row, n + 1], energies[row, n + 1] = total, energy
-    return sums, energies
-
-
-@fast_kernel
-def _fitted_energy(sums: Complexes, edges: Integers, weights: Reals) -> Reals:
-    """What one gain for each group explains of each row."""
-    fitted = np.zeros(len(sums))
-    for row in range(len(sums)):
-        for group in range(len(weights)):
-            total = sums[row, edges[group + 1]] - sums[row, edges[group]]
-            fitted[row] += (total.real**2 + total.imag**2) / weights[group]
-    return fitted
+            sums[n + 1], energies[n + 1] = total, energy
+        heard[row] = group = 0
+        for way in range(len(ways)):
+            fitted, before = 0.0, 0j
+            for _ in range(np.int64(ways[way, 0])):
+                total, before = sums[ends[group]] - before, sums[ends[group]]
+                fitted, group = fitted + (total.real**2 + total.imag**2) / weights[group], group + 1
+            share = fitted / energies[ends[group - 1]]
+            heard[row] = max(heard[row], (share > ways[way, 1]) + (share > ways[way, 2]))
+    return heard
 
 
 def preamble_frequency(frame: Frame, preambles: Complexes) -> float:
     """The centre of the gain's spectrum, in cycles per symbol, from rows of received preambles."""
     lag = min(_FREQUENCY_LAG, len(frame.preamble) // 2)
-    gains = preambles * frame.preamble.conj()
-    return float(np.angle(np.sum(gains[:, lag:] * gains[:, :-lag].conj())) / (2 * np.pi * lag))
+    return cmath.phase(_turn(np.ascontiguousarray(preambles), frame.preamble, lag)) / (2 * math.pi * lag)
+
+
+@fast_kernel
+def _turn(rows: Complexes, sent: Complexes, lag: int) -> complex:
+    total = 0j
+    for row in range(len(rows)):
+        for n in range(len(sent) - lag):
+            total += rows[row, n + lag] * sent[n] * (rows[row, n] * sent[n + lag]).conjugate()
+    return total
 
 
 def preamble_noise(frame: Frame, preambles: Complexes) -> float:
@@ -104,14 +122,19 @@ def preamble_noise(frame: Frame, preambles: Complexes) -> float:
 
 @fast_kernel
 def _curvature(rows: Complexes, sent: Complexes) -> float:
-    inverse, spread = np.complex64(1) / sent, 1 / np.abs(sent) ** 2
-    scales = 1 / (spread[2:] + 4 * spread[1:-1] + spread[:-2])
+    inverse, scales = np.empty(len(sent), np.complex64), np.empty(len(sent))
+    for n in range(len(sent)):
+        scales[n] = 1 / (sent[n].real ** 2 + sent[n].imag ** 2)
+        inverse[n] = sent[n].conjugate() * scales[n]
+    for n in range(len(sent) - 2):
+        scales[n] = 1 / (scales[n] + 4 * scales[n + 1] + scales[n + 2])
     noise = power = 0.0
-    for row in rows:
-        for n in range(len(scales)):
+    for index in range(len(rows)):
+        row = rows[index]
+        for n in range(len(sent) - 2):
             middle = row[n + 1] * inverse[n + 1]
             bend = row[n] * inverse[n] - middle - middle + row[n + 2] * inverse[n + 2]
             noise += (bend.real**2 + bend.imag**2) * scales[n]
         for n in range(len(sent)):
             power += row[n].real ** 2 + row[n].imag ** 2
-    return noise / (len(rows) * len(scales)) + 1e-6 * power / rows.size + 1e-30
+    return noise / (len(rows) * (len(sent) - 2)) + 1e-6 * power / rows.size + 1e-30

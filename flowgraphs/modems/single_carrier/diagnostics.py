@@ -78,10 +78,12 @@ def _powers(
 ) -> Reals:
     """The fields of `_POWERS`. `points` is what the gains multiply."""
     symbols, gains, metered = received
-    sums, scratch = np.zeros(7), np.ones((4, sent.shape[1]), f32)
+    sums, scratch = np.zeros(7), np.empty((4, sent.shape[1]), f32)
+    for n in range(sent.shape[1]):
+        scratch[3, n] = 1
     for index in range(len(rows)):
         y, h, raw, s, p = symbols[rows[index]], gains[rows[index]], metered[rows[index]], sent[index], points[index]
-        hops = channels[rows[index]] if len(channels) else np.zeros(0, np.int64)
+        hops = channels[rows[index]] if len(channels) else rows[:0]
         received_energy = sent_energy = wanted_energy = error_energy = along = f32(0)
         for n in range(len(s)):
             received_energy += raw[n].real ** 2 + raw[n].imag ** 2

@@ -9,19 +9,24 @@ w = (v H H* + N0 I)^-1 h (Tuechler, Singer and Koetter, IEEE Trans. Signal Proce
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.single_carrier.frame import Frame
 from ...dsp.decisions import soft_symbols
 from ...dsp.gain_model import GainModel
-from ...dsp.gain_smoother import Observations, smooth
+from ...dsp.gain_smoother import smooth_every_symbol
+from ...dsp.kernels import fast_kernel
 from ...dsp.mixing import mixed
-from .channel_tracking import pilot_observations
+from ...dsp.mmse import apply_filters, cancel, design_filters, pad_for, uncertainty
+from ...dsp.noise_level import mean_power
+from .channel_tracking import known_in, pilot_observations
 from .detection import preamble_noise
 from .setup import Setup
+
+f32 = np.float32
 
 _PASSES = 5
 """The first has only pilots to go by. Each later one gains less, and costs as much."""
@@ -29,8 +34,6 @@ _LONGEST_BLOCK, _BLOCK_CYCLES = 32, 0.06
 """One filter serves this many symbols, or as many as span this much of a Doppler cycle."""
 _PULSE_TAPS = 2
 """An echo between two symbols spreads over about this many taps to each side."""
-_FILTER_MARGIN = 2
-"""The filter is this much longer than the channel at each end, as an inverse is longer than its filter."""
 _FREQUENCY_DOUBT = 3e-4
 """In cycles per symbol: the carrier offset that may be left, which the taps must follow even at a standstill."""
 _WEAKEST_TAP = 2e-4
@@ -49,120 +52,149 @@ def tap_lags(setup: Setup) -> Integers:
     return np.arange(-reach, reach + 1)
 
 
-class _Beliefs:
-    """The mean and variance of every symbol sent."""
+class _Equaliser:
+    """The taps, the mean and variance of every symbol sent, and what those leave of the symbols received."""
 
-    def __init__(self, frame: Frame, count: int, lags: Integers) -> None:
-        self._frame, self._lags = frame, lags
-        self._known = (np.arange(0, count, frame.length)[:, None] + frame.known_positions).ravel()
-        self._set(np.zeros(count, np.complex64), np.ones(count, np.float32))
+    def __init__(self, setup: Setup, received: Complexes) -> None:
+        self._frame, self._lags, (antennas, count) = setup.frame, len(tap_lags(setup)), received.shape
+        self._block = int(min(max(_BLOCK_CYCLES / (setup.doppler + 1e-9), 4), _LONGEST_BLOCK))
+        self._pad = pad = pad_for(self._lags)
+        self._inside = slice(pad, pad + count)
+        self._known, self._known_symbols, _ = known_in(setup.frame, count)
+        self._received = np.zeros((antennas, count + 2 * pad), np.complex64)
+        self._received[:, self._inside] = received
+        self._left = self._received.copy()
+        self._taps = np.zeros((antennas, self._lags, count + 2 * pad), np.complex64)
+        self.taps = self._taps[..., self._inside]
+        # What was sent beyond either end is unknown.
+        self._means, self._variances = np.zeros(count + 2 * pad, np.complex64), np.ones(count + 2 * pad, f32)
+        self._pin_known()
 
-    def update(self, symbols: Complexes, gains: Complexes) -> None:
-        means, powers = soft_symbols(symbols, gains, self._frame.modulation.table, 1.0)
-        self._set(means, np.maximum(powers - np.abs(means) ** 2, 0))
+    def _pin_known(self) -> None:
+        self._means[self._inside][self._known], self._variances[self._inside][self._known] = self._known_symbols, 0
 
-    def _set(self, means: Complexes, variances: Reals) -> None:
-        means[self._known] = np.tile(self._frame.known_symbols, len(means) // self._frame.length)
-        variances[self._known] = 0
-        self.means, self.variances = means, variances
-        reach, count = self._lags[-1], len(means)
-        # Row j of each is what tap j meets. What was sent beyond either end is unknown.
-        self.lagged_means = sliding_window_view(np.pad(means, reach), count)[::-1]
-        self.lagged_variances = sliding_window_view(np.pad(variances, reach, constant_values=1), count)[::-1]
+    def cancel(self) -> None:
+        cancel(self._received, self._taps, self._means, self._pad, self._left)
+
+    def uncertainty(self) -> tuple[Reals, Reals]:
+        return uncertainty(self._taps, self._variances, self._pad)
+
+    def uncertainty_before_taps(self, powers: Reals) -> Reals:
+        return np.convolve(self._variances, powers.astype(f32), "same")[self._inside]
+
+    def estimate_tap(self, lag: int, doubts: Reals, width: float, power: float) -> None:
+        """Smooth one tap, given the others. `doubts` is the power that disturbs each antenna's each symbol."""
+        means = self._means[self._pad + self._lags // 2 - lag :]
+        for antenna, doubt in enumerate(doubts):
+            left, tap = self._left[antenna, self._inside], self.taps[antenna, lag]
+            _replace_tap(left, tap, means, smooth_every_symbol(*_observe_tap(left, tap, means, doubt), width, power))
+
+    def noise(self, unknown: Reals, before: float) -> float:
+        """What neither means nor variances explain, leaning on the symbols that are best known."""
+        return max(_excess(self._left, self._pad, unknown, before), 0.1 * before, 1e-5)
+
+    def detect(self, noise: float) -> tuple[Complexes, Complexes]:
+        """Each symbol as the others' beliefs and the samples show it, and its gain."""
+        filters = design_filters(self._taps, self._variances, self._pad, self._block, noise)
+        return apply_filters(filters, self._left, self._taps, self._means, self._pad, self._block)
+
+    def believe(self, symbols: Complexes, gains: Complexes) -> None:
+        soft = soft_symbols(symbols, gains, self._frame.modulation.table, 1.0)
+        _keep_moments(*soft, self._means[self._inside], self._variances[self._inside])
+        self._pin_known()
+        self.cancel()
 
 
 def equalise_with_true_taps(
     setup: Setup, received: Complexes, taps: Complexes, noise: float
 ) -> tuple[Complexes, Complexes]:
     """`received` is by antenna and symbol, and `taps` by antenna, lag and symbol."""
-    beliefs = _Beliefs(setup.frame, received.shape[1], tap_lags(setup))
-    for _ in range(_PASSES):
-        equalised = _detect(setup, received - np.sum(taps * beliefs.lagged_means, axis=1), taps, beliefs, noise)
-        beliefs.update(*equalised)
-    return equalised
+    equaliser = _Equaliser(setup, received)
+    equaliser.taps[:] = taps
+    equaliser.cancel()
+    for _ in range(_PASSES - 1):
+        equaliser.believe(*equaliser.detect(float(noise)))
+    return equaliser.detect(float(noise))
 
 
 def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
     """Symbols and their gains, scaled so that what disturbs them has a power of 1."""
-    frame, lags, count = setup.frame, tap_lags(setup), received.shape[1]
-    received = received / np.sqrt(np.mean(np.abs(received) ** 2))
-    powers = _tap_powers(frame, received, lags)
-    strongest = np.roll(received[np.argmax(np.sum(np.abs(received) ** 2, axis=1))], -lags[np.argmax(powers)])
+    frame, lags, levels = setup.frame, tap_lags(setup), [mean_power(row) for row in received]
+    received = received * f32(math.sqrt(len(levels) / sum(levels)))
+    powers = _tap_powers(frame, received, len(lags) // 2)
+    best, late = received[levels.index(max(levels))], lags[powers.argmax()]
+    strongest = np.concatenate([best[late:], best[:late]])
     noise = preamble_noise(frame, strongest.reshape(-1, frame.length)[:, : len(frame.preamble)])
     band = GainModel(pilot_observations(frame, strongest), frame.pilot_spacing, noise)
     # Echoes on the pilots pass for scatter, with a centre of its own. The true one is within a Doppler of the peak.
-    centre = float(np.clip(band.centre, band.ray_frequency - setup.doppler, band.ray_frequency + setup.doppler))
-    received = np.array([mixed(row, -centre) for row in received])
+    centre = min(max(band.centre, band.ray_frequency - setup.doppler), band.ray_frequency + setup.doppler)
     widest = min(_GREATEST_WIDTH * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
     width = min(max(band.width, _LEAST_WIDTH * setup.doppler), widest)
 
-    beliefs, everywhere = _Beliefs(frame, count, lags), np.arange(count)
-    taps, left = np.zeros((len(received), len(lags), count), np.complex64), received.copy()
+    equaliser = _Equaliser(setup, np.array([mixed(row, -centre) for row in received]))
     # Echoes are all that disturbs a preamble beyond noise, so they are no stronger than that disturbance.
-    echoes = np.arange(len(lags)) != np.argmax(powers)
+    echoes = np.arange(len(lags)) != powers.argmax()
     powers[echoes] *= min(1, 2 * noise / powers[echoes].sum())
     powers[~echoes] = max(1 - powers[echoes].sum(), powers.max())
-    doubt = np.tile(powers @ beliefs.lagged_variances + noise / 4, (len(received), 1)).astype(np.float32)
-    for _ in range(_PASSES):
-        for j in np.argsort(-powers)[: np.count_nonzero(powers > _WEAKEST_TAP)]:
-            means = beliefs.lagged_means[j]
-            for antenna, gain in enumerate(taps[:, j]):
-                left[antenna] += gain * means
-                weights = (means.real**2 + means.imag**2) / doubt[antenna] + np.float32(1e-9)
-                seen = Observations(everywhere, left[antenna] * means.conj() / doubt[antenna], weights)
-                gain[:] = smooth(seen, width, powers[j]).gains(count)
-                left[antenna] -= gain * means
-        strengths = taps.real**2 + taps.imag**2
-        unknown = np.sum(strengths * beliefs.lagged_variances, axis=1)
-        unexplained = np.abs(left) ** 2
-        noise = max(float(np.average(unexplained - unknown, weights=1 / (unknown + noise) ** 2)), 0.1 * noise, 1e-5)
-        equalised = _detect(setup, left, taps, beliefs, noise)
-        beliefs.update(*equalised)
-
-        powers = _POWER_MEMORY * powers + np.mean(strengths, axis=(0, 2))
-        left = received - np.sum(taps * beliefs.lagged_means, axis=1)
-        doubt = np.sum(strengths * beliefs.lagged_variances, axis=1) + np.float32(noise)
+    doubts = np.array([equaliser.uncertainty_before_taps(powers) + f32(noise / 4)] * len(received))
+    for passes_left in reversed(range(_PASSES)):
+        for lag, power in sorted(enumerate(powers.tolist()), key=lambda each: -each[1]):
+            if power > _WEAKEST_TAP:
+                equaliser.estimate_tap(lag, doubts, width, power)
+        unknown, strengths = equaliser.uncertainty()
+        noise = equaliser.noise(unknown, noise)
+        equalised = equaliser.detect(noise)
+        if passes_left:
+            equaliser.believe(*equalised)
+            powers, doubts = _POWER_MEMORY * powers + strengths, equaliser.uncertainty()[0] + f32(noise)
     return equalised
 
 
-def _tap_powers(frame: Frame, received: Complexes, lags: Integers) -> Reals:
+def _tap_powers(frame: Frame, received: Complexes, reach: int) -> Reals:
     """Each tap's mean power, by least squares on the part of each preamble that no payload reaches."""
-    reach, preamble = lags[-1], frame.preamble
-    inside = np.arange(reach, max(len(preamble) - reach, reach + 1))
-    design = np.pad(preamble, (0, 2 * reach + 1))[inside[:, None] - lags]
-    rows = received.reshape(-1, frame.length).take(inside, axis=1, mode="clip")
-    fits = np.linalg.solve(design.conj().T @ design + 0.1 * np.eye(len(lags)), design.conj().T @ rows.T)
-    return np.mean(np.abs(fits) ** 2, axis=1) + _WEAKEST_TAP
+    inside, inverse = _preamble_inverse(frame, reach)
+    fits = received.reshape(-1, frame.length).take(inside, axis=1, mode="clip") @ inverse
+    return (fits.real**2 + fits.imag**2).sum(axis=0) / len(fits) + _WEAKEST_TAP
 
 
-def _detect(
-    setup: Setup, left: Complexes, taps: Complexes, beliefs: _Beliefs, noise: float
-) -> tuple[Complexes, Complexes]:
-    """Each symbol as the others' beliefs and the samples show it. `left` has every belief already cancelled."""
-    antennas, lags, count = taps.shape
-    block = int(min(max(_BLOCK_CYCLES / (setup.doppler + 1e-9), 4), _LONGEST_BLOCK))
-    starts, reach = np.arange(0, count, block), lags // 2 + _FILTER_MARGIN
-    window = 2 * reach + 1
-    centres = taps[:, :, np.minimum(starts + block // 2, count - 1)].transpose(2, 0, 1)
-    channel = np.zeros((len(starts), antennas, window, window + lags - 1), np.complex64)
-    for row in range(window):
-        channel[:, :, row, row : row + lags] = centres[:, :, ::-1]
-    channel = channel.reshape(len(starts), antennas * window, -1).astype(complex)
-    own = channel[:, :, channel.shape[2] // 2]
+@lru_cache(maxsize=8)
+def _preamble_inverse(frame: Frame, reach: int) -> tuple[Integers, Complexes]:
+    inside = np.arange(reach, max(len(frame.preamble) - reach, reach + 1))
+    design = np.pad(frame.preamble, (0, 2 * reach + 1))[inside[:, None] - np.arange(-reach, reach + 1)]
+    return inside, np.linalg.solve(design.conj().T @ design + 0.1 * np.eye(2 * reach + 1), design.conj().T).T
 
-    variance = np.add.reduceat(np.convolve(beliefs.variances, np.ones(lags) / lags, "same"), starts) / block
-    covariance = variance[:, None, None] * (channel @ channel.conj().transpose(0, 2, 1))
-    filters = np.linalg.solve(covariance + noise * np.eye(antennas * window), own[..., None])[..., 0].conj()
-    response = np.maximum(np.sum(filters * own, axis=1).real, 1e-12)
-    filters /= np.sqrt(response * np.maximum(1 - variance * response, 1e-7))[:, None]
-    filters = filters.reshape(len(starts), antennas, window).astype(np.complex64)
 
-    spare = len(starts) * block - count
-    windows = sliding_window_view(np.pad(left, ((0, 0), (reach, reach + spare))), window, axis=1)
-    filtered = np.einsum("absw,baw->bs", windows.reshape(antennas, len(starts), block, window), filters)
-    # The taps move within a block, so each symbol's own gain through the filter is worked out for it.
-    padded = np.pad(taps, ((0, 0), (0, 0), (lags // 2, lags // 2 + spare)), mode="edge")
-    met = np.stack([padded[:, j, j : j + count + spare] for j in range(lags)], axis=2)
-    middle = filters[:, :, _FILTER_MARGIN : _FILTER_MARGIN + lags]
-    gains = np.einsum("absj,baj->bs", met.reshape(antennas, len(starts), block, lags), middle).ravel()[:count]
-    return filtered.ravel()[:count] + gains * beliefs.means, gains
+@fast_kernel
+def _observe_tap(left: Complexes, tap: Complexes, means: Complexes, doubt: Reals) -> tuple[Complexes, Reals]:
+    """What is left with this tap's part put back, as matched observations of the tap and their weights."""
+    matched, weights = np.empty(len(left), np.complex64), np.empty(len(left), f32)
+    for n in range(len(left)):
+        trust, power = f32(1) / doubt[n], means[n].real ** 2 + means[n].imag ** 2
+        value = left[n] * means[n].conjugate()
+        matched[n] = complex((value.real + tap[n].real * power) * trust, (value.imag + tap[n].imag * power) * trust)
+        weights[n] = power * trust + f32(1e-9)
+    return matched, weights
+
+
+@fast_kernel
+def _replace_tap(left: Complexes, tap: Complexes, means: Complexes, new: Complexes) -> None:
+    for n in range(len(left)):
+        left[n] += (tap[n] - new[n]) * means[n]
+        tap[n] = new[n]
+
+
+@fast_kernel
+def _excess(left: Complexes, pad: int, unknown: Reals, noise: float) -> float:
+    total = weights = 0.0
+    for antenna in range(len(left)):
+        rest, expected = left[antenna, pad:], unknown[antenna]
+        for n in range(len(expected)):
+            weight = (f32(noise) / (expected[n] + f32(noise))) ** 2
+            total, weights = total + weight * (rest[n].real ** 2 + rest[n].imag ** 2 - expected[n]), weights + weight
+    return total / weights
+
+
+@fast_kernel
+def _keep_moments(means: Complexes, powers: Reals, kept_means: Complexes, variances: Reals) -> None:
+    for n in range(len(means)):
+        kept_means[n], variances[n] = means[n], max(powers[n] - means[n].real ** 2 - means[n].imag ** 2, f32(0))

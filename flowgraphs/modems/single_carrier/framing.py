@@ -1,9 +1,9 @@
 """From preamble detections to runs of frames that share one clock and one carrier."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.single_carrier.frame import Frame
 from ....models.signal.pulse import half_span
 from ...dsp.mixing import mixed
+from ...dsp.noise_level import mean_power
 from .detection import Presence, preamble_frequency, preamble_noise, presence
 from .preamble_search import LONGEST_TEMPLATE, Detection, PreambleSearch, scout
 from .setup import Setup
@@ -75,14 +76,16 @@ class Run:
 
     def span(self, frame: Frame) -> tuple[float, float]:
         """The window's samples at which the first frame starts and a further one would."""
-        start, end = self.origin + self.clock.times([0, len(self.presence) * frame.length])
-        return float(start), float(end)
+        start = self.origin + self.clock.first
+        return start, start + self.clock.step * len(self.presence) * frame.length
 
 
-def _carrier(frequencies: Reals, weights: Reals) -> float:
+def _carrier(chain: list[Detection]) -> float:
     """The mean of the detections' frequencies, or zero if their own scatter explains it, which spares a pass."""
-    mean, count = float(np.average(frequencies, weights=weights)), len(frequencies)
-    doubt = 2 * float(np.std(frequencies)) / math.sqrt(count - 1) if count >= _ENOUGH_FOR_SCATTER else 0.0
+    count, plain_mean = len(chain), sum(each.frequency for each in chain) / len(chain)
+    mean = sum(each.frequency / each.time_variance for each in chain) / sum(1 / each.time_variance for each in chain)
+    scatter = sum((each.frequency - plain_mean) ** 2 for each in chain) / count
+    doubt = 2 * math.sqrt(scatter / (count - 1)) if count >= _ENOUGH_FOR_SCATTER else 0.0
     return 0.0 if abs(mean) < min(doubt, 2 * _WORTH_RETUNING) else mean
 
 
@@ -93,7 +96,7 @@ class FrameFinder:
         self._setup, self._frame, self._step, self._antennas = setup, setup.frame, setup.step, antennas
         self._overlap = _OVERLAP + setup.longest_echo
         # Timing and carrier come from the antenna that hears most.
-        self._best = int(np.argmax([np.sum(np.abs(each) ** 2) for each in antennas])) if len(antennas) > 1 else 0
+        self._best = int(np.argmax([mean_power(each) for each in antennas])) if len(antennas) > 1 else 0
 
     @cached_property
     def _search(self) -> PreambleSearch:
@@ -123,11 +126,10 @@ class FrameFinder:
 
     def _only_run(self, begin: float, end: float) -> Run | None:
         """The usual case, found without a full search: one strong run that leaves no room for another frame."""
-        if self._setup.rake:
-            return None
         chains = self._chains(scout(self._setup, self._antennas[self._best], begin, end))
         run = self._extend(chains[0], begin, end) if len(chains) == 1 and len(chains[0]) >= _FEWEST_SCOUTED else None
-        if run is None or not run.presence.all() or np.mean(run.presence == Presence.CERTAIN) < _SCOUTED_CERTAIN:
+        heard = run.presence.tolist() if run else []
+        if run is None or not all(heard) or heard.count(Presence.CERTAIN) < _SCOUTED_CERTAIN * len(heard):
             return None
         return run if max(self._before(run) - begin, end - self._after(run)) < self._frame.length - 1 else None
 
@@ -164,39 +166,37 @@ class FrameFinder:
     def _extend(self, chain: list[Detection], begin: float, end: float) -> Run | None:
         """Carry a chain's grid across the free stretch, and keep it from the first frame heard to the last."""
         setup, frame, step, length = self._setup, self._frame, self._step, self._frame.length
-        times = np.array([detection.time for detection in chain])
-        weights = np.array([1 / detection.time_variance for detection in chain])
-        numbers = np.cumsum(np.round(np.diff(times, prepend=times[0]) / length)).astype(np.int64)
+        times, variances, _ = np.array(list(zip(*chain, strict=True)))
+        gaps = (round((later.time - earlier.time) / length) for earlier, later in pairwise(chain))
+        numbers = list(accumulate(gaps, initial=0))
+        starts, first = np.array(numbers) * float(length), chain[0].time
 
         margin = half_span(setup.rolloff) + 2 + 2 * setup.longest_echo
         origin = max(int((begin - margin) * step), 0)
         branches = [each[origin : int((end + margin) * step)] for each in self._antennas]
-        if frequency := _carrier(np.array([detection.frequency for detection in chain]), weights):
+        if frequency := _carrier(chain):
             branches = [mixed(samples, -frequency / step) for samples in branches]
         # A detection times the middle of the part of the preamble that was searched for.
-        middles = numbers * float(length) + len(frame.preamble) - min(len(frame.preamble), LONGEST_TEMPLATE) / 2
-        fit = fit_line(middles, weights * (times - times[0] - numbers * length), weights)
-        clock = self._first_clock(
-            branches[self._best], SymbolClock(times[0] * step - origin, step).corrected(fit), chain
-        )
+        middles = starts + (len(frame.preamble) - min(len(frame.preamble), LONGEST_TEMPLATE) / 2)
+        fit = fit_line(middles, (times - first - starts) / variances, 1 / variances)
+        clock = self._first_clock(branches[self._best], SymbolClock(first * step - origin, step).corrected(fit), chain)
 
-        symbols_to_begin, symbols_to_end = (np.array([begin, end]) * step - origin - clock.first) / clock.step
-        grid = np.arange(math.ceil((symbols_to_begin - 0.5) / length), math.floor((symbols_to_end + 1.5) / length))
-        if not len(grid):
+        symbols_to_begin, symbols_to_end = ((each * step - origin - clock.first) / clock.step for each in (begin, end))
+        grid = range(math.ceil((symbols_to_begin - 0.5) / length), math.floor((symbols_to_end + 1.5) / length))
+        if not grid:
             return None
-        clock, fingers = self._fingers(branches, clock, numbers * float(length))
-        known, heard = self._listen(branches, clock.times(fingers[:, None, None] + self._known_symbols(grid)))
-        detected = np.isin(grid, numbers)
-        heard[detected & (heard == Presence.LIKELY)] = Presence.CERTAIN if len(chain) > 1 else Presence.LIKELY
-        heard[detected] = np.maximum(heard[detected], Presence.LIKELY)
-        if not len(found := np.flatnonzero(heard)):
+        clock, fingers = self._fingers(branches, clock, starts)
+        symbols = np.arange(grid.start * length, grid.stop * length, length)[:, None] + frame.known_positions
+        known, heard = self._listen(branches, clock.times(fingers[:, None, None] + symbols))
+        # A frame that was detected is at least likely. If others were too, a likely one is certain.
+        vouched = np.array([Presence.LIKELY, Presence.CERTAIN if len(chain) > 1 else Presence.LIKELY, Presence.CERTAIN])
+        detected = np.array([number - grid.start for number in numbers if number in grid], np.int64)
+        heard[detected] = vouched[heard[detected]]
+        if not (found := heard.nonzero()[0].tolist()):
             return None
         kept = slice(found[0], found[-1] + 1)
         rough = Run(branches, origin, clock.from_symbol(grid[found[0]] * length), fingers, heard[kept], 0.0)
         return self._refined(rough, known[:, kept, : len(frame.preamble)])
-
-    def _known_symbols(self, frames: Integers) -> Integers:
-        return frames[:, None] * self._frame.length + self._frame.known_positions
 
     def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
         """The known symbols by branch and frame, and each frame's presence on the branch that hears it best."""
@@ -205,7 +205,7 @@ class FrameFinder:
 
     def _refined(self, run: Run, preambles: Complexes) -> Run:
         """With the carrier, timing and SNR that its own preambles give. Those are by branch and frame."""
-        frame, branches, found = self._frame, run.branches, np.flatnonzero(run.presence)
+        frame, branches, found = self._frame, run.branches, run.presence.nonzero()[0]
         some = found[:: 1 + len(found) // _MOST_PREAMBLES]
         preambles = preambles[:, some].reshape(-1, len(frame.preamble))
         # In fast fading each detection's own frequency may be anywhere in the Doppler spread.
@@ -213,8 +213,8 @@ class FrameFinder:
             branches = [mixed(samples, -residual / self._step) for samples in branches]
         noise = preamble_noise(frame, preambles)
         clock = self._timed(branches[self._best], run.clock, some * float(frame.length), noise)
-        snr = float(np.mean(np.abs(preambles) ** 2)) * len(run.fingers) / noise
-        return replace(run, branches=branches, clock=clock, snr=snr)
+        snr = mean_power(preambles) * len(run.fingers) / noise
+        return Run(branches, run.origin, clock, run.fingers, run.presence, snr)
 
     # A spread signal does these three in its own way.
 

@@ -17,6 +17,15 @@ def frame_symbols(frame: Frame, payload_bits: Bits) -> Complexes:
     return _map(air_bits, frame.bits_per_symbol, frame.modulation.table, frame.data_positions, frame.template)
 
 
+def decided_symbols(frame: Frame, labels: Integers) -> Complexes:
+    """The symbols of whole frames, end to end, from a label for every one. Those of known symbols are ignored."""
+    if frame.chains_steps:
+        return frame.assemble(frame.modulation.table.take(frame.payload_part(labels))).ravel()
+    return _look_up(
+        labels.reshape(-1, frame.length), frame.modulation.table, frame.known_positions, frame.template
+    ).ravel()
+
+
 def air_bits(frame: Frame, labels: Integers) -> Bits:
     """Rows of bits as they went on the air, from a label for every symbol of whole frames."""
     bits = _unmap(labels.reshape(-1, frame.length), frame.bits_per_symbol, frame.data_positions)
@@ -26,18 +35,33 @@ def air_bits(frame: Frame, labels: Integers) -> Bits:
 @exact_kernel
 def _map(bits: Bits, width: int, points: Complexes, positions: Integers, template: Complexes) -> Complexes:
     symbols = np.empty((len(bits), len(template)), np.complex64)
-    labels, padded = np.empty(len(positions), np.uint8), np.zeros(width * len(positions), np.uint8)
+    whole = bits.shape[1] // width
+    labels = np.empty(len(positions), np.uint8)
     for row in range(len(bits)):
-        for n in range(bits.shape[1]):
-            padded[n] = bits[row, n]
-        labels[:] = 0
-        for place in range(width):
-            for n in range(len(labels)):
-                labels[n] = 2 * labels[n] + padded[u64(n * width + place)]
+        source, target = bits[row], symbols[row]
+        # With the usual width spelt out, the loop vectorises.
+        for n in range(whole if width == 2 else 0):
+            labels[n] = 2 * source[2 * n] + source[2 * n + 1]
+        for n in range(whole if width == 2 else 0, len(labels)):
+            label = 0
+            for at in range(n * width, (n + 1) * width):
+                label = 2 * label + (source[u64(at)] if at < len(source) else 0)
+            labels[u64(n)] = label
         for n in range(len(template)):
-            symbols[row, n] = template[n]
+            target[n] = template[n]
         for n in range(len(labels)):
-            symbols[row, u64(positions[n])] = points[labels[n]]
+            target[u64(positions[n])] = points[labels[n]]
+    return symbols
+
+
+@exact_kernel
+def _look_up(labels: Integers, points: Complexes, known: Integers, template: Complexes) -> Complexes:
+    symbols = np.empty(labels.shape, np.complex64)
+    for row in range(len(labels)):
+        for n in range(len(template)):
+            symbols[row, n] = points[np.uint32(labels[row, n])]
+        for n in range(len(known)):
+            symbols[row, u64(known[n])] = template[u64(known[n])]
     return symbols
 
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +19,12 @@ from .setup import Setup
 _TYPICAL_DRIFT = CLOCK_RANGE / 3
 GATE = 0.25
 """How far to each side an early-late gate looks, in symbols or chips."""
-_WORTH_RETIMING = 0.003
-"""Symbols are read again if better timing would remove this share of the noise."""
+_WORTH_RETIMING = 0.008
+"""Symbols are read again if better timing would remove this share of the noise, which is 0.03 dB."""
 _NEIGHBOURS = np.arange(1, 4)
 
 
-@dataclass(frozen=True)
-class Correction:
+class Correction(NamedTuple):
     """Symbol n is really `offset` + `drift` n symbols later than was thought."""
 
     offset: float
@@ -37,8 +36,7 @@ class Correction:
         return self.gain > max(_WORTH_RETIMING * symbols, 5)
 
 
-@dataclass(frozen=True)
-class SymbolClock:
+class SymbolClock(NamedTuple):
     first: float
     step: float
 
@@ -57,19 +55,27 @@ def settled(clock: SymbolClock, gate: Callable[[SymbolClock], Correction], start
     for _ in range(3):
         correction = gate(clock)
         clock = clock.corrected(correction)
-        if np.max(np.abs(correction.offset + correction.drift * starts)) < within:
+        if max(abs(correction.offset + correction.drift * start) for start in starts.tolist()) < within:
             break
     return clock
 
 
 def fit_line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> Correction:
     """Least squares, where each weight is an inverse variance, leaning towards a small drift."""
-    total = float(np.sum(weights)) + 1.0
-    centre = float(np.sum(weights * symbols)) / max(total - 1.0, 1e-9)
-    mean = float(np.sum(weighted_errors)) / total
-    leverage = float(np.sum(weights * (symbols - centre) ** 2)) + _TYPICAL_DRIFT**-2
-    drift = float(np.sum(weighted_errors * (symbols - centre))) / leverage
-    return Correction(mean - drift * centre, drift, (mean**2 * total + drift**2 * leverage) / 2)
+    return Correction(*_line(symbols.astype(float), weighted_errors.astype(float), weights.astype(float)))
+
+
+@fast_kernel
+def _line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> tuple[float, float, float]:
+    total = moment = error = 0.0
+    for n in range(len(symbols)):
+        total, moment, error = total + weights[n], moment + weights[n] * symbols[n], error + weighted_errors[n]
+    centre, mean, leverage, slope = moment / max(total, 1e-9), error / (total + 1), _TYPICAL_DRIFT**-2, 0.0
+    for n in range(len(symbols)):
+        leverage += weights[n] * (symbols[n] - centre) ** 2
+        slope += weighted_errors[n] * (symbols[n] - centre)
+    drift = slope / leverage
+    return mean - drift * centre, drift, (mean**2 * (total + 1) + drift**2 * leverage) / 2
 
 
 def preamble_correction(
@@ -79,18 +85,41 @@ def preamble_correction(
 
     `samples` may be a list, with those of each antenna.
     """
-    frame, size = setup.frame, len(setup.frame.preamble)
-    gates = np.array([-GATE, 0, GATE])[:, None, None]
-    antennas = samples if isinstance(samples, list) else [samples]
-    times = clock.times(starts[:, None] + np.arange(size) + gates)
+    frame, antennas = setup.frame, samples if isinstance(samples, list) else [samples]
+    times = clock.times(starts[:, None] + _gates(len(frame.preamble)))
     received = np.concatenate([setup.matched.read(each, times) for each in antennas], axis=1)
-    scale = preamble_noise(frame, received[1]) * np.sum(np.abs(frame.preamble) ** 2)
-    early, prompt, late = np.abs(np.sum(received * frame.preamble.conj(), axis=2)) ** 2 / scale
-    slope = _gate_slope(frame, setup.rolloff)
-    weights = 2 * slope * np.maximum(prompt - 1, 0.5)
-    # Echoes pull each preamble's timing about, which must not be taken for a drifting clock.
-    trust = 2 / (1 + weights * setup.delay_spread**2)
-    return fit_line(np.tile(starts, len(antennas)) + size / 2, trust * (late - early), trust * weights / 2)
+    noise, slope = preamble_noise(frame, received[1]), _gate_slope(frame, setup.rolloff)
+    return Correction(
+        *_gated_line(received, frame.preamble, np.asarray(starts, float), noise, slope, setup.delay_spread)
+    )
+
+
+@lru_cache(maxsize=8)
+def _gates(symbols: int) -> Reals:
+    return np.arange(symbols) + np.array([-GATE, 0, GATE])[:, None, None]
+
+
+@fast_kernel
+def _gated_line(
+    received: Complexes, sent: Complexes, starts: Reals, noise: float, slope: float, delay_spread: float
+) -> tuple[float, float, float]:
+    """`received` is by gate, preamble and symbol."""
+    count, energy, powers = received.shape[1], 0.0, np.empty(3)
+    middles, errors, weights = np.empty(count), np.empty(count), np.empty(count)
+    for n in range(len(sent)):
+        energy += sent[n].real ** 2 + sent[n].imag ** 2
+    for row in range(count):
+        for gate in range(3):
+            total = 0j
+            for n in range(len(sent)):
+                total += received[gate, row, n] * sent[n].conjugate()
+            powers[gate] = (total.real**2 + total.imag**2) / (noise * energy)
+        weight = 2 * slope * max(powers[1] - 1, 0.5)
+        # Echoes pull each preamble's timing about, which must not be taken for a drifting clock.
+        trust = 2 / (1 + weight * delay_spread**2)
+        middles[row] = starts[row % len(starts)] + len(sent) / 2
+        errors[row], weights[row] = trust * (powers[2] - powers[0]), trust * weight / 2
+    return _line(middles, errors, weights)
 
 
 @lru_cache(maxsize=8)
@@ -124,17 +153,21 @@ def decision_correction(
     received: Complexes, gains: Complexes, decided: Complexes, rolloff: float, noise: float
 ) -> Correction:
     """Regress what is left of each symbol on its neighbours' slope (Mueller and Muller). It has no self-noise."""
-    slopes = (raised_cosine(_NEIGHBOURS + 1e-4, rolloff) / 1e-4).astype(np.float32)
-    errors, weights = _regress_on_slope(received, gains, decided, slopes, 64)
-    return fit_line(64 * (np.arange(len(errors)) + 0.5), 2 * errors / noise, 2 * weights / noise)
+    return Correction(*_regress_on_slope(received, gains, decided, _pulse_slopes(rolloff), noise))
+
+
+@lru_cache(maxsize=8)
+def _pulse_slopes(rolloff: float) -> Reals:
+    return (raised_cosine(_NEIGHBOURS + 1e-4, rolloff) / 1e-4).astype(np.float32)
 
 
 @fast_kernel
 def _regress_on_slope(
-    received: Complexes, gains: Complexes, decided: Complexes, slopes: Reals, block: int
-) -> tuple[Reals, Reals]:
+    received: Complexes, gains: Complexes, decided: Complexes, slopes: Reals, noise: float
+) -> tuple[float, float, float]:
+    block = 64
     blocks = (len(received) + block - 1) // block
-    errors, weights = np.zeros(blocks), np.zeros(blocks)
+    middles, errors, weights = np.empty(blocks), np.empty(blocks), np.empty(blocks)
     for b in range(blocks):
         error = weight = np.float32(0)
         symbols, y, h = (decided[b * block : (b + 1) * block + 6], received[b * block + 3 :], gains[b * block + 3 :])
@@ -144,5 +177,5 @@ def _regress_on_slope(
             left = y[n] - h[n] * symbols[n + 3]
             error += left.real * slope.real + left.imag * slope.imag
             weight += slope.real**2 + slope.imag**2
-        errors[b], weights[b] = error, weight
-    return errors, weights
+        middles[b], errors[b], weights[b] = block * (b + 0.5), 2 * error / noise, 2 * weight / noise
+    return _line(middles, errors, weights)

@@ -13,6 +13,7 @@ from .decoding import payload_bits
 from .detection import Presence
 from .equaliser import equalise
 from .framing import FrameFinder, Run
+from .mapping import decided_symbols
 from .setup import Setup
 from .timing import SymbolClock, decision_correction
 
@@ -28,12 +29,16 @@ class TrackingDemodulator:
         self._setup, self._finder = setup, finder
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
-        for run in self._finder(self._setup, antennas_of(window)).runs(begin, end):
+        """Frames are found at once, and received as they are asked for."""
+        return self._receptions(self._finder(self._setup, antennas_of(window)).runs(begin, end), origin)
+
+    def _receptions(self, runs: list[Run], origin: int) -> Iterator[Reception]:
+        for run in runs:
             # Beside strong frames, doubtful ones are tracked apart, so that a false one cannot bend their gain.
             first = 0
-            for heard, group in groupby(run.presence if run.strong else np.minimum(run.presence, Presence.LIKELY)):
+            for heard, group in groupby(run.presence.tolist(), None if run.strong else bool):
                 frames = len(list(group))
-                if heard != Presence.ABSENT:
+                if heard:
                     yield self._receive(run, origin, first, frames)
                 first += frames
 
@@ -55,7 +60,7 @@ class TrackingDemodulator:
                 if not correction.is_worthwhile(len(tracked.symbols)):
                     break
                 clock = clock.corrected(correction)
-                tracked = track_gains(frame, self._read(run, clock, frames), setup.doppler)
+                tracked = track_gains(frame, self._read(run, clock, frames), setup.doppler, tracked)
             symbols, gains, metered = tracked.symbols, tracked.gains, self._metered(run, tracked)
         starts = origin + run.origin + clock.times(frame.length * np.arange(frames))
         bits = payload_bits(frame, symbols, gains)
@@ -64,12 +69,12 @@ class TrackingDemodulator:
     def _read(self, run: Run, clock: SymbolClock, frames: int) -> Complexes:
         """A row of symbols for each rake branch of each antenna."""
         read, count = self._setup.matched.read_evenly, frames * self._setup.frame.length
-        rows = [
-            read(samples, first, clock.step, count) for samples in run.branches for first in clock.times(run.fingers)
-        ]
         if run.rake is None:
-            return stacked(rows)
-        return (run.rake.mixing @ np.reshape(rows, (len(run.branches), -1, count))).reshape(-1, count)
+            firsts = clock.times(run.fingers).tolist()
+            return stacked([read(samples, first, clock.step, count) for samples in run.branches for first in firsts])
+        # Symbol by symbol, so that all fingers meet the same samples while those are in the cache.
+        times = clock.times(np.arange(count)[:, None] + run.fingers)
+        return np.concatenate([run.rake.mixing @ self._setup.matched.read(each, times).T for each in run.branches])
 
     def _metered(self, run: Run, tracked: Tracked) -> Complexes:
         """The first antenna's signal. A differential rake has no gains to combine by, so the pilots give some."""
@@ -84,8 +89,7 @@ class TrackingDemodulator:
     def _model(self, tracked: Tracked) -> tuple[Complexes, Complexes, Complexes]:
         """Received symbols, the channel's gain in them, and the symbols that the decisions say were sent."""
         frame, symbols, gains = self._setup.frame, tracked.symbols, tracked.gains
-        labels = nearest_labels(symbols, gains, frame.modulation.table)
-        decided = frame.assemble(frame.modulation.table.take(frame.payload_part(labels))).ravel()
+        decided = decided_symbols(frame, nearest_labels(symbols, gains, frame.modulation.table))
         if frame.modulation.differential:
             own = tracked.branches * decided.conj()
             around = sum(np.roll(own, shift, axis=1) for shift in (2, 1, -1, -2)) / np.float32(4)

@@ -6,9 +6,9 @@ from gnuradio import blocks
 from gnuradio import filter as gr_filter
 from scipy import special, stats
 
-from railber.flowgraphs.channel.delay import delayed
 from railber.flowgraphs.channel.draw import ChannelDraw, ChannelSettings
 from railber.flowgraphs.channel.emulator import Emulator
+from railber.flowgraphs.channel.paths import Delay, Spline, add_path
 from railber.flowgraphs.dsp.shaper import Shaper
 from railber.flowgraphs.recorded import emulate
 from railber.flowgraphs.streams import Source, run_chain
@@ -146,7 +146,9 @@ def test_fractional_delay_is_true_to_the_edge_of_the_stated_band(band):
         tone = np.exp(2j * np.pi * frequency * np.arange(300)).astype(np.complex64)
         for delay in (0.1, 0.37, 0.5):
             expected = np.exp(2j * np.pi * frequency * (np.arange(100, 200) - delay))
-            assert np.abs(delayed(tone, 0, 100, 100, delay, 0.0, band) - expected).max() < 1e-3
+            out = np.zeros(100, np.complex64)
+            add_path(out, 100, tone, 0, Delay(delay, 0.0, band), Spline.constant(1))
+            assert np.abs(out - expected).max() < 1e-3
 
 
 def test_the_pulse_shaper_matches_gnu_radios_filter():
