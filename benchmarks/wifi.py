@@ -1,6 +1,6 @@
-"""How far the tracking receivers of 802.11b and g are from their predictions, for docs/wifi.md. It takes two minutes.
+"""How far the tracking receivers of 802.11b and g are from their predictions, for docs/wifi.md. It takes four minutes.
 
-Give "noise", "strong" or "rayleigh" to run only those.
+Give "noise", "strong", "rayleigh" or "weighted" to run only those.
 """
 
 import sys
@@ -13,13 +13,10 @@ from railber.flowgraphs.channel.draw import ChannelDraw
 from railber.harness.measuring.emulated_channel import link_through, simulated_channel
 
 RATES = {"802.11b": (1, 2, 5.5, 11), "802.11g": (6, 9, 12, 18, 24, 36, 48, 54)}
-FADED = [
-    ("802.11b", 1, 30.9, 400),
-    ("802.11b", 11, 27.4, 1500),
-    ("802.11g", 6, 28.7, 1500),
-    ("802.11g", 54, 34.8, 2500),
-]
+FADED = [("802.11b", 1, 30.9, 400), ("802.11g", 6, 28.7, 1500)]
 """With the Eb/N0 for a BER near 1e-3, and how many channels to draw."""
+WEIGHTED = [("802.11b", 11), ("802.11g", 54)]
+"""Their trials are short enough for a steered fade to make nearly all of the errors."""
 
 
 def plan(modulation: str, mbps: float, ebn0_db: float, receiver: str = "tracking", **channel: str) -> dict:
@@ -31,12 +28,21 @@ def plan(modulation: str, mbps: float, ebn0_db: float, receiver: str = "tracking
     }
 
 
-def noise(modulation: str, mbps: float) -> str:
-    curve = railber.load_plan(plan(modulation, mbps, 0)).points[0].curve
-    ebn0_db = curve.ebn0_db_for(2e-3)
-    seen = railber.run(plan(modulation, mbps, ebn0_db), jobs=1).points[0].measured
+def _loss(tables: dict, ber: float) -> str:
+    curve = railber.load_plan(tables).points[0].curve
+    ebn0_db = tables["link"]["ebn0"] = curve.ebn0_db_for(ber)
+    seen = railber.run(tables, jobs=1).points[0].measured
     loss, low, high = (ebn0_db - curve.ebn0_db_for(each) for each in (seen.ber, seen.ber_low, seen.ber_high))
-    return f"{ebn0_db:.1f} dB for 2e-3; loss {loss:+.2f} dB ({low:+.2f} to {high:+.2f})"
+    return f"{ebn0_db:.1f} dB for {ber:g}; loss {loss:+.2f} dB ({low:+.2f} to {high:+.2f})"
+
+
+def noise(modulation: str, mbps: float) -> str:
+    return _loss(plan(modulation, mbps, 0), 2e-3)
+
+
+def weighted(modulation: str, mbps: float) -> str:
+    faded = plan(modulation, mbps, 0, fading="rayleigh", speed="80 km/h")
+    return _loss(faded | {"stop": {"method": "weighted", "precision": 0.05, "max_bits": 12_000_000}}, 1e-3)
 
 
 def strong(modulation: str, mbps: float) -> str:
@@ -62,6 +68,6 @@ def rayleigh(modulation: str, mbps: float, ebn0_db: float, draws: int) -> str:
 
 if __name__ == "__main__":
     every = [(modulation, mbps) for modulation, rates in RATES.items() for mbps in rates]
-    for check, cases in ((noise, every), (strong, every), (rayleigh, FADED)):
+    for check, cases in ((noise, every), (strong, every), (rayleigh, FADED), (weighted, WEIGHTED)):
         for case in cases if check.__name__ in sys.argv[1:] or not sys.argv[1:] else []:
             print(check.__name__, *case[:2], check(*case), flush=True)
