@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -38,7 +38,7 @@ def _checked(expected: dict[str, str], function: Callable[..., Result], *argumen
 
 
 def _check_installed(client: Any) -> None:
-    """Ask in words that need no railber. A worker that is sent a task that it cannot unpickle dies without a word."""
+    """Ask in words that need no railber, so that the one that lacks it can be named."""
     advice = f"install railber {__version__} there"
     try:
         client.run_on_scheduler(import_module, __name__)
@@ -55,7 +55,11 @@ class _Cluster:
         self._executor = client.get_executor(pure=False)
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        return self._executor.submit(_checked, versions_that_matter(), function, *arguments)
+        from distributed.protocol.pickle import dumps
+
+        # A worker that joins later may lack railber. Unpickled within the task, that is an error and not its death.
+        task = dumps(partial(_checked, versions_that_matter(), function, *arguments))
+        return self._executor.submit(eval, "__import__('pickle').loads(task)()", {"task": task})
 
     def capacity(self) -> int:
         if self._client.status != "running":
@@ -97,7 +101,9 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[_Cluster]:
     except CancelledError:
         raise lost from None
     except (ImportError, AttributeError) as error:
-        raise FaultError(f"a cluster worker lacks railber {__version__} or what it needs ({error})") from None
+        raise FaultError(
+            f"a cluster worker cannot load railber ({error}); install railber {__version__} there"
+        ) from None
     finally:
         with suppress(OSError):
             client.close(timeout=_CONNECT_S)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from railber.errors import FaultError
 from railber.harness.cli.main import execute
 from railber.harness.measuring import cluster
 from support.plans import rayleigh, write_plan
@@ -129,6 +130,21 @@ def test_a_cluster_without_railber_is_a_clear_error(lacking, railber, dask, monk
     outcome = railber("run", write_plan(), "--scheduler", address)
     assert outcome.code == 4
     assert all(words in outcome.err.splitlines()[-1] for words in (lacking, "cannot load railber", "install railber"))
+
+
+def test_a_worker_without_railber_that_joins_later_is_a_clear_error(dask, monkeypatch):
+    address = free_address()
+    dask("scheduler", "--port", address.rpartition(":")[2])
+    first = dask("worker", address, "--nthreads", "1", "--no-nanny")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "120s")
+    with (
+        pytest.raises(FaultError, match=r"worker cannot load railber.*install railber"),
+        cluster.cluster(address, print) as workers,
+    ):
+        assert workers.submit(abs, -1).result(120) == 1
+        first.kill()
+        dask("worker", address, "--nthreads", "1", "--no-nanny", has_railber=False)
+        workers.submit(abs, -1).result(60)
 
 
 def test_no_scheduler_is_a_clear_error(railber, monkeypatch):
