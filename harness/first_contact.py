@@ -15,7 +15,8 @@ from .bench.levels import PEAK_DB, GainLaw, comfortable_gain_db, range_receiver,
 from .bench.radio_path import open_transport
 from .bench.safety import DAMAGE_MARGIN_DB, End, blamed_on, check_plan, ends
 from .bench.session import Bench, open_bench
-from .bench.transport import BurstTransport, Setting
+from .bench.transport import BurstTransport
+from .bench.unpacking import Setting
 from .doctor import Diagnosis, diagnose_images, diagnose_library, diagnose_udev
 from .plan.plan import Plan
 from .plan.point import Point

@@ -73,7 +73,8 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
         if benched:
             from .bench.session import measure_points
 
-            yield from measure_points(plan, benched, probed, folder.path, progress(total - len(benched)))
+            on_progress = progress(total - len(benched))
+            yield from measure_points(plan, benched, probed, folder.path, on_progress, folder.journal, options.on_note)
 
     radios = [point for point in plan.points if point.config.radio.is_real]
     medium: MediumName = "path" if any(map(is_real_path, radios)) else "bench" if radios else "simulation"

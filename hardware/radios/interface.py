@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,11 +48,32 @@ class Identity:
 
 
 @dataclass(frozen=True)
+class Streaming:
+    """How a radio passes samples to and from its host."""
+
+    cyclic_samples: int
+    """The most that `start` repeats."""
+    most_samples: int
+    """The most that `send` sends, or that a capture holds over all its channels."""
+    once_up_to_hz: float
+    """The highest sample rate at which the host keeps ahead of `send`."""
+    latency_s: float
+    """`send` begins no later than this after it is called."""
+    lead_s: float
+    """A radio with a clock begins a capture this long after it is asked to, and then sends by the same clock."""
+    link_hz: float
+    """Roughly how many samples a second reach the host, if that is not done as they come."""
+
+
+@dataclass(frozen=True)
 class RadioLimits:
     frequency_hz: Span
     sample_rate_hz: Span
     bandwidth_hz: float
-    buffer_samples: int
+    streaming: Streaming
+    receive_channels: int = 1
+    shared_rate_hz: float = math.inf
+    """The highest sample rate with more than one receive channel in use."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +87,14 @@ class Side:
 
 @dataclass(frozen=True)
 class Capture:
-    samples: Complexes
+    channels: Complexes
+    """A row for each receive channel."""
     may_have_overflowed: bool = False
     """The radio lost samples, but cannot say whether among these or after them."""
+
+    @property
+    def samples(self) -> Complexes:
+        return self.channels[0]
 
 
 class Radio(ABC):
@@ -82,7 +109,7 @@ class Radio(ABC):
     def __init__(self, address: str) -> None: ...
 
     @abstractmethod
-    def tune(self, frequency_hz: float, least_rate_hz: float) -> tuple[Side, Side]:
+    def tune(self, frequency_hz: float, least_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
         """Mute, and set both oscillators and the sample rate. Gives the transmitter's side, then the receiver's."""
 
     @abstractmethod
@@ -90,12 +117,20 @@ class Radio(ABC):
         """Send an even number of samples over and over. Returns once they are on the air."""
 
     @abstractmethod
-    def stop(self) -> None:
-        """End what `start` began, and raise if the transmitter broke it."""
+    def load(self, samples: Complexes, gain_db: float) -> None:
+        """Make ready to send samples once. They must end in silence."""
 
     @abstractmethod
-    def capture(self, count: int, gain_db: float) -> Capture:
-        """An even number of samples, none of them older than this call."""
+    def send(self) -> None:
+        """Begin on what was loaded, and return at once."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End what `start` or `load` began, and raise if the transmitter broke it."""
+
+    @abstractmethod
+    def capture(self, count: int, gain_db: float, meanwhile: Callable[[], None] = lambda: None) -> Capture:
+        """An even number of samples, none older than this call. `meanwhile` is called once they are asked for."""
 
     @abstractmethod
     def mute(self) -> None:

@@ -1,20 +1,20 @@
 """The ADALM-Pluto, through pyadi-iio.
 
-It has no time stamps. So a burst goes round in a cyclic buffer, and is caught in a single receive buffer,
-which is contiguous however slow the link to the host is.
+It has no time stamps, so a capture must be longer than a burst by the time that the burst may take to begin.
 """
 
 import errno
 import logging
 import math
+import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import adi
 import iio
-import numpy as np
 
 from ...arrays import Complexes
 from ...errors import FaultError
@@ -30,14 +30,15 @@ from .interface import (
     RadioLimits,
     Side,
     Span,
+    Streaming,
     confirm,
     patience_s,
     sensible,
 )
 from .kinds import KINDS
+from .pluto_buffers import BLOCK_SAMPLES, QUEUE_SAMPLES, USUAL_BLOCKS, Playback, blocks_for, record
 from .pluto_settings import LOWEST_RATE_HZ, FoundSettings
 
-_DAC_FULL_SCALE, _ADC_FULL_SCALE = 2**15, 2**11
 _TX_GAINS_DB = Span(-89.75, 0, 0.25)
 """The attenuator of every AD936x. The radio is not asked: firmware up to 0.29 lists it as 0 to 89750."""
 _RANGES = {
@@ -47,8 +48,10 @@ _RANGES = {
     "hardwaregain": (Span(0, 62, 1), GAINS_DB),
 }
 """What holds for any unit whose firmware lists no range, and what a listed range must lie within."""
-_BUFFER_SAMPLES = 1 << 22
-_USUAL_KERNEL_BUFFERS = 4
+_STREAMING = Streaming(BLOCK_SAMPLES, QUEUE_SAMPLES, once_up_to_hz=2e6, latency_s=0.25, lead_s=0.0, link_hz=5e6)
+"""USB 2 carries about 5 MS/s in all. The latency is five times what the largest first block then takes."""
+_SENT_BLOCK, _SLOW_BLOCK = 1 << 16, 1 << 18
+"""Small blocks let a burst begin soon, and let a slow capture be fetched, or broken off, as it goes."""
 _STATUS_REGISTER, _UNDERFLOW, _OVERFLOW = 0x80000088, 0x1, 0x4
 _AFTER_A_FAULT = "once muted, its transmitter stays powered down, so restart it before another program uses it"
 
@@ -71,7 +74,10 @@ class Pluto(Radio):
     def __init__(self, address: str) -> None:
         if iio.version[0] != 0:
             raise FaultError("libiio 1.x sends wrong samples through pyadi-iio; install libiio 0.x and pylibiio<1")
-        self._address = address
+        self._address, self._channels = address, 1
+        self._playback: Playback | None = None
+        self._pusher, self._enough = ThreadPoolExecutor(1), threading.Event()
+        self._pushing: Future[bool] | None = None
         with self._faults(f"connecting to {address}"):
             try:
                 # Given a context, pyadi-iio neither searches for a radio nor hides why one could not be opened.
@@ -87,6 +93,10 @@ class Pluto(Radio):
             self._rx_lo, self._tx_lo = phy.find_channel("altvoltage0", True), phy.find_channel("altvoltage1", True)
             # A unit in two-channel mode has a second of each.
             self._attenuators = [each for each in phy.channels if each.output and "hardwaregain" in each.attrs]
+            self._receivers = sorted(
+                (each for each in phy.channels if not each.output and "gain_control_mode" in each.attrs),
+                key=lambda each: each.id,
+            )
             self._tones = [each for each in self._dac.channels if each.id.startswith("alt") and "scale" in each.attrs]
             self._radio = adi.Pluto(self._context)
             try:
@@ -136,11 +146,13 @@ class Pluto(Radio):
             frequency,
             Span(LOWEST_RATE_HZ, _span(self._rx, "sampling_frequency").high),
             self._bandwidths_hz.high,
-            _BUFFER_SAMPLES,
+            _STREAMING,
+            min(len(self._receivers), sum(each.scan_element for each in self._adc.channels) // 2),
         )
 
-    def tune(self, frequency_hz: float, least_rate_hz: float) -> tuple[Side, Side]:
+    def tune(self, frequency_hz: float, least_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
         self.mute()
+        self._channels = receive_channels
         radio, rate_hz = self._radio, 1000 * math.ceil(max(least_rate_hz, LOWEST_RATE_HZ) / 1000)
         with self._faults(f"tuning to {frequency_hz / 1e6:g} MHz at {rate_hz / 1e6:g} MS/s"):
             # These writes calibrate the transmitter, which the chip's driver may refuse to do with no oscillator.
@@ -153,9 +165,10 @@ class Pluto(Radio):
             for found_hz in (radio.tx_rf_bandwidth, radio.rx_rf_bandwidth):
                 confirm("bandwidth", bandwidth_hz, found_hz, 0.2 * bandwidth_hz)
             # Automatic gain would clip the start of a burst, and makes the radio ignore the gain that is set.
-            radio.gain_control_mode_chan0 = "manual"
-            if radio.gain_control_mode_chan0 != "manual":
-                raise FaultError("the Pluto will not leave automatic gain control")
+            for mode in (each.attrs["gain_control_mode"] for each in self._receivers[:receive_channels]):
+                mode.value = "manual"
+                if mode.value != "manual":
+                    raise FaultError("the Pluto will not leave automatic gain control")
             # Quadrature tracking mistakes BPSK for imbalance, and steps the gain. The image is out of band anyway.
             if "quadrature_tracking_en" in self._rx.attrs:
                 self._rx.attrs["quadrature_tracking_en"].value = "0"
@@ -177,47 +190,71 @@ class Pluto(Radio):
                 confirm("FPGA sample rate", self._rate_hz, float(rate.value), 0.01 * self._rate_hz)
 
     def start(self, samples: Complexes, gain_db: float) -> None:
-        # pyadi-iio only casts: it does not scale, round or clip.
-        counts = np.rint(samples.astype(np.complex64).view(np.float32) * np.float32(_DAC_FULL_SCALE))
-        counts = np.clip(counts, -_DAC_FULL_SCALE, _DAC_FULL_SCALE - 1)
         with self._faults("starting to transmit"):
-            self._allow_time_for(len(samples))
-            self._radio.tx_hardwaregain_chan0 = float(gain_db)
-            confirm("transmit gain", gain_db, self._radio.tx_hardwaregain_chan0, 0.13)
-            self._power_down(False)
-            self._radio.tx_cyclic_buffer = True
-            self._radio.tx(counts.view(np.complex64))
+            self._prepare(samples, gain_db, BLOCK_SAMPLES, cyclic=True).push(0)
             self._take_flag(self._dac, _UNDERFLOW)
+
+    def load(self, samples: Complexes, gain_db: float) -> None:
+        with self._faults("starting to transmit"):
+            self._prepare(samples, gain_db, _SENT_BLOCK, cyclic=False)
+
+    def _prepare(self, samples: Complexes, gain_db: float, block_samples: int, cyclic: bool) -> Playback:
+        self._allow_time_for(len(samples), block_samples)
+        self._radio.tx_hardwaregain_chan0 = float(gain_db)
+        confirm("transmit gain", gain_db, self._radio.tx_hardwaregain_chan0, 0.13)
+        self._power_down(False)
+        self._radio.disable_dds()
+        self._playback = Playback(self._dac, samples, block_samples, cyclic)
+        return self._playback
+
+    def send(self) -> None:
+        self._enough.clear()
+        self._pushing = self._pusher.submit(self._push, self._playback)
+
+    def _push(self, playback: Playback | None) -> bool:
+        """Whether the DAC ran dry on the way. Before the first block and after the last it always does."""
+        assert playback
+        with self._faults("transmitting"):
+            playback.push(0)
+            self._take_flag(self._dac, _UNDERFLOW)
+            for block in range(1, playback.blocks):
+                if self._enough.is_set():
+                    return False
+                playback.push(block)
+            return playback.blocks > 1 and self._take_flag(self._dac, _UNDERFLOW)
+
+    def _end_playback(self) -> None:
+        self._enough.set()
+        if self._pushing:
+            self._pushing.exception()  # This waits, and leaves any fault for `stop` to raise.
+        if self._playback:
+            self._playback.close()
+        self._pushing = self._playback = None
 
     def stop(self) -> None:
         with self._faults("ending a burst"):
-            underflowed = self._take_flag(self._dac, _UNDERFLOW)
-            self._radio.tx_destroy_buffer()
+            self._enough.set()
+            underflowed = self._pushing.result() if self._pushing else self._take_flag(self._dac, _UNDERFLOW)
+            self._end_playback()
             if underflowed:
                 raise BurstFault("underflow", "the Pluto's transmitter ran out of samples")
         self._note_success()
 
-    def capture(self, count: int, gain_db: float) -> Capture:
+    def capture(self, count: int, gain_db: float, meanwhile: Callable[[], None] = lambda: None) -> Capture:
+        block_samples = _SLOW_BLOCK if self._rate_hz <= _STREAMING.once_up_to_hz else BLOCK_SAMPLES
         with self._faults("receiving"):
-            self._allow_time_for(count)
-            self._radio.rx_hardwaregain_chan0 = float(gain_db)
-            confirm("receive gain", gain_db, self._radio.rx_hardwaregain_chan0, 0.51)
+            self._allow_time_for(count * self._channels, block_samples)
+            for gain in (each.attrs["hardwaregain"] for each in self._receivers[: self._channels]):
+                gain.value = str(float(gain_db))
+                confirm("receive gain", gain_db, float(gain.value.split()[0]), 0.51)
             self._take_flag(self._adc, _OVERFLOW)
-            # A buffer starts to fill when it is made, and then keeps its oldest samples: so each is used once.
-            self._adc.set_kernel_buffers_count(1)
-            self._radio.rx_buffer_size = count
-            try:
-                counts = self._radio.rx()
-            finally:
-                self._radio.rx_destroy_buffer()
+            channels = record(self._adc, count, self._channels, block_samples, meanwhile)
             overflowed = self._take_flag(self._adc, _OVERFLOW)
-            if len(counts) != count:
-                raise BurstFault("gap", f"the Pluto gave {len(counts):,} of {count:,} samples")
         self._note_success()
-        return Capture(counts.astype(np.complex64) * np.float32(1 / _ADC_FULL_SCALE), overflowed)
+        return Capture(channels, overflowed)
 
     def mute(self) -> None:
-        steps = (self._attenuate, lambda: self._power_down(True), self._silence_tones, self._radio.tx_destroy_buffer)
+        steps = (self._attenuate, lambda: self._power_down(True), self._silence_tones, self._end_playback)
         refusal = None
         for step in (*steps, self._leave_loopback):
             try:
@@ -255,9 +292,8 @@ class Pluto(Radio):
 
     def release(self) -> None:
         try:
-            # libiio crashes if a buffer outlives its context.
-            self._radio.tx_destroy_buffer()
-            self._radio.rx_destroy_buffer()
+            self._end_playback()
+            self._pusher.shutdown()
             if (found := _found.get(self._address)) and not found.has_failed:
                 self._restore(found)
         finally:
@@ -268,7 +304,8 @@ class Pluto(Radio):
             with self._faults("putting its settings back"):
                 self.mute()
                 self._power_down(False)
-                self._adc.set_kernel_buffers_count(_USUAL_KERNEL_BUFFERS)
+                for device in (self._adc, self._dac):
+                    device.set_kernel_buffers_count(USUAL_BLOCKS)
                 found.restore(self._context, self._radio)
             del _found[self._address]
         except FaultError as fault:
@@ -280,9 +317,10 @@ class Pluto(Radio):
         if found := _found.get(self._address):
             found.has_failed = False
 
-    def _allow_time_for(self, samples: int) -> None:
-        # libiio gives the device half of this to fill a buffer in.
-        self._context.set_timeout(round(1000 * patience_s(2 * samples, self._rate_hz)))
+    def _allow_time_for(self, samples: int, block_samples: int) -> None:
+        # libiio gives the device half of this to fill a block in. The other blocks may be ahead of it on the link.
+        size = blocks_for(samples, block_samples)[1]
+        self._context.set_timeout(round(1000 * (patience_s(2 * size, self._rate_hz) + (samples - size) / 1e6)))
 
     def _power_down(self, down: bool) -> None:
         if "powerdown" in self._tx_lo.attrs:

@@ -16,8 +16,11 @@ Place = tuple[str, str, bool, str]
 
 _RATE: Place = _PHY, "voltage0", False, "sampling_frequency"
 _FILTER: Place = _PHY, "out", False, "voltage_filter_fir_en"
-_RX_GAIN: Place = _PHY, "voltage0", False, "hardwaregain"
-_GAIN_MODE: Place = _PHY, "voltage0", False, "gain_control_mode"
+_RX_GAINS: dict[Place, Place] = {
+    (_PHY, channel, False, "hardwaregain"): (_PHY, channel, False, "gain_control_mode")
+    for channel in ("voltage0", "voltage1")
+}
+"""Each receive channel's gain, and its mode."""
 _FPGA_RATES: list[Place] = [(_ADC, "voltage0", False, _RATE[3]), (_DAC, "voltage0", True, _RATE[3])]
 _IN_ORDER: list[Place] = [
     (_PHY, "voltage0", False, "rf_bandwidth"),
@@ -25,8 +28,8 @@ _IN_ORDER: list[Place] = [
     (_PHY, "altvoltage0", True, "frequency"),
     (_PHY, "altvoltage1", True, "frequency"),
     (_PHY, "voltage0", False, "quadrature_tracking_en"),
-    _GAIN_MODE,
-    _RX_GAIN,
+    *_RX_GAINS.values(),
+    *_RX_GAINS,
     (_PHY, "altvoltage1", True, "powerdown"),
 ]
 
@@ -64,7 +67,7 @@ class FoundSettings:
             if round(radio.sample_rate / float(attribute.value)) != divisor:
                 attribute.value = str(int(radio.sample_rate) // divisor)
         for place, attribute in _attributes(context, _IN_ORDER):
-            is_automatic = place == _RX_GAIN and self.values[_GAIN_MODE] != "manual"
+            is_automatic = place in _RX_GAINS and self.values[_RX_GAINS[place]] != "manual"
             if not is_automatic and attribute.value.removesuffix(" dB") != self.values[place]:
                 attribute.value = self.values[place]
 

@@ -1,7 +1,7 @@
 """A USRP, through UHD's Python API.
 
 UHD's own helpers join samples across gaps, never read the transmitter's events and make a streamer for each
-call, so the loops are here. One pair of streamers serves for as long as the radio is open.
+call, so the loops are here. One pair of streamers serves until the number of channels changes.
 """
 
 import math
@@ -30,6 +30,7 @@ from .interface import (
     RadioLimits,
     Side,
     Span,
+    Streaming,
     confirm,
     patience_s,
     sensible,
@@ -46,7 +47,11 @@ _LEAD_S = 0.05
 _SLICE_S = 0.1
 _DEADLINE_S = 3.0
 _LOWEST_RATE_HZ = 250e3
-_BUFFER_SAMPLES = 1 << 24
+_MOST_SAMPLES = 1 << 24
+"""A burst is streamed from the host's memory and back to it, which this bounds."""
+_HOST_LATENCY_S = 0.1
+_OPENING_SAMPLES = 256
+"""Less than a packet, so that sending them does not wait for the burst to begin."""
 _CLOCK_ERROR = 1e-6
 """How far short of the rate asked for a clock's synthesiser may fall."""
 _LEAST_GAINS_DB = Span(-30, 0)
@@ -94,6 +99,12 @@ def _span(setting: str, possible: Span, *uhd_ranges: Any) -> Span:
     return reduce(and_, spans)
 
 
+def _stream_arguments(channels: int) -> Any:
+    arguments = uhd.usrp.StreamArgs("fc32", "sc16")
+    arguments.channels = list(range(channels))
+    return arguments
+
+
 def _wait_for(condition: Callable[[], bool], failure: str) -> None:
     deadline = time.monotonic() + _DEADLINE_S
     while not condition():
@@ -110,6 +121,11 @@ class Usrp(Radio):
         self._sender = ThreadPoolExecutor(1)
         self._sending: Future[None] | None = None
         self._enough = threading.Event()
+        self._loaded: Complexes | None = None
+        self._capture_begins_s: float | None = None
+        self._channels = 0
+        self._tx_stream: Any = None
+        self._rx_stream: Any = None
         with _faults(f"connecting to {address}"):
             usrp = self._usrp = uhd.usrp.MultiUSRP(address)
             self.mute()
@@ -132,35 +148,50 @@ class Usrp(Radio):
                 _span("frequency", FREQUENCIES_HZ, usrp.get_fe_rx_freq_range(), usrp.get_fe_tx_freq_range()),
                 Span(max(rates.low, _LOWEST_RATE_HZ), self._top_clock_hz or rates.high),
                 self._bandwidths_hz.high,
-                _BUFFER_SAMPLES,
+                Streaming(_MOST_SAMPLES, _MOST_SAMPLES, math.inf, _LEAD_S + _HOST_LATENCY_S, _LEAD_S, math.inf),
+                usrp.get_rx_num_channels(),
+                clocks.high / 2 if self._is_b2xx else math.inf,
             )
-            # IQ tracking mistakes BPSK across DC for imbalance. Most other models have none, and some then raise.
-            with nullcontext() if self._is_b2xx else suppress(RuntimeError):
-                usrp.set_rx_iq_balance(False)
-            if "TX/RX" in usrp.get_tx_antennas() and "RX2" in usrp.get_rx_antennas():
-                usrp.set_tx_antenna("TX/RX")
-                usrp.set_rx_antenna("RX2")
-            self._tx_stream = usrp.get_tx_stream(uhd.usrp.StreamArgs("fc32", "sc16"))
-            self._rx_stream = usrp.get_rx_stream(uhd.usrp.StreamArgs("fc32", "sc16"))
 
-    def tune(self, frequency_hz: float, least_rate_hz: float) -> tuple[Side, Side]:
+    def tune(self, frequency_hz: float, least_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
         self.mute()
         with _faults(f"tuning to {frequency_hz / 1e6:g} MHz"):
+            if receive_channels != self._channels:
+                # A B2xx holds its clock to what the streamers that exist allow.
+                self._tx_stream = self._rx_stream = None
+                self._channels = receive_channels
+                self._prepare_ports()
             self._set_rate(max(least_rate_hz, self.limits.sample_rate_hz.low))
             # A retune calibrates an AD936x with tones that a narrow filter would stop. On other models the filters
             # are left alone: most are fixed, and an N310 restarts its daughterboard at each change.
             if self._is_b2xx:
                 self._set_bandwidth(self._bandwidths_hz.high)
-            tx, rx = self._tune_side("tx", frequency_hz), self._tune_side("rx", frequency_hz)
+            tx = self._tune_side("tx", frequency_hz, 0)
+            rx, *_ = (self._tune_side("rx", frequency_hz, channel) for channel in range(receive_channels))
             if self._is_b2xx:
                 wanted_hz = self._bandwidths_hz.floor(rx.sample_rate_hz)
                 for found_hz in self._set_bandwidth(wanted_hz):
                     confirm("bandwidth", wanted_hz, found_hz, 0.2 * wanted_hz)
+            if self._rx_stream is None:
+                # A B210 cannot receive on two channels and send on one. Its second is given silence, at least gain.
+                self._tx_stream = self._usrp.get_tx_stream(_stream_arguments(receive_channels if self._is_b2xx else 1))
+                self._rx_stream = self._usrp.get_rx_stream(_stream_arguments(receive_channels))
             return tx, rx
+
+    def _prepare_ports(self) -> None:
+        usrp = self._usrp
+        for channel in range(self._channels):
+            # IQ tracking mistakes BPSK across DC for imbalance. Most other models have none, and some then raise.
+            with nullcontext() if self._is_b2xx else suppress(RuntimeError):
+                usrp.set_rx_iq_balance(False, channel)
+            if "TX/RX" in usrp.get_tx_antennas() and "RX2" in usrp.get_rx_antennas(channel):
+                usrp.set_tx_antenna("TX/RX")
+                usrp.set_rx_antenna("RX2", channel)
 
     def _set_bandwidth(self, bandwidth_hz: float) -> tuple[float, float]:
         self._usrp.set_tx_bandwidth(bandwidth_hz)
-        self._usrp.set_rx_bandwidth(bandwidth_hz)
+        for channel in range(self._channels):
+            self._usrp.set_rx_bandwidth(bandwidth_hz, channel)
         return self._usrp.get_tx_bandwidth(), self._usrp.get_rx_bandwidth()
 
     def _set_rate(self, least_hz: float) -> None:
@@ -170,8 +201,9 @@ class Usrp(Radio):
         """
         usrp = self._usrp
         if self._top_clock_hz:
-            rate_hz = min(1000 * math.ceil(least_hz / 1000), self._top_clock_hz)
-            usrp.set_master_clock_rate(rate_hz * 2 ** math.floor(math.log2(self._top_clock_hz / rate_hz)))
+            top_hz = self._top_clock_hz if self._channels == 1 else self.limits.shared_rate_hz
+            rate_hz = min(1000 * math.ceil(least_hz / 1000), top_hz)
+            usrp.set_master_clock_rate(rate_hz * 2 ** math.floor(math.log2(top_hz / rate_hz)))
         clock_hz = usrp.get_master_clock_rate()
         divisor = max(1, math.floor(clock_hz / least_hz * (1 + _CLOCK_ERROR)))
         divisor -= divisor % (4 if divisor > 256 else 2 if divisor > 1 else 1)
@@ -184,9 +216,9 @@ class Usrp(Radio):
                 "master_clock_rate in its address, or lower modem.bit_rate"
             )
 
-    def _tune_side(self, side: str, frequency_hz: float) -> Side:
+    def _tune_side(self, side: str, frequency_hz: float, channel: int) -> Side:
         def call(name: str, *arguments: Any) -> Any:
-            return getattr(self._usrp, name.format(side))(*arguments)
+            return getattr(self._usrp, name.format(side))(*arguments, channel)
 
         call("set_{}_freq", uhd.types.TuneRequest(frequency_hz))
         found_hz = confirm("frequency", frequency_hz, call("get_{}_freq"), 100)
@@ -196,30 +228,48 @@ class Usrp(Radio):
         return Side(found_hz, call("get_{}_rate"), Span(gains.low, gains.high, gains.step or 1.0))
 
     def start(self, samples: Complexes, gain_db: float) -> None:
+        self.load(samples, gain_db)
+        with _faults("starting to transmit"):
+            begin_s = self._now_s() + _LEAD_S
+            sending = self._begin(begin_s, cyclic=True)
+            _wait_for(lambda: sending.done() or self._now_s() >= begin_s, "the USRP's clock has stopped")
+
+    def load(self, samples: Complexes, gain_db: float) -> None:
         with _faults("starting to transmit"):
             self._usrp.set_tx_gain(float(gain_db))
             confirm("transmit gain", gain_db, self._usrp.get_tx_gain(), 0.26)
             while self._tx_stream.recv_async_msg(uhd.types.TXAsyncMetadata(), 0.0):
                 pass  # These belong to an earlier burst.
-            begin_s = self._now_s() + _LEAD_S
-            self._enough.clear()
-            # UHD takes an array's memory for complex64, whatever it holds.
-            contiguous = np.ascontiguousarray(samples, np.complex64)
-            sending = self._sending = self._sender.submit(self._send, contiguous, begin_s)
-            _wait_for(lambda: sending.done() or self._now_s() >= begin_s, "the USRP's clock has stopped")
+            self._loaded, self._capture_begins_s = samples.astype(np.complex64, copy=False), None
 
-    def _send(self, samples: Complexes, begin_s: float) -> None:
-        metadata = uhd.types.TXMetadata()
+    def send(self) -> None:
+        with _faults("starting to transmit"):
+            self._begin(self._capture_begins_s or self._now_s() + _LEAD_S, cyclic=False)
+
+    def _begin(self, begin_s: float, cyclic: bool) -> Future[None]:
+        samples, self._loaded, metadata = self._loaded, None, uhd.types.TXMetadata()
+        assert samples is not None
         metadata.start_of_burst = metadata.has_time_spec = True
         metadata.time_spec = uhd.types.TimeSpec(begin_s)
-        done = 0
-        while not self._enough.is_set():
-            # A send that times out takes only some of its samples.
-            if sent := self._tx_stream.send(samples[done:][: 1 << 16].reshape(1, -1), metadata, _SLICE_S):
-                metadata.start_of_burst = metadata.has_time_spec = False
-                done = (done + sent) % len(samples)
+        done = self._send_some(samples[:_OPENING_SAMPLES], metadata)
+        self._enough.clear()
+        self._sending = self._sender.submit(self._send_rest, samples, done, metadata, cyclic)
+        return self._sending
+
+    def _send_some(self, samples: Complexes, metadata: Any, timeout_s: float = _SLICE_S) -> int:
+        """A send that times out takes only some of its samples."""
+        # UHD takes an array's memory for rows of complex64, whatever it holds.
+        rows = np.zeros((self._tx_stream.get_num_channels(), len(samples)), np.complex64)
+        rows[0] = samples
+        if sent := self._tx_stream.send(rows, metadata, timeout_s):
+            metadata.start_of_burst = metadata.has_time_spec = False
+        return sent
+
+    def _send_rest(self, samples: Complexes, done: int, metadata: Any, cyclic: bool) -> None:
+        while not self._enough.is_set() and (cyclic or done < len(samples)):
+            done += self._send_some(samples[done % len(samples) :][: 1 << 16], metadata)
         metadata.end_of_burst = True
-        self._tx_stream.send(np.zeros((1, 0), np.complex64), metadata, _DEADLINE_S)
+        self._send_some(samples[:0], metadata, _DEADLINE_S)
 
     def _end_sending(self) -> None:
         self._enough.set()
@@ -228,6 +278,8 @@ class Usrp(Radio):
             sending.result()
 
     def stop(self) -> None:
+        if self._sending is None:
+            return
         with _faults("ending a burst"):
             self._end_sending()
             event, deadline = uhd.types.TXAsyncMetadata(), time.monotonic() + 2 * _DEADLINE_S
@@ -241,26 +293,31 @@ class Usrp(Radio):
             if fault or not acknowledged:
                 raise fault or BurstFault("timeout", "the USRP never acknowledged the burst")
 
-    def capture(self, count: int, gain_db: float) -> Capture:
+    def capture(self, count: int, gain_db: float, meanwhile: Callable[[], None] = lambda: None) -> Capture:
         with _faults("receiving"):
-            self._usrp.set_rx_gain(float(gain_db))
-            confirm("receive gain", gain_db, self._usrp.get_rx_gain(), 0.51)
+            for channel in range(self._channels):
+                self._usrp.set_rx_gain(float(gain_db), channel)
+                confirm("receive gain", gain_db, self._usrp.get_rx_gain(channel), 0.51)
             command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
             command.num_samps, command.stream_now = count, False
-            begin_s = self._now_s() + _LEAD_S
+            rate_hz = self._usrp.get_rx_rate()
+            begin_s = self._capture_begins_s = self._now_s() + _LEAD_S
             command.time_spec = uhd.types.TimeSpec(begin_s)
             self._rx_stream.issue_stream_cmd(command)
             try:
-                return Capture(self._receive(count, begin_s))
+                meanwhile()
+                return Capture(self._receive(count, begin_s, rate_hz))
             except BurstFault:
                 self._flush()
                 raise
 
-    def _receive(self, count: int, begin_s: float) -> Complexes:
-        samples, metadata, rate_hz = np.empty(count, np.complex64), uhd.types.RXMetadata(), self._usrp.get_rx_rate()
+    def _receive(self, count: int, begin_s: float, rate_hz: float) -> Complexes:
+        samples, metadata = np.empty((self._channels, count), np.complex64), uhd.types.RXMetadata()
         done, first_s, deadline = 0, None, time.monotonic() + patience_s(count, rate_hz)
         while done < count:
-            got = self._rx_stream.recv(samples[done:][: 1 << 18].reshape(1, -1), metadata, _SLICE_S)
+            rows = np.empty((self._channels, min(count - done, 1 << 16)), np.complex64)
+            got = self._rx_stream.recv(rows, metadata, _SLICE_S)
+            samples[:, done : done + got] = rows[:, :got]
             if metadata.error_code not in {_Received.none, _Received.timeout}:
                 kind = _RECEIVE_FAULTS.get(metadata.error_code, "gap")
                 raise BurstFault(kind, f"the USRP reported {metadata.error_code.name} after {done + got:,} samples")
@@ -278,7 +335,7 @@ class Usrp(Radio):
 
     def _flush(self) -> None:
         self._rx_stream.issue_stream_cmd(uhd.types.StreamCMD(uhd.types.StreamMode.stop_cont))
-        spare, metadata = np.empty((1, 1 << 16), np.complex64), uhd.types.RXMetadata()
+        spare, metadata = np.empty((self._channels, 1 << 16), np.complex64), uhd.types.RXMetadata()
 
         def drained() -> bool:
             return not self._rx_stream.recv(spare, metadata, _SLICE_S) and metadata.error_code == _Received.timeout

@@ -121,8 +121,10 @@ private:
 // Methods that only some versions of UHD declare are not marked `override`.
 class Receiver : public uhd::rx_streamer {
 public:
-    explicit Receiver(int port) : samples_(port), commands_(port) { commands_.ask(line("streamer")); }
-    size_t get_num_channels() const override { return 1; }
+    Receiver(int port, size_t channels) : samples_(port), commands_(port), channels_(channels) {
+        commands_.ask(line("streamer"));
+    }
+    size_t get_num_channels() const override { return channels_; }
     size_t get_max_num_samps() const override { return PACKET; }
     void post_input_action(const Action&, const size_t) {}
 
@@ -137,9 +139,9 @@ public:
         int code = 0;
         double time_s = 0;
         metadata.reset();
-        samples_.ask(line("recv", std::min(wanted, PACKET), timeout), timeout) >> count >> code >> time_s >>
+        samples_.ask(line("recv", std::min(wanted, PACKET), timeout, channels_), timeout) >> count >> code >> time_s >>
             metadata.end_of_burst;
-        samples_.read(buffers[0], std::min(count, wanted) * sizeof(Sample));
+        for (size_t each = 0; each < channels_; each++) samples_.read(buffers[each], std::min(count, wanted) * sizeof(Sample));
         metadata.error_code = static_cast<uhd::rx_metadata_t::error_code_t>(code);
         metadata.has_time_spec = count > 0;
         metadata.time_spec = uhd::time_spec_t(time_s);
@@ -148,6 +150,7 @@ public:
 
 private:
     Relay samples_, commands_;
+    const size_t channels_;
 };
 
 bool next_event(Relay& relay, uhd::async_metadata_t& event, double timeout) {
@@ -159,10 +162,13 @@ bool next_event(Relay& relay, uhd::async_metadata_t& event, double timeout) {
     return code != 0;
 }
 
+// Only the first channel's samples are relayed: the second port is on no cable.
 class Transmitter : public uhd::tx_streamer {
 public:
-    explicit Transmitter(int port) : samples_(port), events_(port) { events_.ask(line("streamer")); }
-    size_t get_num_channels() const override { return 1; }
+    Transmitter(int port, size_t channels) : samples_(port), events_(port), channels_(channels) {
+        events_.ask(line("streamer"));
+    }
+    size_t get_num_channels() const override { return channels_; }
     size_t get_max_num_samps() const override { return PACKET; }
     void post_output_action(const Action&, const size_t) {}
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override {
@@ -177,7 +183,7 @@ public:
             const double time_s = metadata.has_time_spec && !done ? metadata.time_spec.get_real_secs() : -1.0;
             const bool ends = metadata.end_of_burst && done + offered == total;
             const Sample* first = static_cast<const Sample*>(buffers[0]) + done;
-            samples_.ask(line("send", offered, time_s, ends, timeout), timeout, first, offered) >> taken;
+            samples_.ask(line("send", offered, time_s, ends, timeout, channels_), timeout, first, offered) >> taken;
             done += taken;
         } while (taken == offered && done < total);
         return done;
@@ -185,6 +191,7 @@ public:
 
 private:
     Relay samples_, events_;
+    const size_t channels_;
 };
 
 class Twin : public uhd::device {
@@ -211,39 +218,55 @@ public:
         choice(board + "clock_source", {"internal"});
         choice(board + "time_source", {"internal"});
         fixed(board + "sensors/ref_locked", uhd::sensor_value_t("Ref", true, "locked", "unlocked"));
-        add_side(board, "rx", {"RX2", "TX/RX"});
-        add_side(board, "tx", {"TX/RX"});
+        const size_t channels = control_.get<size_t>("channels");
+        for (const std::string side : {"rx", "tx"}) {
+            fixed(board + side + "_subdev_spec", uhd::usrp::subdev_spec_t(channels == 1 ? "A:0" : "A:0 A:1"));
+            fixed<std::string>(board + side + "_codecs/A/name", "twin converter");
+            _tree->create<int>(board + side + "_codecs/A/gains");
+            fixed(board + "dboards/A/" + side + "_eeprom", uhd::usrp::dboard_eeprom_t());
+            for (size_t channel = 0; channel < channels; channel++) add_channel(board, side, channel);
+        }
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& arguments) override {
-        return std::make_shared<Receiver>(port_for(arguments));
+        const auto other = transmitter_.lock();
+        const auto made = std::make_shared<Receiver>(port_, channels_for(arguments, other ? other->get_num_channels() : 0));
+        receiver_ = made;
+        return made;
     }
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& arguments) override {
-        return std::make_shared<Transmitter>(port_for(arguments));
+        const auto other = receiver_.lock();
+        const auto made = std::make_shared<Transmitter>(port_, channels_for(arguments, other ? other->get_num_channels() : 0));
+        transmitter_ = made;
+        return made;
     }
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) { return next_event(control_, event, timeout); }
 
 private:
-    int port_for(const uhd::stream_args_t& arguments) const {
+    // A B210 has these two limits (UHD's b200_impl.cpp).
+    size_t channels_for(const uhd::stream_args_t& arguments, size_t the_other_way) {
         if (arguments.cpu_format != "fc32") throw uhd::value_error("the twin streams fc32 only");
-        return port_;
+        const size_t channels = std::max<size_t>(arguments.channels.size(), 1);
+        if (channels > control_.get<size_t>("channels")) throw uhd::value_error("the twin has fewer channels");
+        if (channels + the_other_way == 3) throw uhd::runtime_error("two channels one way need two the other way");
+        if (channels == 2 && control_.get<double>("clock") > control_.get<double>("shared_clock"))
+            throw uhd::value_error("the master clock is too fast for two channels");
+        return channels;
     }
 
-    void add_side(const std::string& board, const std::string& side, const Names& antennas) {
-        const std::string dsp = board + side + "_dsps/0/", front = board + "dboards/A/" + side + "_frontends/0/";
-        fixed(board + side + "_subdev_spec", uhd::usrp::subdev_spec_t("A:0"));
-        fixed<std::string>(board + side + "_codecs/A/name", "twin converter");
-        _tree->create<int>(board + side + "_codecs/A/gains");
-        fixed(board + "dboards/A/" + side + "_eeprom", uhd::usrp::dboard_eeprom_t());
+    // The channels share all but their gains.
+    void add_channel(const std::string& board, const std::string& side, size_t channel) {
+        const std::string number = std::to_string(channel), dsp = board + side + "_dsps/" + number + "/";
+        const std::string front = board + "dboards/A/" + side + "_frontends/" + number + "/";
         ranged(dsp + "rate", side + "_rate");
         ranged(dsp + "freq", side + "_shift");
         fixed<std::string>(front + "name", "twin front end");
         fixed<std::string>(front + "connection", "IQ");
         fixed(front + "use_lo_offset", false);
         ranged(front + "freq", side + "_frequency");
-        ranged(front + "gains/PGA", side + "_gain");
+        ranged(front + "gains/PGA", side + (channel ? "_second_gain" : "_gain"));
         ranged(front + "bandwidth", side + "_bandwidth");
-        choice(front + "antenna", antennas);
+        choice(front + "antenna", side == "rx" ? Names{"RX2", "TX/RX"} : Names{"TX/RX"});
         if (side == "rx")
             _tree->create<bool>(front + "iq_balance/enable").set(true).add_coerced_subscriber([this](bool on) {
                 control_.ask(line("set iq_tracking", on));
@@ -284,6 +307,8 @@ private:
 
     const int port_;
     Relay control_;
+    std::weak_ptr<Receiver> receiver_;
+    std::weak_ptr<Transmitter> transmitter_;
 };
 
 bool has(int port, const std::string& variant) {

@@ -1,6 +1,7 @@
 """Writing a point's bursts as one SigMF recording, each with the annotation that lets it be counted again."""
 
 import json
+import os
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -18,6 +19,7 @@ class BurstWriter:
 
     def __init__(self, name: Path) -> None:
         self._name, self._partial = name, name.with_name(f".{name.name}.partial")
+        self._index = self._partial.with_suffix(".index")
         self._annotations: list[dict[str, Any]] = []
         self._samples = 0
 
@@ -30,7 +32,25 @@ class BurstWriter:
             file.write(samples.astype("<c8", copy=False).tobytes())
         place = {"core:sample_start": self._samples, "core:sample_count": len(samples), "core:label": "burst"}
         self._annotations.append(place | _namespaced({"seed": f"{seed:016x}", **facts}))
+        with self._index.open("a" if self._samples else "w", encoding="utf-8") as index:
+            print(json.dumps(self._annotations[-1]), file=index)
         self._samples += len(samples)
+
+    def resume(self, bursts: int) -> bool:
+        """Carry on after so many of the bursts that an unfinished run left, if they are all there."""
+        try:
+            lines = self._index.read_text(encoding="utf-8").splitlines(keepends=True)[:bursts] if bursts else []
+            annotations = [json.loads(line) for line in lines]
+            samples = sum(each["core:sample_count"] for each in annotations)
+            if len(lines) < bursts or (bursts and self._partial.stat().st_size < 8 * samples):
+                return False
+        except (OSError, ValueError):
+            return False
+        if bursts:
+            os.truncate(self._partial, 8 * samples)
+            os.truncate(self._index, len("".join(lines).encode()))
+        self._annotations, self._samples = annotations, samples
+        return True
 
     def finish(self, text: str, sample_rate_hz: float, frequency_hz: float, facts: dict[str, Any]) -> Path | None:
         """The metadata file, if there were any bursts."""
@@ -50,6 +70,7 @@ class BurstWriter:
 
     def discard(self) -> None:
         self._partial.unlink(missing_ok=True)
+        self._index.unlink(missing_ok=True)
         with suppress(OSError):
             self._name.parent.rmdir()  # Only if nothing else is there.
 

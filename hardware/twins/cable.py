@@ -4,6 +4,7 @@ Time passes as samples are received, not by the wall clock. So a twin runs as fa
 causes no faults.
 """
 
+import cmath
 import json
 import math
 import threading
@@ -14,12 +15,15 @@ import numpy as np
 
 from ...arrays import Complexes
 from ...models.physics import from_db, to_db
+from .faults import Fault
 from .front_end import FrontEnd
 
 _CHUNK = 1 << 16
 _HOST_PATIENCE_S = 2.0
 _HISTORY = 4096
 _LOGGED_STRETCH = 1024
+_SECOND_PORT = cmath.rect(0.9, 1.0)
+"""A splitter feeds a second receive port, by a lead that is a little longer and lossier."""
 
 
 class Cable:
@@ -35,6 +39,7 @@ class Cable:
         self._attenuation_db, self._log = attenuation_db, log
         self._phase = 0.0
         self._starved = 0
+        self._latest = self._stale = np.zeros((1, 0), np.complex64)
 
     def note(self, event: str, **facts: Any) -> None:
         if self._log:
@@ -45,15 +50,31 @@ class Cable:
         self.now_s += duration_s
         self._phase = self.random.random()
 
-    def starve(self, receiver: FrontEnd, samples: int) -> None:
-        """Make the transmitter that `receiver` hears fall silent for a while."""
-        self._starved = samples
-        self._sources[receiver].on_underflow()
+    def spoil(self, receiver: FrontEnd, fault: Fault) -> None:
+        """Bring about an overflow, an underflow or a stale buffer in what `receiver` gets next."""
+        source = self._sources[receiver]
+        if fault.kind == "overflow":
+            self.receive(receiver, fault.samples)
+        elif fault.kind == "stale":
+            self._stale = self._latest[:, -fault.samples :]
+        elif fault.kind == "underflow":
+            self._starved = fault.samples
+            if source.transmission:
+                source.transmission.start_s += fault.samples / receiver.rx.sample_rate_hz
+            source.on_underflow()
 
-    def receive(self, receiver: FrontEnd, count: int) -> Complexes:
-        sizes = (min(_CHUNK, count - done) for done in range(0, count, _CHUNK))
-        chunks = [receiver.digitised(self._at_port(receiver, size), self.random) for size in sizes]
-        return np.concatenate([np.zeros(0, np.complex64), *chunks])
+    def receive(self, receiver: FrontEnd, count: int, channels: int = 1) -> Complexes:
+        """A row for each channel."""
+        samples = np.empty((channels, count), np.complex64)
+        ports = ((1, receiver.rx.gain_db), (_SECOND_PORT, receiver.rx.second_gain_db))
+        for done in range(0, count, _CHUNK):
+            at_port = self._at_port(receiver, min(_CHUNK, count - done))
+            for row, (path, gain_db) in zip(samples, ports, strict=False):
+                row[done : done + _CHUNK] = receiver.digitised(np.complex64(path) * at_port, gain_db, self.random)
+        stale, self._stale = self._stale[:channels, :count], self._stale[:, count:]
+        samples[: len(stale), : stale.shape[1]] = stale
+        self._latest = samples[:, -_CHUNK:].copy() if count else self._latest
+        return samples
 
     def _at_port(self, receiver: FrontEnd, count: int) -> Complexes:
         source = self._sources[receiver]
@@ -83,14 +104,19 @@ class Cable:
         if sending is None:
             return np.zeros(count, np.complex64)
         tx_rate_hz = source.tx.sample_rate_hz * (1 + source.crystal_error)
-        # The quarter keeps a position that falls between samples from rounding either way by chance.
-        position, step = (self.now_s - sending.start_s) * tx_rate_hz + 0.25, tx_rate_hz / rx_rate_hz
-        sending.awaited = math.ceil(position + count * step) + _HISTORY
+        step = tx_rate_hz / rx_rate_hz
+
+        def position() -> float:
+            # The quarter keeps a position that falls between samples from rounding either way by chance.
+            return (self.now_s - sending.start_s) * tx_rate_hz + 0.25
+
+        def has_enough() -> bool:
+            return not sending.unfinished or sending.length >= max(position() + count * step + _HISTORY, 1)
+
+        sending.awaited = math.ceil(position() + count * step) + _HISTORY
         self.changed.notify_all()
-        if not self.changed.wait_for(
-            lambda: not sending.unfinished or sending.length >= sending.awaited, _HOST_PATIENCE_S
-        ):
+        if not self.changed.wait_for(has_enough, _HOST_PATIENCE_S):
             sending.unfinished = False
             source.on_underflow()
-        sending.forget_before(position - _HISTORY)
-        return sending.waveform(position, step, count)
+        sending.forget_before(position() - _HISTORY)
+        return sending.waveform(position(), step, count)

@@ -1,12 +1,20 @@
 """The faults that a twin can inject, and when."""
 
 import re
+from dataclasses import dataclass
 
 from ...errors import InputError
 
-FAULTS = ("overflow", "underflow", "timeout", "stall", "disconnect")
-LOST_SAMPLES = 3000
-"""What an overflow drops, or an underflow silences, in the middle of a capture."""
+FAULTS = ("overflow", "underflow", "stale", "timeout", "stall", "disconnect")
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    place: float = 0.5
+    """How far through the capture it strikes."""
+    samples: int = 3000
+    """What an overflow drops, an underflow delays the rest by, or a stale buffer replaces with older ones."""
 
 
 class Faults:
@@ -21,6 +29,6 @@ class Faults:
         ]
         self._kind, self._count = kind, 0
 
-    def for_next_capture(self) -> str | None:
+    def for_next_capture(self) -> Fault | None:
         self._count += 1
-        return self._kind if any(self._count in span for span in self._spans) else None
+        return Fault(self._kind) if self._kind and any(self._count in span for span in self._spans) else None

@@ -40,6 +40,8 @@ class SignalChain:
     frequency_hz: float
     sample_rate_hz: float
     gain_db: float
+    second_gain_db: float = 0.0
+    """Of the second channel, in a unit that has one."""
 
 
 @dataclass(eq=False)
@@ -57,6 +59,10 @@ class FrontEnd:
     phase_error_rad: float = 0.0
     transmission: Transmission | None = None
     on_underflow: Callable[[], None] = field(default=lambda: None)
+
+    @property
+    def channels(self) -> int:
+        return 2 if "two-channel" in self.variants else 1
 
     def output_dbm(self, gain_db: float) -> float:
         """The power of a full-scale tone at the transmit port."""
@@ -99,11 +105,11 @@ class FrontEnd:
     def _warmth(self, now_s: float) -> float:
         return 1 - math.exp(-now_s / _WARM_UP_S) if "warming" in self.variants else 0.0
 
-    def digitised(self, at_port: Complexes, random: np.random.Generator) -> Complexes:
+    def digitised(self, at_port: Complexes, gain_db: float, random: np.random.Generator) -> Complexes:
         """The ADC's output for a signal in root milliwatts."""
         noise_dbm = noise_power_dbm(noise_figure_temperature_k(NOISE_FIGURE_DB), self.rx.sample_rate_hz)
         samples = random.standard_normal(2 * len(at_port), np.float32).view(np.complex64)
-        gain = from_db(_RX_GAIN_SLOPE * self.rx.gain_db - _FULL_SCALE_AT_NO_GAIN_DBM)
+        gain = from_db(_RX_GAIN_SLOPE * gain_db - _FULL_SCALE_AT_NO_GAIN_DBM)
         samples *= np.float32(math.sqrt((gain * from_db(noise_dbm) + from_db(_ADC_NOISE_DBFS)) / 2))
         samples += np.float32(math.sqrt(gain)) * at_port
         samples += np.complex64(_RX_IMAGE) * samples.conj()

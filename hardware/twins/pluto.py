@@ -7,14 +7,17 @@ from collections import deque
 import numpy as np
 
 from .cable import Cable
-from .faults import LOST_SAMPLES, Faults
+from .faults import Faults
 from .front_end import FrontEnd, SignalChain
 from .pluto_attributes import ADC, DAC, OVERFLOW, PHY, TONES, UNDERFLOW, Key, PlutoAttributes
 from .server import Connection, TwinServer
 from .transmission import Transmission
 
 _LARGEST_BUFFER = 1 << 22
-_I_AND_Q = "00000003"
+_CHANNELS = {"00000003": 1, "0000000f": 2}
+"""By the mask of their I and Q."""
+_LINK_HZ, _LATENCY_S = 5e6, (0.002, 0.05)
+"""A first block reaches the DAC after its time on USB, and the host's own delay."""
 _TONE_SAMPLES = 4096
 
 
@@ -75,7 +78,8 @@ class _Client(Connection):
     def setup(self) -> None:
         super().setup()
         self._cyclic = False
-        self._samples = 0
+        self._samples = self._pushes = 0
+        self._mask = ""
         self._filled: deque[bytes] = deque()
 
     def answer(self, words: list[str]) -> None:
@@ -93,7 +97,11 @@ class _Client(Connection):
         for device in [device for device, owner in self.server.owners.items() if owner is self]:
             del self.server.owners[device]
             if device == DAC:
+                if sending := self.server.radio.transmission:
+                    sending.unfinished = False
                 self.server.play_tone_generator()
+            else:
+                self.server.cable.listeners.discard(self.server.radio)
 
     def _say(self, number: int, data: bytes = b"") -> None:
         self.server.note_ports()
@@ -141,9 +149,12 @@ class _Client(Connection):
 
     def _on_open(self, device: str, samples: str, mask: str, *cyclic: str) -> None:
         twin = self.server
-        if device not in twin.kernel_buffers or mask != _I_AND_Q or int(samples) % 2 or int(samples) <= 0:
+        channels, most_channels = _CHANNELS.get(mask, 0), twin.radio.channels if device == ADC else 1
+        if device not in twin.kernel_buffers or not 0 < channels <= most_channels:
             raise _Refusal(errno.EINVAL)
-        if int(samples) > _LARGEST_BUFFER:
+        if int(samples) % 2 or int(samples) <= 0:
+            raise _Refusal(errno.EINVAL)
+        if int(samples) * channels > _LARGEST_BUFFER:
             raise _Refusal(errno.ENOMEM)
         with twin.cable.changed:
             # The last owner's connection may have closed so lately that its thread has yet to notice.
@@ -151,8 +162,11 @@ class _Client(Connection):
                 raise _Refusal(errno.EBUSY)
             twin.owners[device] = self
             if device == DAC:
-                twin.radio.transmission = None
-        self._samples, self._cyclic = int(samples), bool(cyclic)
+                # Until its host has filled the queue that it asked for, a receiver waits for more.
+                twin.radio.transmission = None if cyclic else Transmission(twin.cable.now_s, unfinished=True)
+            else:
+                twin.cable.listeners.add(twin.radio)
+        self._samples, self._cyclic, self._mask, self._pushes = int(samples), bool(cyclic), mask, 0
         self._filled.clear()
         self._say(0)
 
@@ -170,41 +184,50 @@ class _Client(Connection):
         samples = radio.modulated((counts.astype(np.float32) / np.float32(2**15)).view(np.complex64))
         with cable.changed:
             sending = radio.transmission
-            if self._cyclic or not sending or sending.start_s + sending.length / radio.tx.sample_rate_hz < cable.now_s:
+            rate_hz, self._pushes = radio.tx.sample_rate_hz, self._pushes + 1
+            if sending and sending.unfinished and not sending.length:
+                latency_s = len(samples) / _LINK_HZ + cable.random.uniform(*_LATENCY_S)
+                sending.start_s = cable.now_s + latency_s * bool(cable.listeners)
+                cable.idle(0)
+            elif self._cyclic or not sending or sending.start_s + sending.length / rate_hz < cable.now_s:
                 # A host cannot know how far round a cyclic buffer has gone.
-                head_start_s = self._cyclic * cable.random.integers(len(samples)) / radio.tx.sample_rate_hz
+                head_start_s = self._cyclic * cable.random.integers(len(samples)) / rate_hz
                 sending = radio.transmission = Transmission(cable.now_s - head_start_s, self._cyclic)
                 cable.idle(0)
+            if not sending.length:
+                cable.note("burst", output_dbm=radio.output_dbm(radio.tx.gain_db))
             sending.extend(samples)
-            cable.note("burst", output_dbm=radio.output_dbm(radio.tx.gain_db))
+            sending.unfinished &= self._pushes < self.server.kernel_buffers[DAC]
+            cable.changed.notify_all()
         self._say(int(size))
 
     def _on_readbuf(self, device: str, size: str) -> None:
         twin = self.server
         if twin.owners.get(device) is not self or device != ADC:
             raise _Refusal(errno.EBADF)
-        fault = twin.faults.for_next_capture()
-        self.break_if(fault)
-        if fault == "timeout" or self._samples / twin.radio.rx.sample_rate_hz > twin.timeout_s:
+        if not self._filled:
+            self._fill()
+        block = self._filled.popleft()[: int(size)]
+        self._say(len(block), f"{self._mask}\n".encode() + block)
+
+    def _fill(self) -> None:
+        """Every kernel buffer fills at once and then waits, so all but the first are stale when they are read."""
+        twin, radio, cable, channels = self.server, self.server.radio, self.server.cable, _CHANNELS[self._mask]
+        count = twin.kernel_buffers[ADC] * self._samples
+        fault = twin.begin_capture(count)
+        kind = fault.kind if fault else None
+        self.break_if(kind)
+        if kind == "timeout" or self._samples / radio.rx.sample_rate_hz > twin.timeout_s:
             raise _Refusal(errno.ETIMEDOUT)
-        with twin.cable.changed:
-            twin.cable.listeners.add(twin.radio)
-            # Every kernel buffer fills at once and then waits, so all but the first are stale when they are read.
-            while len(self._filled) < twin.kernel_buffers[ADC]:
-                self._filled.append(self._block(fault))
-                fault = None
-            twin.cable.listeners.discard(twin.radio)
+        with cable.changed:
+            cable.listeners.add(radio)
+            samples = cable.receive(radio, int(count * fault.place) if fault else count, channels)
+            if fault:
+                cable.spoil(radio, fault)
+                samples = np.concatenate([samples, cable.receive(radio, count - samples.shape[1], channels)], axis=1)
+            cable.listeners.discard(radio)
             # With no buffer free the ADC overflows, though the blocks themselves are whole.
             twin.raise_flag(ADC, OVERFLOW)
-        block = self._filled.popleft()[: int(size)]
-        self._say(len(block), f"{_I_AND_Q}\n".encode() + block)
-
-    def _block(self, fault: str | None) -> bytes:
-        radio, cable = self.server.radio, self.server.cable
-        first = cable.receive(radio, self._samples // 2)
-        if fault == "overflow":
-            cable.receive(radio, LOST_SAMPLES)
-        if fault == "underflow":
-            cable.starve(radio, LOST_SAMPLES)
-        samples = np.concatenate([first, cable.receive(radio, self._samples // 2)])
-        return (samples.view(np.float32) * np.float32(2**11)).astype("<i2").tobytes()
+        for block in np.split(samples.T, twin.kernel_buffers[ADC]):
+            counts = np.ascontiguousarray(block).view(np.float32) * np.float32(2**11)
+            self._filled.append(counts.astype("<i2").tobytes())

@@ -16,6 +16,7 @@ _OLD_TX_GAINS = "[0 250 89750]"
 """Firmware up to 0.29 lists thousandths of a decibel of attenuation, though it takes and gives gains as any other."""
 _NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
 _RX, _TX, _RX_LO, _TX_LO = "INPUT voltage0", "OUTPUT voltage0", "OUTPUT altvoltage0", "OUTPUT altvoltage1"
+_SECOND_RX = "INPUT voltage1"
 _STATUS_REGISTER = 0x80000088
 _LOWEST_RATE_HZ = 2_083_333
 _DOCTYPE = (
@@ -68,7 +69,7 @@ def _power_on_state(ad9364: bool, channels: int) -> dict[Key, str]:
         **{(device, "DEBUG"): {"direct_reg_access": "0"} for device in (DAC, ADC)},
     }
     if channels == 2:
-        places[PHY, "OUTPUT voltage1"] = places[PHY, _TX]
+        places |= {(PHY, "OUTPUT voltage1"): places[PHY, _TX], (PHY, _SECOND_RX): places[PHY, _RX]}
     return {(*place, name): value for place, values in places.items() for name, value in values.items()}
 
 
@@ -77,7 +78,7 @@ class PlutoAttributes:
 
     def __init__(self, radio: FrontEnd, ad9364: bool) -> None:
         self.status = {DAC: 0, ADC: 0}
-        self.channels = 2 if "two-channel" in radio.variants else 1
+        self.channels = radio.channels
         self._radio, self._chip = radio, "AD9364" if ad9364 else "AD9363A"
         self._values = _power_on_state(ad9364, self.channels)
         self._rate_hz = 30_720_000
@@ -119,7 +120,7 @@ class PlutoAttributes:
             return chip if device == PHY else f"{rate_hz} {rate_hz // 8}"
         if self._values[key] == _TX_GAINS and "old-firmware" in self._radio.variants:
             return _OLD_TX_GAINS
-        if (place, name) == (_RX, "hardwaregain_available"):
+        if place in {_RX, _SECOND_RX} and name == "hardwaregain_available":
             if "bad-range" in self._radio.variants:
                 return "[-3000 1000 71000]"
             frequency_hz = self._radio.rx.frequency_hz
@@ -147,7 +148,7 @@ class PlutoAttributes:
             if value and address == _STATUS_REGISTER:
                 self.status[device] &= ~value[0]
             return str(address)
-        if key == (PHY, _RX, "hardwaregain") and self._values[PHY, _RX, "gain_control_mode"] != "manual":
+        if name == "hardwaregain" and self._values.get((PHY, place, "gain_control_mode"), "manual") != "manual":
             raise OSError(errno.EOPNOTSUPP, "the gain is automatic")
         if (device, place, f"{name}_available") not in self._values:
             if name != "filter_fir_config":
@@ -174,7 +175,9 @@ class PlutoAttributes:
             chain.frequency_hz = float(values[PHY, oscillator, "frequency"])
             chain.gain_db = float(values[PHY, place, "hardwaregain"])
             chain.sample_rate_hz = self._rate_hz / self._divisors[device]
-        if values[PHY, _RX, "gain_control_mode"] != "manual":
-            radio.rx.gain_db = 71.0  # Between bursts, automatic gain runs up to its limit.
+        for place, field in zip((_RX, _SECOND_RX)[: self.channels], ("gain_db", "second_gain_db"), strict=False):
+            # Between bursts, automatic gain runs up to its limit.
+            is_manual = values[PHY, place, "gain_control_mode"] == "manual"
+            setattr(radio.rx, field, float(values[PHY, place, "hardwaregain"]) if is_manual else 71.0)
         radio.tracks_iq = values[PHY, _RX, "quadrature_tracking_en"] == "1"
         radio.powered = values[PHY, _TX_LO, "powerdown"] == "0"

@@ -1,11 +1,12 @@
 """What both twins' servers share: a line of words to a request, on 127.0.0.1 alone."""
 
+import math
 import socket
 import socketserver
 from contextlib import suppress
 
 from .cable import Cable
-from .faults import Faults
+from .faults import Fault, Faults
 from .front_end import FrontEnd
 
 
@@ -64,6 +65,15 @@ class TwinServer(socketserver.ThreadingTCPServer):
     def ports(self) -> list[tuple[float, float | None]]:
         """The gain of each transmit port, and the dBm that leaves it, if any."""
         raise NotImplementedError
+
+    def begin_capture(self, samples: float) -> Fault | None:
+        """Log a capture, and give the fault that is to strike it."""
+        with self.cable.changed:
+            if fault := self.faults.for_next_capture():
+                self.cable.note("fault", kind=fault.kind)
+            if samples < math.inf:
+                self.cable.note("capture", samples=samples, rate_hz=self.radio.rx.sample_rate_hz)
+        return fault
 
     def note_ports(self) -> None:
         """Log any change. This comes before each reply, so a client that has its reply finds the log up to date."""

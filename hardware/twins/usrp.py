@@ -1,4 +1,4 @@
-"""The USRP twin: the model of a B200 behind the UHD module in usrp_twin_module.cpp."""
+"""The USRP twin: the model of a B200 or B210 behind the UHD module in usrp_twin_module.cpp."""
 
 import math
 import time
@@ -10,7 +10,7 @@ import numpy as np
 from ..radios.interface import Span
 from ..radios.kinds import TWIN_TYPE
 from .cable import Cable
-from .faults import LOST_SAMPLES, Faults
+from .faults import Fault, Faults
 from .front_end import FrontEnd, SignalChain
 from .server import Connection, TwinServer
 from .transmission import Transmission
@@ -31,7 +31,7 @@ _RANGES = {
     "tx_gain": Span(0, 89.75, 0.25),
     "rx_gain": Span(0, 76, 1),
 }
-_FIELDS = {"frequency": "frequency_hz", "gain": "gain_db"}
+_FIELDS = {"frequency": "frequency_hz", "gain": "gain_db", "second_gain": "second_gain_db"}
 
 
 def usrp_front_end(serial: str) -> FrontEnd:
@@ -39,7 +39,7 @@ def usrp_front_end(serial: str) -> FrontEnd:
 
 
 def _range(name: str) -> Span:
-    return _RANGES.get(name) or _RANGES[name[3:]]
+    return _RANGES.get(name.replace("_second", "")) or _RANGES[name[3:]]
 
 
 @dataclass
@@ -48,12 +48,16 @@ class _Stream:
 
     start_s: float
     wanted: float
-    fault: str | None
+    fault: Fault | None
     done: int = 0
 
     @property
     def fault_at(self) -> int:
-        return int(min(self.wanted // 2, 1 << 18))
+        return int(self.wanted * self.fault.place) if self.fault and self.wanted < math.inf else 1 << 18
+
+    @property
+    def due(self) -> str | None:
+        return self.fault.kind if self.fault and self.done >= self.fault_at else None
 
 
 class UsrpTwin(TwinServer):
@@ -64,7 +68,7 @@ class UsrpTwin(TwinServer):
         self.polls_to_lock = {"tx": 0, "rx": 0}
         self.events: deque[int] = deque(maxlen=1000)
         self._stream: _Stream | None = None
-        self.epoch_s = 0.0
+        self.epoch_s, self.sending_channels = 0.0, 1
         self.last_told_s = 0.0
         """A command is late if it is timed for before this. The host's own slowness never makes it so."""
         radio.on_underflow = lambda: self.events.append(_UNDERFLOW)
@@ -82,7 +86,13 @@ class UsrpTwin(TwinServer):
         """Outside a burst the transmitter is switched off."""
         radio, sending = self.radio, self.radio.transmission
         power = sending.power if sending and sending.unfinished else 0.0
-        return [(radio.tx.gain_db, radio.port_dbm(radio.tx.gain_db, power))]
+        # A second port is taken to be given silence, so only its oscillator leaks.
+        leakage = float(abs(radio.modulated(np.zeros(1, np.complex64))[0])) ** 2
+        ports = [
+            (radio.tx.gain_db, power),
+            (radio.tx.second_gain_db, leakage * (power > 0 and self.sending_channels > 1)),
+        ]
+        return [(gain_db, radio.port_dbm(gain_db, power)) for gain_db, power in ports[: radio.channels]]
 
     @property
     def address(self) -> str:
@@ -103,10 +113,9 @@ class _Client(Connection):
         try:
             if words[0] == "send":
                 self._payload = self.read_exactly(8 * int(words[1]))
-            if words[0] == "recv" and (stream := twin.stream) and stream.done >= stream.fault_at:
-                if stream.fault in {"stall", "disconnect"}:
-                    twin.stream = None
-                self.break_if(stream.fault)
+            if words[0] == "recv" and (stream := twin.stream) and stream.due in {"stall", "disconnect"}:
+                twin.stream = None
+                self.break_if(stream.due)
             with twin.cable.changed:
                 reply = getattr(self, f"_on_{words[0]}")(*words[1:])
                 twin.note_ports()
@@ -152,6 +161,10 @@ class _Client(Connection):
             return twin.cable.now_s - twin.epoch_s
         if name == "clock":
             return twin.clock.rate_hz
+        if name == "channels":
+            return twin.radio.channels
+        if name == "shared_clock":
+            return twin.clock.range_hz.high / (1 if self._on_has("fixed-clock") else 2)
         if setting == "rate":
             return twin.clock.reported_hz(side)
         if setting == "locked":
@@ -190,8 +203,9 @@ class _Client(Connection):
         events = self.server.events
         return events.popleft() if self.server.cable.changed.wait_for(lambda: events, float(timeout_s)) else 0
 
-    def _on_send(self, count: str, time_s: str, ends: str, timeout_s: str) -> int:
+    def _on_send(self, count: str, time_s: str, ends: str, timeout_s: str, channels: str) -> int:
         twin, radio, cable = self.server, self.server.radio, self.server.cable
+        twin.sending_channels = int(channels)
         if not (self._sending and self._sending.unfinished):
             start_s = cable.now_s if float(time_s) < 0 else float(time_s) + twin.epoch_s
             self._sending = Transmission(start_s, unfinished=True)
@@ -207,7 +221,7 @@ class _Client(Connection):
             return (cable.now_s - sending.start_s) * radio.tx.sample_rate_hz * (1 + radio.crystal_error)
 
         def has_room() -> bool:
-            return sending.length < max(position() + _FIFO_SAMPLES, sending.awaited) or not sending.unfinished
+            return sending.length < max(max(position(), 0) + _FIFO_SAMPLES, sending.awaited) or not sending.unfinished
 
         wait_s = min(float(timeout_s), _LONGEST_WAIT_S)
         if int(count) and ends == "0" and not cable.changed.wait_for(has_room, wait_s):
@@ -228,34 +242,32 @@ class _Client(Connection):
         twin.stream = None
         if mode != "o":
             start_s = cable.now_s if float(time_s) < 0 else float(time_s) + twin.epoch_s
-            fault = "late" if start_s < twin.last_told_s else twin.faults.for_next_capture()
-            twin.stream = self._stream = _Stream(start_s, math.inf if mode == "a" else int(count), fault)
+            wanted = math.inf if mode == "a" else int(count)
+            fault = Fault("late", 0) if start_s < twin.last_told_s else twin.begin_capture(wanted)
+            twin.stream = self._stream = _Stream(start_s, wanted, fault)
             cable.idle(max(start_s - cable.now_s, 0))
         return ""
 
-    def _on_recv(self, most: str, timeout_s: str) -> str:
+    def _on_recv(self, most: str, timeout_s: str, channels: str) -> str:
         twin, radio, cable, stream = self.server, self.server.radio, self.server.cable, self.server.stream
         self._payload = b""
-        due = stream.fault if stream and (stream.fault == "late" or stream.done >= stream.fault_at) else None
-        if stream is None or due == "timeout":
+        if stream is None or stream.due == "timeout":
             deadline = time.monotonic() + float(timeout_s)
             while (left_s := deadline - time.monotonic()) > 0:
                 cable.changed.wait(left_s)
             return f"0 {_TIMEOUT} 0 0"
-        if due:
-            stream.fault = None
-        if due == "late":
+        if stream.due == "late":
             twin.stream = None
             return f"0 {_LATE_COMMAND} 0 0"
-        if due == "overflow":
-            cable.receive(radio, LOST_SAMPLES)
-            stream.start_s += LOST_SAMPLES / radio.rx.sample_rate_hz
-            return f"0 {_OVERFLOW} 0 0"
-        if due == "underflow":
-            cable.starve(radio, LOST_SAMPLES)
+        if stream.due and (fault := stream.fault):
+            stream.fault = None
+            cable.spoil(radio, fault)
+            if fault.kind == "overflow":
+                stream.start_s += fault.samples / radio.rx.sample_rate_hz
+                return f"0 {_OVERFLOW} 0 0"
         count = int(min(int(most), (stream.fault_at if stream.fault else stream.wanted) - stream.done))
         stamp_s = stream.start_s + stream.done / radio.rx.sample_rate_hz - twin.epoch_s
-        self._payload = cable.receive(radio, count).tobytes()
+        self._payload = cable.receive(radio, count, int(channels)).tobytes()
         stream.done += count
         if stream.done >= stream.wanted:
             twin.stream = None

@@ -7,7 +7,7 @@ from ...errors import InputError
 _EITHER = ("pluto", "usrp")
 VARIANTS = {
     "old-firmware": ("pluto",),
-    "two-channel": ("pluto",),
+    "two-channel": _EITHER,
     "fixed-clock": ("usrp",),
     "no-images": ("usrp",),
     "no-permission": ("usrp",),

@@ -1,17 +1,23 @@
-"""A burst as a radio carries it: a sync burst, some silence and a trial, repeated end to end, away from DC."""
+"""A burst as a radio carries it: sync bursts, a little silence and many trials, away from DC."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ...arrays import Complexes
 from ...flowgraphs.dsp.mixing import mixed
 from ...flowgraphs.dsp.resampling import resampled
-from .sync_burst import SyncBurst, SyncDetection
+from .sync_burst import SyncBurst
 
 PEAK = 0.7
 """The greatest amplitude that a DAC is given, which leaves room for the ripple of its own filters."""
+
+CRYSTAL_RANGE = 55e-6
+"""Two crystals of 25 ppm each, and a little more."""
 
 _QUIET, _GUARD = 256, 32
 """In beats of the sync burst."""
@@ -25,11 +31,34 @@ class SignalBand:
     bandwidth_hz: float
     symbol_rate_hz: float
     search_hz: float
+    echo_s: float
+    """How much the delay of a real path may differ from one sync burst to the next."""
+
+
+@dataclass(frozen=True)
+class Once:
+    """A burst that is sent once has `lead_s` of silence ahead of it, and begins at most `latency_s` late."""
+
+    lead_s: float
+    latency_s: float
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where each part of a burst begins, in the transmitter's samples."""
+
+    syncs: list[int]
+    quiets: list[int]
+    trials: list[int]
+    end: int
 
 
 @dataclass(frozen=True)
 class BurstLayout:
-    """Each `centre` is the signal's distance from that side's oscillator. `length` is in the modem's samples."""
+    """Each `centre` is the signal's distance from that side's oscillator. `length` is a trial's, in modem samples.
+
+    Unless it is sent `once`, the burst goes round and round, and is caught wherever it happens to be.
+    """
 
     band: SignalBand
     length: int
@@ -37,69 +66,85 @@ class BurstLayout:
     tx_centre_hz: float
     rx_rate_hz: float
     rx_centre_hz: float
+    trials: int = 1
+    syncs_each_trial: bool = False
+    """For a path that may fade. A cable needs only two sync bursts."""
+    once: Once | None = None
 
     def sync_burst(self, number: int = 0) -> SyncBurst:
         return SyncBurst(self.band.bandwidth_hz, self.band.symbol_rate_hz, number)
 
     @property
-    def _trial_at(self) -> int:
-        return round(
-            (self.sync_burst().duration_s + (_QUIET + 2 * _GUARD) * self.sync_burst().beat_s) * self.tx_rate_hz
-        )
+    def guard_s(self) -> float:
+        return _GUARD * self.sync_burst().beat_s
 
     @property
-    def _trial_samples(self) -> int:
-        return math.ceil(self.length * self.tx_rate_hz / self.band.sample_rate_hz)
+    def trial_s(self) -> float:
+        return self.length / self.band.sample_rate_hz
 
     @property
-    def period_samples(self) -> int:
-        samples = self._trial_at + self._trial_samples + round(_GUARD * self.sync_burst().beat_s * self.tx_rate_hz)
-        return samples + samples % 2
+    def quiet_length(self) -> int:
+        return round(_QUIET * self.sync_burst().beat_s * self.band.sample_rate_hz)
+
+    @cached_property
+    def places(self) -> Places:
+        count, syncs, quiets, trials = self.trials, list[int](), list[int](), list[int]()
+        # A sync burst goes ahead of each of these trials. One more ends a burst that does not go round.
+        firsts = list(range(count)) if self.syncs_each_trial else [0] if self.once else sorted({0, count // 2})
+        groups = [last - first for first, last in pairwise([*firsts, count])] + [0] * bool(self.once)
+        at = math.ceil(self.once.lead_s * self.tx_rate_hz) if self.once else 0
+
+        def put(starts: list[int], duration_s: float) -> None:
+            nonlocal at
+            starts.append(at)
+            at += math.ceil(duration_s * self.tx_rate_hz) + math.ceil(self.guard_s * self.tx_rate_hz)
+
+        for number, size in enumerate(groups):
+            put(syncs, self.sync_burst().duration_s)
+            if number in {0, len(groups) - 1}:
+                put(quiets, _QUIET * self.sync_burst().beat_s)
+            for _ in range(size):
+                put(trials, self.trial_s)
+        return Places(syncs, quiets, trials, at + at % 2)
 
     @property
-    def period_s(self) -> float:
-        return self.period_samples / self.tx_rate_hz
+    def duration_s(self) -> float:
+        return self.places.end / self.tx_rate_hz
+
+    @property
+    def head_s(self) -> float:
+        """From the start of a sync burst to the start of its trial, at most."""
+        return (self.places.trials[0] - self.places.syncs[0]) / self.tx_rate_hz
 
     @property
     def capture_samples(self) -> int:
-        """Enough to hold a whole trial with a sync burst on each side, wherever in the period it starts."""
-        return 2 * math.ceil((2.001 * self.period_s + 1.1 * self.sync_burst().duration_s) * self.rx_rate_hz / 2)
+        """Enough to hold every trial whole, and any sync burst on either side of it, wherever the capture begins."""
+        cut_s = self.head_s + self.trial_s + self.sync_burst().duration_s + 3 * self.guard_s
+        duration_s = self.duration_s + (self.once.latency_s if self.once else cut_s)
+        return 2 * math.ceil(duration_s * (1 + 2 * CRYSTAL_RANGE) * self.rx_rate_hz / 2)
 
     def to_radio_rate(self, trial: Complexes) -> Complexes:
         """The trial at the transmitter's rate."""
-        step = self.band.sample_rate_hz / self.tx_rate_hz
-        return resampled(trial, 0, step, self._trial_samples, self._flat_share(self.tx_rate_hz))
+        step, count = self.band.sample_rate_hz / self.tx_rate_hz, math.ceil(self.trial_s * self.tx_rate_hz)
+        return resampled(trial, 0, step, count, self._flat_share(self.tx_rate_hz))
 
-    def period(self, sync_burst: SyncBurst, at_radio_rate: Complexes) -> Complexes:
-        step = sync_burst.sample_rate_hz / self.tx_rate_hz
-        head = PEAK * resampled(sync_burst.samples, 0, step, math.ceil(len(sync_burst.samples) / step))
-        samples = np.zeros(self.period_samples, np.complex64)
-        samples[: len(head)] = head
-        samples[self._trial_at :][: len(at_radio_rate)] = at_radio_rate
+    def burst(self, sync_bursts: Sequence[SyncBurst], at_radio_rate: Sequence[Complexes]) -> Complexes:
+        samples, step = np.zeros(self.places.end, np.complex64), self.sync_burst().sample_rate_hz / self.tx_rate_hz
+        heads = [PEAK * resampled(each.samples, 0, step, math.ceil(len(each.samples) / step)) for each in sync_bursts]
+        for start, part in zip([*self.places.syncs, *self.places.trials], [*heads, *at_radio_rate], strict=True):
+            samples[start:][: len(part)] = part
         return mixed(samples, self.tx_centre_hz / self.tx_rate_hz)
 
-    def find(self, sync_burst: SyncBurst, capture: Complexes) -> SyncDetection | None:
-        return sync_burst.find(capture, self.rx_rate_hz, self.rx_centre_hz, self.band.search_hz)
-
     def to_modem_rate(
-        self, capture: Complexes, offset_hz: float, start_s: float, stretch: float
-    ) -> tuple[Complexes, Complexes]:
-        """The silence and the trial at the modem's rate, from a period that began at `start_s`.
-
-        One of the transmitter's seconds lasts `stretch` of the receiver's.
-        """
-        rate_hz, sync_burst = self.rx_rate_hz, self.sync_burst()
-        centred = mixed(capture, -(self.rx_centre_hz + offset_hz) / rate_hz)
-
-        start_s -= (stretch - 1) * sync_burst.timed_at_s
-
-        def part(after_s: float, count: int) -> Complexes:
-            first, step = (start_s + after_s * stretch) * rate_hz, stretch * rate_hz / self.band.sample_rate_hz
-            return resampled(centred, first, step, count, self._flat_share(rate_hz))
-
-        quiet_samples = round(_QUIET * sync_burst.beat_s * self.band.sample_rate_hz)
-        quiet = part(sync_burst.duration_s + _GUARD * sync_burst.beat_s, quiet_samples)
-        return quiet, part(self._trial_at / self.tx_rate_hz, self.length)
+        self, capture: Complexes, start_s: float, length: int, stretch: float, offset_hz: float
+    ) -> Complexes:
+        """What began at `start_s` of a capture. One of the transmitter's seconds lasts `stretch` of the receiver's."""
+        rate_hz = self.rx_rate_hz
+        step, guard = stretch * rate_hz / self.band.sample_rate_hz, self.guard_s * rate_hz
+        first = max(math.floor(start_s * rate_hz - guard), 0)
+        part = capture[first : math.ceil(start_s * rate_hz + length * step + guard)]
+        centred = mixed(part, -(self.rx_centre_hz + offset_hz) / rate_hz)
+        return resampled(centred, start_s * rate_hz - first, step, length, self._flat_share(rate_hz))
 
     def _flat_share(self, radio_rate_hz: float) -> float:
         return self.band.bandwidth_hz / min(self.band.sample_rate_hz, radio_rate_hz)

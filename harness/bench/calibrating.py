@@ -1,6 +1,5 @@
 """Measuring a bench: how level follows each gain, its noise, where it stops being linear, and what a modem loses."""
 
-import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -22,8 +21,9 @@ from .monitor import noise_per_hz
 from .radio_path import open_transport
 from .safety import blamed_on, check_cabling, check_modem
 from .session import Bench, open_bench
-from .transport import BurstTransport, Setting
+from .transport import BurstTransport
 from .tuning import carrier_hz
+from .unpacking import Setting
 
 _TX_STEP_DB, _RX_STEP_DB = 5.0, 10.0
 _TONE_BEATS, _SILENCE_BEATS, _SILENCES = 1024, 3072, 3
@@ -82,7 +82,7 @@ def send_reference_tone(plan: Plan, duration_s: float) -> None:
             cycles = round(transport.layout(0).tx_centre_hz / transport.tx.sample_rate_hz * count)
             tone = np.exp(2j * np.pi * cycles * np.arange(count) / count) * from_db(REFERENCE_DRIVE_DB / 2)
             transport.rig.transmitter.start(tone, _reference_gain_db(law))
-            time.sleep(duration_s)
+            bench.interrupts.sleep(duration_s)
             transport.rig.transmitter.stop()
 
 
@@ -104,9 +104,10 @@ def _bench_point(plan: Plan) -> Point:
 def _back_to_back(point: Point, ebn0_db: float = 0.0) -> Point:
     """The plan's modem in emulated noise, and nothing else."""
     config, modem = point.config, point.modem
+    one_antenna = {"antennas": 1} if modem.receive_antennas > 1 else {}
     tables = {
         "link": config.link.model_copy(update={"ebn0_db": ebn0_db}),
-        "modem": config.modem.model_copy(update={"receiver": "tracking", "implementation_loss_db": 0.0}),
+        "modem": config.modem.model_copy(update={"receiver": "tracking", "implementation_loss_db": 0.0} | one_antenna),
         "channel": ChannelTable.model_validate({}),
         "interferer": (),
         "radio": config.radio.model_copy(update={"noise": "digital", "calibration": None}),
@@ -151,7 +152,7 @@ def _survey(law: GainLaw) -> tuple[Readings, float]:
     transport, first_db = law.transport, comfortable_gain_db(law)
     tone, readings, offsets_hz = _constant(transport, _TONE_BEATS, PEAK), Readings(), []
     rx_gain_db = range_receiver(law, first_db, must_hear=True)
-    arrival = transport.carry(tone, lambda _: Setting(first_db, rx_gain_db))
+    arrival = transport.probe(tone, Setting(first_db, rx_gain_db), expected=())
     fixed_db = to_db(arrival.sync_gain) + PEAK_DB - first_db - rx_gain_db
     for tx_db in _steps(law.safe_gains_db, _TX_STEP_DB):
         suitable = [
@@ -191,8 +192,8 @@ def _separate(readings: Readings, reference_gain_db: float) -> tuple[list[Transm
 def _noise(transport: BurstTransport, readings: Readings, rx_gain_db: float) -> float:
     setting = Setting(min(tx for tx, rx in readings if rx == rx_gain_db), rx_gain_db)
     silence = _constant(transport, _SILENCE_BEATS, 0)
-    heard = (transport.carry(silence, lambda _: setting).trial for _ in range(_SILENCES))
-    return max(to_db(sum(noise_per_hz(trial, transport.band) for trial in heard) / _SILENCES), -300.0)
+    heard = [transport.probe(silence, setting, expected=()).trial for _ in range(_SILENCES)]
+    return max(to_db(noise_per_hz(heard, transport.band)), -300.0)
 
 
 def _linear_limit(law: GainLaw, rx_gain_db: float) -> float:

@@ -27,6 +27,14 @@ class Captures:
             self._writer.add(samples, seed, {"trial": trial, **counts})
             self._frames += tally.frames
 
+    def state(self) -> list[int]:
+        return [len(self._writer), self._frames]
+
+    def resume(self, state: list[int]) -> bool:
+        if is_resumed := self._writer.resume(state[0]):
+            self._frames = state[1]
+        return is_resumed
+
     def finish(self, finished: Finished) -> None:
         point, radio = self._point, finished.result.radio
         facts = {

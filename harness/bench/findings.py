@@ -54,6 +54,9 @@ def _warnings(point: Point, path: RadioPath, report: RadioReport, added_db: floa
         f"bursts were spoiled by the bench and sent again ({report.faults}); none of them is counted": report.retries,
         f"the radios' noise and distortion lower the SNR by {added_db:.1f} dB": added_db > _NOTICEABLE_DB,
         f"the {cable_gap}": cable_gap and radio.noise != "thermal",
+        f"the receive channels' levels differ by {path.imbalance_db:.1f} dB, and only the first is calibrated": (
+            radio.noise == "thermal" and path.imbalance_db > _NOTICEABLE_DB
+        ),
         "the signal is too wide to sit beside DC, so oscillator leakage falls in its band": (
             path.transport.tuning.covers_dc
         ),

@@ -1,11 +1,34 @@
 """Turning the signals that end a process into an exception, so that the transmitter is muted on the way out."""
 
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+
+_POLL_S = 0.1
+
+
+def _is_making_or_freeing(frame: FrameType | None) -> bool:
+    """Python drops an exception from a finaliser. There, or in libiio's constructors, it also leaks a buffer."""
+    while frame:
+        name, module = frame.f_code.co_name, frame.f_globals.get("__name__")
+        if name == "__del__" or (name, module) == ("__init__", "iio"):
+            return True
+        frame = frame.f_back
+    return False
+
+
+def _is_unwinding() -> bool:
+    error = sys.exception()
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
 
 
 class Interrupts:
@@ -38,8 +61,14 @@ class Interrupts:
         if self._arrived:
             raise KeyboardInterrupt
 
-    def _on_signal(self, *_: object) -> None:
-        # Only the first raises: a second must not break into the muting.
-        first, self._arrived = not self._arrived, True
-        if first and not self._held:
+    def sleep(self, duration_s: float) -> None:
+        deadline = time.monotonic() + duration_s
+        while (left_s := deadline - time.monotonic()) > 0:
+            self.check()
+            time.sleep(min(left_s, _POLL_S))
+
+    def _on_signal(self, _: int, frame: FrameType | None) -> None:
+        # A second signal must not break into the muting, but must still stop a run that swallowed the first.
+        self._arrived = True
+        if not (self._held or _is_unwinding() or _is_making_or_freeing(frame)):
             raise KeyboardInterrupt

@@ -12,7 +12,8 @@ from ...models.physics import from_db, to_db
 from ..plan.point import Point
 from .burst_layout import PEAK
 from .safety import DAMAGE_MARGIN_DB
-from .transport import BurstTransport, Setting
+from .transport import BurstTransport
+from .unpacking import Setting
 
 PEAK_DB = to_db(PEAK**2)
 
@@ -124,6 +125,14 @@ def check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
 def _expected_rx_gain_db(law: GainLaw, tx_gain_db: float) -> float:
     """Roughly, 0 dBm fills these receivers at no gain."""
     return law.transport.rx.gains_db.floor(_AIM_DBFS - (law.output_dbm(tx_gain_db) + PEAK_DB - law.attenuation_db))
+
+
+def cable_gain(transport: BurstTransport, setting: Setting) -> float | None:
+    """From DAC to ADC, by a sync burst. None if it overloads the receiver."""
+    try:
+        return transport.probe(_NO_TRIAL, setting, expected={"clipping"}).sync_gain
+    except BurstFault:
+        return None
 
 
 def range_receiver(law: GainLaw, tx_gain_db: float, must_hear: bool) -> float:

@@ -1,7 +1,7 @@
-"""The bench as a medium: trials go through the radios one at a time."""
+"""The bench as a medium: each batch of trials is one burst through the radios."""
 
-import time
 from concurrent.futures import Future
+from typing import Any
 
 import numpy as np
 
@@ -27,24 +27,35 @@ class BenchMedium(Medium):
         self._path, self._probe, self._captures = path, probe, captures
         self._receiver = receiving_link(point)
         self._sender = sending_link(point) if path else self._receiver
-        self._deadline = time.monotonic() + (point.config.stop.max_time_s or np.inf)
         self.independent_shadowing = not path or point.config.radio.noise != "none"
+        self.keeps_every_batch = bool(path)
 
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
-        length = self._receiver.trial_samples
-        seeds = self.point.seeds(range(first, first + max(1, min(_BATCH, _BATCH_SAMPLES // length, most))))
-        rows = np.zeros((len(seeds), length), np.complex64)
-        for number, trial in enumerate(self._sender.send(seeds)):
-            arrived = (self._path.carry(trial) if self._path else trial)[:length]
-            rows[number, : len(arrived)] = arrived
-            if time.monotonic() > self._deadline:
-                seeds, rows = seeds[: number + 1], rows[: number + 1]
-                break
+        size = min(_BATCH, _BATCH_SAMPLES // self._receiver.trial_samples)
+        if self._path:
+            # A point that may stop early begins with short bursts.
+            size = min(self._path.room, most if self.point.config.stop.bits else max(first, _BATCH))
+        seeds = self.point.seeds(range(first, first + max(1, min(size, most))))
+        rows = self._sender.send(seeds)
+        if self._path:
+            rows = np.array(self._path.carry(list(rows)))
+            seeds = seeds[: len(rows)]
         batch = self._receiver.receive(rows, seeds, self._probe and not first)
         for number, (row, seed, tally) in enumerate(zip(rows, seeds, batch.tallies, strict=True), first):
             if self._captures:
                 self._captures.add(row, seed, number, tally)
         return len(seeds), ready(batch)
+
+    def state(self) -> dict[str, Any]:
+        return {"path": self._path and self._path.state(), "captures": self._captures and self._captures.state()}
+
+    def resume(self, state: dict[str, Any]) -> bool:
+        path, captures = self._path, self._captures
+        if (path and not path.is_unchanged(state["path"])) or (captures and not captures.resume(state["captures"])):
+            return False
+        if path:
+            path.resume(state["path"])
+        return True
 
     def review(self, result: PointResult) -> PointResult:
         return with_radio(result, self.point, self._path) if self._path else result

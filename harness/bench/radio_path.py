@@ -1,7 +1,9 @@
 """The path through the radios for one point: what goes into them, at what level, and what they were seen to do."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +12,17 @@ from ...errors import FaultError
 from ...flowgraphs.channel.draw import ChannelSettings
 from ...flowgraphs.loopback import Loopback
 from ...hardware.calibration import Calibration
-from ...hardware.radios.interface import BurstFault
 from ...models.physics import from_db, to_db
 from ...models.propagation.fading import STEADY_TAP, Fading
 from ..measuring.emulated_channel import emulated_channel, link_through, receiving_link
 from ..plan.point import Point
 from ..prediction.predicting import finite
 from ..results.radio_records import RadioReport
+from .burst_layout import BurstLayout
 from .levels import (
     GainLaw,
     Levels,
+    cable_gain,
     check_attenuators,
     comfortable_gain_db,
     range_receiver,
@@ -27,10 +30,14 @@ from .levels import (
     thermal_levels,
 )
 from .rig import Rig
-from .transport import BurstTransport, Setting
-from .tuning import band_of, check_fits, place
+from .transport import BurstTransport
+from .tuning import band_of, place
+from .unpacking import Arrival, Setting
 
 _OPEN_CABLE_DB = 20.0
+_SAME_CABLE_DB = 1.0
+"""A radio that has cooled since a point was broken off may differ by this much."""
+_BURSTS_IN_MAX_TIME = 8
 
 Ranges = dict[tuple[object, ...], float]
 """Receive gains that have been found, by everything that they depend on."""
@@ -50,8 +57,23 @@ def open_transport(point: Point, rig: Rig) -> BurstTransport:
     limits = rig.transmitter.limits, rig.receiver.limits
     tuning = place(point, [(end.kind, each) for end, each in zip(rig.ends, limits, strict=True)])
     transport = BurstTransport(rig, tuning, band_of(point), is_cable=point.config.radio.noise != "none")
-    check_fits(transport.layout(receiving_link(point).trial_samples), *limits)
+    transport.layout_of_trials(receiving_link(point).trial_samples, 1)
     return transport
+
+
+@dataclass
+class _Sums:
+    """Over the trials that were heard, with the radios' gains divided out."""
+
+    trials: int = 0
+    cable_gain: float = 0.0
+    sync_gain: float = 0.0
+    noise_per_hz: float = 0.0
+    offset_hz: float = 0.0
+    drive_db: float = 0.0
+    noise_to_signal_db: float = 0.0
+    imbalance_db: float = 0.0
+    first_gain_db: float | None = None
 
 
 class RadioPath:
@@ -73,56 +95,110 @@ class RadioPath:
                 real_path_drive(point, law) if radio.noise == "none" else (comfortable_gain_db(law), None)
             )
             self._levels = Levels(law, gain_db, math.nan, drive_db)
-        self._first_gain_db: float | None = None
-        self._bursts = 0
-        # These are sums over bursts, with the radios' gains divided out.
-        self._cable_gain = self._noise_per_hz = self._offset_hz = self._drive_db = self._noise_to_signal_db = 0.0
+        self._sums, self._is_ready = _Sums(), False
+        self._length = receiving_link(point).trial_samples
 
-    def carry(self, trial: Complexes) -> Complexes:
-        """The trial as it arrived, on the same scale for every trial of the point."""
+    @property
+    def room(self) -> int:
+        """How many trials go in one burst."""
+        room, most_s = self.transport.room(self._length), self._point.config.stop.max_time_s or math.inf
+        trial_s = self._length / self._point.modem.sample_rate_hz
+        return max(int(min(room, most_s / _BURSTS_IN_MAX_TIME / trial_s)), 1)
+
+    @property
+    def layout(self) -> BurstLayout:
+        """Of a full burst."""
+        return self.transport.layout_of_trials(self._length, self.room)
+
+    @property
+    def _is_path(self) -> bool:
+        return self._point.config.radio.noise == "none"
+
+    def _make_ready(self) -> None:
+        if self._is_ready:
+            return
         levels, law, transport = self._levels, self._law, self.transport
-        is_path = self._point.config.radio.noise == "none"
         if math.isnan(levels.rx_gain_db):
             key = transport.rig.ends, transport.tuning, law.attenuation_db, levels.tx_gain_db
-            if is_path or key not in self._ranges:
-                self._ranges[key] = range_receiver(law, levels.tx_gain_db, must_hear=not is_path)
+            if self._is_path or key not in self._ranges:
+                self._ranges[key] = range_receiver(law, levels.tx_gain_db, must_hear=not self._is_path)
             levels.rx_gain_db = self._ranges[key]
-        elif not (is_path or self._bursts):
+        else:
             check_attenuators(law, levels.tx_gain_db)
-        try:
-            arrival = transport.carry(trial, levels.for_peak, levels.back_off, expected={"silence"} if is_path else ())
-        except BurstFault:
-            # What a real path does not deliver is lost, and counts. Sending it again would flatter the link.
-            return np.zeros_like(trial)
+        self._is_ready = True
 
-        setting = arrival.setting
-        gain_db = self._gain_db(setting)
-        self._first_gain_db = gain_db if self._first_gain_db is None else self._first_gain_db
-        trial_gain = arrival.sync_gain if arrival.trial_gain is None else arrival.trial_gain
-        self._bursts += 1
-        self._cable_gain += trial_gain / from_db(gain_db)
-        self._noise_per_hz += arrival.noise_per_hz / from_db(law.rx_db(setting.rx_gain_db))
-        # Shadowing spreads this over decades from burst to burst, and the SNR is a median over shadowing.
-        self._noise_to_signal_db += to_db(arrival.impairment_per_hz / (arrival.sync_gain * setting.drive**2))
-        self._offset_hz += arrival.offset_hz
-        self._drive_db += to_db(setting.drive**2)
+    def carry(self, trials: Sequence[Complexes]) -> list[Complexes]:
+        """The first of the trials, or more, as they arrived in one burst. All of a point's are on the same scale."""
+        self._make_ready()
+        sent = [trial[:, 0] for trial in trials] if self._is_path and trials[0].ndim > 1 else trials
+        arrivals = self.transport.carry(sent, self._levels.for_peak, self._levels.back_off)
+        received = [self._noted(each) if each else np.zeros_like(trials[0]) for each in arrivals]
         self._check_closed()
-        return arrival.trial / np.float32(setting.drive * math.sqrt(from_db(gain_db - self._first_gain_db)))
+        return received
+
+    def _noted(self, arrival: Arrival) -> Complexes:
+        sums, setting = self._sums, arrival.setting
+        gain_db, gains = self._gain_db(setting), np.array(arrival.sync_gains)
+        sums.first_gain_db = gain_db if sums.first_gain_db is None else sums.first_gain_db
+        sums.trials += 1
+        sums.cable_gain += (arrival.sync_gain if arrival.trial_gain is None else arrival.trial_gain) / from_db(gain_db)
+        sums.sync_gain += arrival.sync_gain / from_db(gain_db)
+        sums.noise_per_hz += arrival.noise_per_hz / from_db(self._law.rx_db(setting.rx_gain_db))
+        # Shadowing spreads this over decades from trial to trial, and the SNR is a median over shadowing.
+        sums.noise_to_signal_db += to_db(arrival.impairment_per_hz / (arrival.sync_gain * setting.drive**2))
+        sums.offset_hz += arrival.offset_hz
+        sums.drive_db += to_db(setting.drive**2)
+        sums.imbalance_db += to_db(float(gains.max() / gains.min()))
+        # Combining takes the antennas' noise to be equal. Emulated noise is so only if their gains are.
+        balance = gains / gains[0] if self._point.config.radio.noise == "digital" else np.ones(1)
+        return arrival.trial / (setting.drive * np.sqrt(from_db(gain_db - sums.first_gain_db) * balance)).astype(
+            np.float32
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "radios": list(map(str, self._identities)),
+            "sums": vars(self._sums).copy(),
+            "faults": dict(self.transport.faults),
+        }
+
+    def is_unchanged(self, state: dict[str, Any]) -> bool:
+        """Whether these are the radios and the cable that gave `state`. Trials through two benches must not mix."""
+        sums, levels = _Sums(**state["sums"]), self._levels
+        if state["radios"] != list(map(str, self._identities)):
+            return False
+        if self._is_path:
+            return True
+        self._make_ready()
+        setting = Setting(levels.tx_gain_db, levels.rx_gain_db)
+        gain = cable_gain(self.transport, setting)
+        expected_db = to_db(sums.sync_gain / sums.trials) + self._gain_db(setting)
+        return gain is not None and abs(to_db(gain) - expected_db) <= _SAME_CABLE_DB
+
+    def resume(self, state: dict[str, Any]) -> None:
+        self._sums = _Sums(**state["sums"])
+        self.transport.faults.update(state["faults"])
 
     @property
     def bench_snr_db(self) -> float:
         """The Es/N0 that the radios' own noise and distortion alone would give."""
-        return -self._noise_to_signal_db / max(self._bursts, 1) - to_db(self._point.modem.symbol_rate_hz)
+        return -self._sums.noise_to_signal_db / max(self._sums.trials, 1) - to_db(self._point.modem.symbol_rate_hz)
+
+    @property
+    def imbalance_db(self) -> float:
+        """Between the strongest receive channel and the weakest, on a cable."""
+        return self._sums.imbalance_db / max(self._sums.trials, 1)
 
     def report(self) -> RadioReport:
         levels, law, transport, config = self._levels, self._law, self.transport, self._point.config
         level_dbfs = noise_dbfs = None
-        if bursts := self._bursts:
-            drive_db = self._drive_db / bursts if levels.drive_db is None else levels.drive_db
+        sums = self._sums
+        if trials := sums.trials:
+            drive_db = sums.drive_db / trials if levels.drive_db is None else levels.drive_db
             drive_db -= config.channel.unmodelled_loss_db * (config.radio.noise != "none")
             gain_db = self._gain_db(Setting(levels.tx_gain_db, levels.rx_gain_db))
-            level_dbfs = finite(to_db(self._cable_gain / bursts) + gain_db + drive_db)
-            noise_db = to_db(self._noise_per_hz / bursts * self._point.modem.symbol_rate_hz)
+            level_dbfs = finite(to_db(sums.cable_gain / trials) + gain_db + drive_db)
+            noise_db = to_db(sums.noise_per_hz / trials * self._point.modem.symbol_rate_hz)
             noise_dbfs = finite(noise_db + law.rx_db(levels.rx_gain_db))
         scale_dbm = law.calibration.full_scale_dbm(levels.rx_gain_db) if law.calibration else None
         level_dbm, noise_dbm = (
@@ -136,7 +212,7 @@ class RadioPath:
             sample_rate_hz=transport.rx.sample_rate_hz,
             tx_gain_db=levels.tx_gain_db,
             rx_gain_db=levels.rx_gain_db,
-            frequency_offset_hz=self._offset_hz / bursts if bursts else None,
+            frequency_offset_hz=sums.offset_hz / trials if trials else None,
             level_dbfs=level_dbfs,
             noise_dbfs=noise_dbfs,
             level_dbm=level_dbm,
@@ -154,10 +230,10 @@ class RadioPath:
         return self._law.tx_db(setting.tx_gain_db) + self._law.rx_db(setting.rx_gain_db)
 
     def _excess_loss_db(self) -> float | None:
-        law = self._law
-        if not (law.calibration and self._bursts) or self._point.config.radio.radiate:
+        law, sums = self._law, self._sums
+        if not (law.calibration and sums.trials) or self._point.config.radio.radiate:
             return None
-        return finite(law.calibration.attenuation_db - law.attenuation_db - to_db(self._cable_gain / self._bursts))
+        return finite(law.calibration.attenuation_db - law.attenuation_db - to_db(sums.cable_gain / sums.trials))
 
     def _check_closed(self) -> None:
         if not self.mismatches and (excess_db := self._excess_loss_db() or 0.0) > _OPEN_CABLE_DB:

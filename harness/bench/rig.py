@@ -28,7 +28,9 @@ class Rig:
         if self._tuned is None or self._tuned[0] != tuning:
             self._tuned = None
             sides = {
-                end: self._radio(end).tune(tuning.oscillator_hz, tuning.least_rate_hz)
+                end: self._radio(end).tune(
+                    tuning.oscillator_hz, tuning.least_rate_hz, tuning.receive_channels if end == self.ends[1] else 1
+                )
                 for end in dict.fromkeys(self.ends)
             }
             self._tuned = tuning, sides[self.ends[0]][0], sides[self.ends[1]][1]

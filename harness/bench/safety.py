@@ -72,8 +72,8 @@ def check_modem(point: Point) -> None:
             f"modem.receiver: the ideal receiver needs the emulator's truth, which {what} lacks; "
             "use --set modem.receiver=tracking"
         )
-    if point.modem.receive_antennas > 1:
-        raise InputError(f"modem.antennas: {what} carries one antenna's signal; use --set modem.antennas=1")
+    if point.modem.receive_antennas > 1 and point.config.radio.capture != "none":
+        raise InputError("modem.antennas: a capture holds one antenna's signal; drop radio.capture")
 
 
 def check_cabling(radio: RadioTable) -> None:

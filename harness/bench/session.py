@@ -9,9 +9,11 @@ from ...errors import FaultError
 from ..measuring.loop import measure
 from ..plan.plan import Plan
 from ..plan.point import Point
+from ..results.journal import Journal
 from ..results.records import Finished
 from .calibration_file import calibration_path, load_calibration
 from .captures import Captures
+from .duration import announcement, duration_of
 from .interrupts import Interrupts
 from .medium import BenchMedium
 from .radio_path import RadioPath, Ranges
@@ -23,7 +25,7 @@ class Bench:
     """Radios stay open from one point to the next, for as long as the points name the same ones."""
 
     def __init__(self, interrupts: Interrupts) -> None:
-        self._interrupts = interrupts
+        self.interrupts = interrupts
         self._rig: Rig | None = None
         self._ranges: Ranges = {}
         self._load_calibration = cache(load_calibration)
@@ -32,7 +34,7 @@ class Bench:
         wanted = ends(point.config.radio)
         if self._rig is None or self._rig.ends != wanted:
             self.close()
-            self._rig = Rig(*wanted, self._interrupts)
+            self._rig = Rig(*wanted, self.interrupts)
         return self._rig
 
     def path_for(self, point: Point) -> RadioPath | None:
@@ -74,27 +76,39 @@ def open_bench() -> Iterator[Bench]:
 
 
 def measure_points(
-    plan: Plan, points: Mapping[int, Point], probed: Collection[int], folder: Path, on_progress: Callable[[float], None]
+    plan: Plan,
+    points: Mapping[int, Point],
+    probed: Collection[int],
+    folder: Path,
+    on_progress: Callable[[float], None],
+    journal: Journal | None = None,
+    on_note: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Finished]:
     """Yield each point as it finishes. `on_progress` is told how many points' worth of work is done."""
     with open_bench() as bench:
-        for point in points.values():
+        durations = []
+        for index, point in points.items():
             with blamed_on(plan, point):
-                bench.path_for(point)
+                if path := bench.path_for(point):
+                    durations.append(duration_of(point, path, journal.checkpoints.get(index) if journal else None))
+        if durations:
+            on_note(announcement(durations))
         for done, (index, point) in enumerate(points.items()):
 
             def progress(share: float, done: int = done) -> None:
                 on_progress(done + share)
+                bench.interrupts.check()
 
             captures = Captures(folder / "captures" / f"point-{index + 1}", point, plan.tables)
             try:
                 with blamed_on(plan, point):
                     medium = BenchMedium(point, bench.path_for(point), index in probed, captures)
-                    finished = next(measure([(index, medium)], on_progress=progress))
-                captures.finish(finished)
+                    finished = next(measure([(index, medium)], on_progress=progress, journal=journal, on_note=on_note))
             except FaultError as fault:
                 raise FaultError(f"point {index + 1}: {fault}. The same command resumes the run") from None
-            finally:
+            # Every trial is in, so a signal waits until the point has been recorded.
+            with bench.interrupts.held():
+                captures.finish(finished)
                 captures.discard()
+                yield finished
             progress(1)
-            yield finished

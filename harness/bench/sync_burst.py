@@ -1,11 +1,11 @@
-"""The sync burst that goes ahead of each burst, and finding it again whatever waveform follows.
+"""The sync burst that goes ahead of trials, and finding it again whatever waveform follows.
 
-A tone gives the carrier offset. A marker, different for every burst, then gives the time and shows that the
+A tone gives the carrier offset. A marker, different for every sync burst, then gives the time and shows that the
 samples are of this burst and no other. Both have a constant envelope and stay within the signal's band.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,16 +21,20 @@ _TONE, _MARKER = 256, 384
 """In beats."""
 _DETECTION = 46
 """A marker is there if it explains this many chips' worth of the energy. Noise does so less than once in 1e14."""
-_TONES_TRIED = 2
+_TONES_TRIED, _FRAMES_TRIED = 2, 4
+_DRIFT_PER_S = 5e-4
+"""Of the range that is searched: 0.03 ppm a second, as of a crystal that is warming. It matters only to slow links."""
 
 
 @dataclass(frozen=True)
 class SyncDetection:
+    number: int
+    start_s: float
     offset_hz: float
-    times_s: Reals
-    """When each sync burst began."""
     gain: float
     """Received over sent amplitude."""
+    strength: float
+    """The marker's energy over the density of all else that came with it."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class SyncBurst:
 
     @property
     def timed_at_s(self) -> float:
-        """The middle of the marker, which is the instant that `find` really measures."""
+        """The middle of the marker, which is the instant that is really measured."""
         return (_TONE + _MARKER / 2) * self.beat_s
 
     @cached_property
@@ -70,17 +74,6 @@ class SyncBurst:
         ramps = signal.windows.tukey(len(phase), 8 * _SAMPLES_PER_CHIP / len(phase))
         return (ramps * np.exp(1j * phase)).astype(np.complex64)
 
-    def find(self, capture: Complexes, rate_hz: float, centre_hz: float, search_hz: float) -> SyncDetection | None:
-        """Look for the sync burst within `search_hz` of `centre_hz`."""
-        step = rate_hz / self.sample_rate_hz
-        for tone_hz in self._tones(capture, rate_hz, centre_hz, search_hz):
-            narrow = resampled(mixed(capture, -tone_hz / rate_hz), 0, step, int(len(capture) / step))
-            starts, gains = self._markers(narrow)
-            if len(starts):
-                offset_hz = tone_hz - centre_hz + self._remaining_offset_hz(narrow, starts)
-                return SyncDetection(offset_hz, starts / self.sample_rate_hz, float(gains.max()))
-        return None
-
     def _tones(self, capture: Complexes, rate_hz: float, centre_hz: float, search_hz: float) -> Iterator[float]:
         """The likeliest frequencies, best first: by turns, of what comes and goes and of what is strongest."""
         size = fft.next_fast_len(int(0.45 * _TONE * self.beat_s * rate_hz))
@@ -89,30 +82,65 @@ class SyncBurst:
         bins = np.flatnonzero(np.abs(frequencies_hz - centre_hz) <= search_hz + rate_hz / size)
         heights = np.abs(fft.fft(frames)[:, bins])
         for scores in (heights - np.median(heights, axis=0), heights) * _TONES_TRIED:
-            frame, column = np.unravel_index(np.argmax(scores), scores.shape)
+            column = int(np.argmax(scores.max(axis=0)))
+            # Between two bins, a frame that the tone only partly fills may score best, and would misplace it.
+            best = np.argsort(scores[:, max(column - 1, 0) : column + 2].max(axis=1))[-_FRAMES_TRIED:]
             scores[:, max(column - 2, 0) : column + 3] = 0
             coarse_hz = frequencies_hz[bins[column]]
             # Sums of sixteenths keep the few bins around the peak, which zero padding then splits finely.
-            sums = mixed(frames[frame], -coarse_hz / rate_hz)[: size // 16 * 16].reshape(16, -1).sum(axis=1)
-            yield float(coarse_hz + fft.fftfreq(1024, size // 16 / rate_hz)[np.argmax(np.abs(fft.fft(sums, 1024)))])
+            centred = np.array([mixed(frame, -coarse_hz / rate_hz)[: size // 16 * 16] for frame in frames[best]])
+            fine = np.abs(fft.fft(centred.reshape(len(best), 16, -1).sum(axis=2), 1024)).max(axis=0)
+            yield float(coarse_hz + fft.fftfreq(1024, size // 16 / rate_hz)[np.argmax(fine)])
 
-    def _markers(self, narrow: Complexes) -> tuple[Reals, Reals]:
-        marker = self.samples[_TONE * self._beat :]
-        own_energy = float(np.sum(np.abs(marker) ** 2))
-        match = np.abs(signal.oaconvolve(narrow, marker[::-1].conj(), "valid")).astype(float)
+    def _detections(
+        self, narrow: Complexes, energy: Reals, offset_hz: float, drift_hz: float
+    ) -> Iterator[SyncDetection]:
+        """`energy` is that of each marker's length of `narrow`. A marker may lie `drift_hz` from its tone."""
+        tone = _TONE * self._beat
+        marker, rate_hz = self.samples[tone:], self.sample_rate_hz
+        own_energy, chips = float(np.sum(np.abs(marker) ** 2)), len(marker) / _SAMPLES_PER_CHIP
+        # Shifts are in cycles a sample, half a cycle over the marker apart.
+        steps = round(drift_hz / rate_hz * 2 * len(marker))
+        shifts = np.arange(-steps, steps + 1) / (2 * len(marker))
+        matches = np.abs([signal.oaconvolve(narrow, mixed(marker, each)[::-1].conj(), "valid") for each in shifts])
+        match = matches.max(axis=0).astype(float)
+        share = match**2 / own_energy / energy
+        for peak in signal.find_peaks(np.where(share > _DETECTION / chips, match, 0), distance=len(marker))[0]:
+            before, top, after = match[peak - 1 : peak + 2]
+            fraction = np.clip(0.5 * (after - before) / max(2 * top - before - after, 1e-30), -1, 1)
+            if (start := float(peak + fraction - tone)) >= 0:
+                shift = shifts[np.argmax(matches[:, peak])]
+                bare = mixed(resampled(narrow, start, 1, len(self.samples)) * self.samples.conj(), -shift)
+                yield SyncDetection(
+                    self.number,
+                    start / rate_hz,
+                    float(offset_hz + (shift + _frequency(bare[tone:] if steps else bare)) * rate_hz),
+                    float(top / own_energy),
+                    float(chips * share[peak] / max(1 - share[peak], 1e-4)),
+                )
+
+
+def _frequency(carrier: Complexes) -> float:
+    """In cycles a sample, from how far it turns between its halves."""
+    half = len(carrier) // 2
+    turn = complex(carrier[half : 2 * half].sum()) * complex(carrier[:half].sum()).conjugate()
+    return math.atan2(turn.imag, turn.real) / (2 * math.pi * half)
+
+
+def find_sync_bursts(
+    wanted: Sequence[SyncBurst], capture: Complexes, rate_hz: float, centre_hz: float, search_hz: float
+) -> list[SyncDetection]:
+    """All that are found at the first frequency that has any, within `search_hz` of `centre_hz`."""
+    first = wanted[0]
+    step, length = rate_hz / first.sample_rate_hz, _MARKER * first._beat
+    if len(capture) < first.duration_s * rate_hz:
+        return []
+    for tone_hz in first._tones(capture, rate_hz, centre_hz, search_hz):
+        narrow = resampled(mixed(capture, -tone_hz / rate_hz), 0, step, int(len(capture) / step))
         running = np.concatenate([[0], np.cumsum(np.abs(narrow).astype(float) ** 2)])
-        energy = running[len(marker) :] - running[: -len(marker)]
-        share = match**2 / own_energy / (energy + 1e-6 * energy.max() + 1e-30)
-        least = _DETECTION * _SAMPLES_PER_CHIP / len(marker)
-        peaks = signal.find_peaks(np.where(share > least, match, 0), distance=len(marker))[0]
-        before, top, after = match[peaks - 1], match[peaks], match[peaks + 1]
-        fractions = np.clip(0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-30), -1, 1)
-        return peaks + fractions - _TONE * self._beat, top / own_energy
-
-    def _remaining_offset_hz(self, narrow: Complexes, starts: Reals) -> float:
-        """From how far the carrier turns between the halves of the sync bursts."""
-        half, turn = len(self.samples) // 2, 0j
-        for start in starts[starts >= 0] if starts.max() >= 0 else starts:
-            bare = resampled(narrow, start, 1, 2 * half) * self.samples[: 2 * half].conj()
-            turn += complex(bare[half:].sum()) * complex(bare[:half].sum()).conjugate()
-        return math.atan2(turn.imag, turn.real) / (2 * math.pi * half) * self.sample_rate_hz
+        energy = running[length:] - running[:-length]
+        energy += 1e-6 * energy.max() + 1e-30
+        offsets_hz = tone_hz - centre_hz, _DRIFT_PER_S * search_hz * first.timed_at_s
+        if found := [seen for each in wanted for seen in each._detections(narrow, energy, *offsets_hz)]:
+            return found
+    return []

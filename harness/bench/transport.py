@@ -1,153 +1,176 @@
-"""Carrying one trial through the radios, and proving that it came through whole."""
+"""Carrying trials through the radios, many to a burst, and sending again any burst that the bench spoiled."""
 
-import itertools
-import secrets
 import time
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Complexes
-from ...errors import FaultError
+from ...errors import FaultError, InputError
 from ...hardware.radios.interface import BurstFault, Capture, FaultKind
-from .burst_layout import PEAK, BurstLayout, SignalBand
-from .monitor import compare, noise_per_hz
+from .burst_layout import BurstLayout, Once, SignalBand
 from .rig import Rig
-from .sync_burst import SyncDetection
-from .tuning import CRYSTAL_RANGE, TuningPlan
+from .tuning import TuningPlan
+from .unpacking import Arrival, Setting, Unpacker
 
 _ATTEMPTS = 4
 _PAUSE_S = 0.3
-_CLIPPED_ABOVE = 0.98
 _NEEDS_NEW_CONNECTION = {"timeout", "connection"}
-
-# Numbers never repeat, even between runs, so no old capture can pass for a new one. They affect no count.
-_burst_numbers = itertools.count(secrets.randbits(62))
-
-
-@dataclass(frozen=True)
-class Setting:
-    tx_gain_db: float
-    rx_gain_db: float
-    drive: float = 1.0
-    """What the trial's samples are multiplied by."""
-
-
-@dataclass(frozen=True)
-class Arrival:
-    """`trial` is as the ADC had it. Gains are of power, from DAC to ADC."""
-
-    setting: Setting
-    trial: Complexes
-    offset_hz: float
-    sync_gain: float
-    trial_gain: float | None
-    noise_per_hz: float
-    impairment_per_hz: float
-    """Noise and distortion together."""
+_LONGEST_BURST_S, _LONGEST_CAPTURE, _MOST_TRIALS, _MOST_SYNCED_TRIALS = 8.0, 1 << 22, 128, 32
+"""These bound what a fault or a kill costs, the memory, and the search for sync bursts. One trial may be longer."""
+_SHRINK, _REGROW = 4, 2
+"""A host that spoils long bursts may still carry short ones."""
+_SETTLE_S = 0.5e-3
+"""For a transmitter to come on, and for the delay through both radios' filters."""
 
 
 class BurstTransport:
-    """A cable's gain is steady and its sync burst always arrives, so anything else is a fault. Not so a real path."""
+    """A cable's gain is steady and its sync bursts always arrive, so anything else is a fault. Not so a real path.
+
+    A trial with a column for each antenna has them sent in turn, and each taken from its own receive channel. On a
+    real path a trial has one, and every channel hears it at once.
+    """
 
     def __init__(self, rig: Rig, tuning: TuningPlan, band: SignalBand, is_cable: bool) -> None:
         self.rig, self.tuning, self.band, self._is_cable = rig, tuning, band, is_cable
         self.faults = Counter[FaultKind]()
         self.tx, self.rx = rig.tune(tuning)
-        self._earlier_number = 0
+        self.streaming = rig.transmitter.limits.streaming, rig.receiver.limits.streaming
+        self._is_looped = rig.ends[0] == rig.ends[1]
+        self._unpacker = Unpacker(is_cable, None if self._is_looped else tuning.carrier_hz)
+        self._most_trials = _MOST_TRIALS
 
-    def layout(self, length: int) -> BurstLayout:
-        tx, rx, carrier_hz = self.tx, self.rx, self.tuning.carrier_hz
-        centres_hz = carrier_hz - tx.frequency_hz, carrier_hz - rx.frequency_hz
-        return BurstLayout(self.band, length, tx.sample_rate_hz, centres_hz[0], rx.sample_rate_hz, centres_hz[1])
+    def layout(self, length: int, trials: int = 1) -> BurstLayout:
+        """Of sending once and going round, the one that fits and has the shorter capture."""
+        layouts = self._layouts(length, trials)
+        if fitting := [each for each in layouts if self._fits(each)]:
+            return min(fitting, key=lambda each: each.capture_samples)
+        raise InputError(
+            f"modem.bit_rate: a burst lasts {layouts[0].duration_s:.3g} s, which at {self.rx.sample_rate_hz / 1e6:.3g} "
+            "MS/s is more than the radio holds or can be fed; raise the rate, or lower frame.payload_size, the "
+            "spreading or the span of the hops"
+        )
+
+    def layout_of_trials(self, length: int, trials: int) -> BurstLayout:
+        return self.layout(length, trials * self._turns)
+
+    def room(self, length: int) -> int:
+        """How many trials go in one burst."""
+
+        def is_too_many(trials: int) -> bool:
+            return not any(
+                self._fits(each) and each.duration_s <= _LONGEST_BURST_S and each.capture_samples <= _LONGEST_CAPTURE
+                for each in self._layouts(length, trials * self._turns)
+            )
+
+        most = min(self._most_trials, _MOST_TRIALS if self._is_cable else _MOST_SYNCED_TRIALS)
+        return max(bisect_left(range(1, most + 1), True, key=is_too_many), 1)
+
+    @property
+    def _turns(self) -> int:
+        return self.tuning.receive_channels if self._is_cable else 1
+
+    def _layouts(self, length: int, trials: int) -> list[BurstLayout]:
+        tx, rx, carrier_hz, (sender, receiver) = self.tx, self.rx, self.tuning.carrier_hz, self.streaming
+        sides = tx.sample_rate_hz, carrier_hz - tx.frequency_hz, rx.sample_rate_hz, carrier_hz - rx.frequency_hz
+        cyclic = BurstLayout(self.band, length, *sides, trials, syncs_each_trial=not self._is_cable)
+        is_timed, settle_s = self._is_looped and receiver.lead_s, _SETTLE_S + cyclic.guard_s
+        once = Once(settle_s, _SETTLE_S) if is_timed else Once(settle_s + receiver.lead_s, sender.latency_s)
+        return [cyclic, replace(cyclic, once=once)]
+
+    def _fits(self, layout: BurstLayout) -> bool:
+        sender, receiver = self.streaming
+        most = (
+            sender.most_samples * (layout.tx_rate_hz <= sender.once_up_to_hz) if layout.once else sender.cyclic_samples
+        )
+        return (
+            layout.places.end <= most and layout.capture_samples * self.tuning.receive_channels <= receiver.most_samples
+        )
 
     def carry(
         self,
-        trial: Complexes,
+        trials: Sequence[Complexes],
         setting_for_peak: Callable[[float], Setting],
         on_clipping: Callable[[], None] = lambda: None,
         expected: Collection[FaultKind] = (),
-    ) -> Arrival:
-        """Send a trial until it arrives whole. Faults that are `expected` are raised at once, and not counted."""
-        layout = self.layout(len(trial))
-        at_radio_rate = layout.to_radio_rate(trial)
-        peak = float(np.abs(at_radio_rate).max(initial=0))
+    ) -> Sequence[Arrival | None]:
+        """Send one burst until it arrives whole, with as many of the first trials as it takes.
+
+        What a real path does not deliver is None. Faults that are `expected` are raised at once, and not counted.
+        """
         for attempt in range(_ATTEMPTS):
             try:
-                return self._attempt(layout, trial, at_radio_rate, setting_for_peak(peak))
+                arrivals = self._attempt(trials[: self._most_trials], setting_for_peak, "silence" in expected)
             except BurstFault as fault:
                 if fault.kind in expected:
                     raise
                 kind, last = fault.kind, str(fault)
+            else:
+                self._most_trials = min(_REGROW * self._most_trials, _MOST_TRIALS)
+                return arrivals
             self.faults[kind] += 1
             if kind == "clipping":
                 on_clipping()
+            elif any(map(len, trials)):
+                self._most_trials = max(min(self._most_trials, len(trials)) // _SHRINK, 1)
             if kind in _NEEDS_NEW_CONNECTION:
                 self.rig.reset()
                 time.sleep(_PAUSE_S * attempt)
         raise FaultError(f"a burst failed {_ATTEMPTS} times running, the last time by {last}")
 
-    def probe(self, trial: Complexes, setting: Setting) -> Arrival:
+    def probe(
+        self, trial: Complexes, setting: Setting, expected: Collection[FaultKind] = ("clipping", "silence")
+    ) -> Arrival:
         """Try gains that may be too high or too low, which raises `BurstFault`."""
-        return self.carry(trial, lambda _: setting, expected={"clipping", "silence"})
+        (arrival,) = self.carry([trial], lambda _: setting, expected=expected)
+        assert arrival
+        return arrival
 
-    def _attempt(self, layout: BurstLayout, trial: Complexes, at_radio_rate: Complexes, setting: Setting) -> Arrival:
-        earlier_number, self._earlier_number = self._earlier_number, next(_burst_numbers)
-        sync_burst = layout.sync_burst(self._earlier_number)
-        capture = self._exchange(layout.period(sync_burst, at_radio_rate * np.float32(setting.drive)), layout, setting)
-        if np.abs(capture.samples.view(np.float32)).max() >= _CLIPPED_ABOVE:
-            raise BurstFault("clipping", f"the receiver's converter is overloaded at {setting.rx_gain_db:g} dB of gain")
-        samples = capture.samples - capture.samples.mean(dtype=complex).astype(np.complex64)
-        detection = layout.find(sync_burst, samples)
-        if detection is None and layout.find(layout.sync_burst(earlier_number), samples):
-            raise BurstFault("stale", "the receiver gave the burst before this one")
-        if detection is None and len(trial) and not self._is_cable and not samples.any():
-            raise BurstFault("gap", "the receiver gave one value throughout, without even noise")
-        if detection is None:
-            raise BurstFault("silence", "the burst was not heard; check the cable, the ports and radio.attenuation")
+    def _attempt(
+        self, trials: Sequence[Complexes], setting_for_peak: Callable[[float], Setting], must_hear: bool
+    ) -> Sequence[Arrival | None]:
+        length, settings, parts = len(trials[0]), list[Setting](), list[Complexes]()
+        single = self.layout(length)
+        for trial in trials:
+            turns = [single.to_radio_rate(each) for each in np.atleast_2d(trial.T)]
+            setting = setting_for_peak(float(np.abs(turns).max(initial=0)))
+            # A burst has one gain, so a trial that needs another waits for the next.
+            if settings and setting.tx_gain_db != settings[0].tx_gain_db:
+                break
+            settings.append(setting)
+            parts += [each * np.float32(setting.drive) for each in turns]
+        layout = self.layout(length, len(parts))
+        sync_bursts = self._unpacker.new_sync_bursts(layout)
+        capture = self._exchange(layout.burst(sync_bursts, parts), layout, settings[0])
+        try:
+            return self._unpacker.unpack(capture, layout, trials[: len(settings)], settings)
+        except BurstFault as fault:
+            if fault.kind != "silence" or self._is_cable or must_hear:
+                raise
+            # It is lost, and counts. Sending it again would flatter the link.
+            return [None] * len(settings)
 
-        lost_samples: FaultKind = "overflow" if capture.may_have_overflowed else "gap"
-        start_s, stretch = self._whole_period(layout, detection, capture, lost_samples)
-        quiet, received = layout.to_modem_rate(samples, detection.offset_hz, start_s, stretch)
-        noise = noise_per_hz(quiet, self.band)
-        likeness = compare(trial * np.float32(setting.drive), received, self.band) if len(trial) else None
-        if likeness and (not likeness.steady if self._is_cable else likeness.weakest_power < 0.02 * noise):
-            raise BurstFault("gap", "part of the burst is missing, or its level jumps")
-        trial_gain, impairment = (likeness.power_gain, likeness.residual_per_hz) if likeness else (None, noise)
-        return Arrival(
-            setting, received, detection.offset_hz, (detection.gain / PEAK) ** 2, trial_gain, noise, impairment
-        )
-
-    def _exchange(self, period: Complexes, layout: BurstLayout, setting: Setting) -> Capture:
+    def _exchange(self, burst: Complexes, layout: BurstLayout, setting: Setting) -> Capture:
         rig = self.rig
         rig.interrupts.check()
         if rig.tune(self.tuning) != (self.tx, self.rx):
             raise FaultError("the radio came back from a fault with other settings than it had")
-        rig.transmitter.start(period, setting.tx_gain_db)
+        transmitter = rig.transmitter
+        (transmitter.load if layout.once else transmitter.start)(burst, setting.tx_gain_db)
+
+        def once_listening() -> None:
+            rig.interrupts.check()
+            if layout.once:
+                transmitter.send()
+
         try:
-            capture = rig.receiver.capture(layout.capture_samples, setting.rx_gain_db)
+            capture = rig.receiver.capture(layout.capture_samples, setting.rx_gain_db, once_listening)
         except BurstFault as fault:
             if fault.kind not in _NEEDS_NEW_CONNECTION:
-                rig.transmitter.stop()
+                transmitter.stop()
             raise
-        rig.transmitter.stop()
+        transmitter.stop()
         return capture
-
-    def _whole_period(
-        self, layout: BurstLayout, detection: SyncDetection, capture: Capture, kind: FaultKind
-    ) -> tuple[float, float]:
-        """When a period began, and how the clocks differ. Sync bursts a period apart show that no sample was lost."""
-        times_s, period_s = detection.times_s, layout.period_s
-        spacings_s = np.diff(times_s)
-        periods = np.ones(len(spacings_s)) if self._is_cable else np.maximum(np.round(spacings_s / period_s), 1)
-        allowed_s = 2 * CRYSTAL_RANGE * period_s * periods + 1 / self.band.bandwidth_hz
-        if np.any(np.abs(spacings_s - periods * period_s) > allowed_s):
-            raise BurstFault(kind, "samples were lost between one sync burst and the next")
-        if len(spacings_s):
-            return float(times_s[0]), float(spacings_s[0] / periods[0] / period_s)
-        if self._is_cable or capture.may_have_overflowed:
-            raise BurstFault(kind, "only one of the burst's sync bursts arrived")
-        # A fade took the other sync burst.
-        return float(times_s[0] % period_s), 1.0

@@ -1,19 +1,18 @@
 """Where in a radio's passband a point's signal goes, and whether the radio can carry it at all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...errors import InputError
-from ...hardware.radios.interface import RadioLimits
+from ...hardware.radios.interface import RadioLimits, Span
 from ...hardware.radios.kinds import Kind
 from ..plan.point import Point
-from .burst_layout import BurstLayout, SignalBand
-
-CRYSTAL_RANGE = 55e-6
-"""Two crystals of 25 ppm each, and a little more."""
+from .burst_layout import CRYSTAL_RANGE, SignalBand
 
 _FLAT_SHARE = 0.6
 """How much of its sample rate a radio's filters pass evenly."""
 _DC_GUARD_HZ = 15e3
+_LONGEST_ECHO_S = 20e-6
+"""Out of doors, whatever the plan expects: that of COST 207's hilly terrain."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,7 @@ class TuningPlan:
     carrier_hz: float
     oscillator_hz: float
     least_rate_hz: float
+    receive_channels: int
 
     @property
     def covers_dc(self) -> bool:
@@ -35,12 +35,14 @@ def band_of(point: Point) -> SignalBand:
     modem = point.modem
     shift_hz = abs(point.config.channel.frequency_offset_hz) + point.fading.doppler_hz
     search_hz = CRYSTAL_RANGE * carrier_hz(point) + point.fading.doppler_hz
-    return SignalBand(modem.sample_rate_hz, modem.bandwidth_hz + 2 * shift_hz, modem.symbol_rate_hz, search_hz)
+    echo_s = max(point.fading.longest_delay_s, _LONGEST_ECHO_S * point.config.radio.radiate)
+    return SignalBand(modem.sample_rate_hz, modem.bandwidth_hz + 2 * shift_hz, modem.symbol_rate_hz, search_hz, echo_s)
 
 
 def place(point: Point, radios: list[tuple[Kind, RadioLimits]]) -> TuningPlan:
     """The signal goes beside DC, clear of it at any crystal error. Only one too wide for that goes across it."""
-    carrier, band = carrier_hz(point), band_of(point)
+    carrier, band, channels = carrier_hz(point), band_of(point), point.modem.receive_antennas
+    radios = [*radios[:-1], (radios[-1][0], _with_channels(*radios[-1], channels))]
     for kind, limits in radios:
         _check_tunes(point, kind, limits)
     half_hz = band.bandwidth_hz / 2 + band.search_hz
@@ -57,18 +59,19 @@ def place(point: Point, radios: list[tuple[Kind, RadioLimits]]) -> TuningPlan:
         for oscillator_hz in (carrier - centre_hz, carrier + centre_hz):
             tunes = all(oscillator_hz in each.frequency_hz for _, each in radios)
             if tunes and 2 * (centre_hz + reach_hz) <= _widest_hz(limits):
-                return TuningPlan(carrier, oscillator_hz, 2 * (centre_hz + reach_hz) / _FLAT_SHARE)
-    return TuningPlan(carrier, carrier, 2 * half_hz / _FLAT_SHARE)
+                return TuningPlan(carrier, oscillator_hz, 2 * (centre_hz + reach_hz) / _FLAT_SHARE, channels)
+    return TuningPlan(carrier, carrier, 2 * half_hz / _FLAT_SHARE, channels)
 
 
-def check_fits(layout: BurstLayout, transmitter: RadioLimits, receiver: RadioLimits) -> None:
-    for needed, limits in ((layout.period_samples, transmitter), (layout.capture_samples, receiver)):
-        if needed > limits.buffer_samples:
-            raise InputError(
-                f"modem.bit_rate: a burst lasts {layout.period_s:.3g} s, which takes a buffer of {needed:,} samples "
-                f"at {layout.rx_rate_hz / 1e6:.3g} MS/s, and the radio holds {limits.buffer_samples:,}; raise the "
-                "rate, or lower frame.payload_size, the spreading or the span of the hops"
-            )
+def _with_channels(kind: Kind, limits: RadioLimits, channels: int) -> RadioLimits:
+    if channels > (most := limits.receive_channels):
+        has = "one receive channel" if most == 1 else f"{most} receive channels"
+        raise InputError(
+            f"modem.antennas: is {channels}, and this {kind.name} has {has}; use a radio with more, or "
+            f"--set modem.antennas={most}"
+        )
+    shared_hz = limits.sample_rate_hz & Span(0, limits.shared_rate_hz)
+    return limits if channels == 1 else replace(limits, sample_rate_hz=shared_hz)
 
 
 def _interference_reach_hz(point: Point) -> float:

@@ -1,5 +1,6 @@
 """The commands for radios and their twins."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
@@ -117,7 +118,6 @@ def twin(
     log: TextIO | None,
 ) -> None:
     """Serve a software radio on 127.0.0.1. The first line of output is its address."""
-    import time
     from contextlib import suppress
 
     from ...hardware.calibration import REFERENCE_BACK_OFF_DB, REFERENCE_DRIVE_DB
@@ -128,7 +128,7 @@ def twin(
     kinds = [kind, cabled_to] if cabled_to else [kind]
     with (
         suppress(KeyboardInterrupt),
-        Interrupts().caught(),
+        (interrupts := Interrupts()).caught(),
         serving(kinds, port, loss_db, ppm, ad9364, Faults(fault, fault_at), log, variants) as servers,
     ):
         radio = servers[0].radio
@@ -136,8 +136,7 @@ def twin(
         advice = f"A power meter would read the reference tone as {tone_dbm:.1f} dBm. Ctrl-C stops the twin."
         # One write, as a script may close the pipe once it has the address.
         click.echo("\n".join([*(server.address for server in servers), advice]))
-        while True:
-            time.sleep(0.5)
+        interrupts.sleep(math.inf)
 
 
 COMMANDS: list[click.Command] = [calibrate, twin]

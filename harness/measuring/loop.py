@@ -34,6 +34,8 @@ class Medium(ABC):
     """Whether each trial draws its own. On a real path or in a recording there is one draw."""
     worth_weighting: float | None = None
     """A plain trial's relative variance above which weighted trials are quicker. None if it cannot run them."""
+    keeps_every_batch = False
+    """Whether its trials cost too much for any to be lost to a kill."""
 
     def __init__(self, point: Point) -> None:
         self.point = point
@@ -45,6 +47,14 @@ class Medium(ABC):
     def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch] | Future[Weighted]]:
         """The same, but from trial `since` on, weighted batches and plain ones take turns."""
         raise NotImplementedError
+
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint must keep besides the tallies, as plain data. No batch may then be in flight."""
+        return {}
+
+    def resume(self, state: dict[str, Any]) -> bool:
+        """Take up what `state` gave. False if the medium has changed since, so that the point must begin again."""
+        return True
 
     def review(self, result: PointResult) -> PointResult:
         """With whatever the medium itself has to add."""
@@ -58,14 +68,17 @@ def ready(batch: Batch) -> Future[Batch]:
 
 
 class _PointInProgress:
-    def __init__(self, index: int, medium: Medium, journal: Journal | None) -> None:
+    def __init__(self, index: int, medium: Medium, journal: Journal | None, on_note: Callable[[str], None]) -> None:
         self.batches: deque[Future[Any]] = deque()
         self._index, self._medium, self._journal = index, medium, journal
         self._measurement = WeightedMeasurement(medium.point, medium.independent_shadowing)
         self.rule = StopRule(self._measurement)
         self._snapshot: Snapshot | None = None
         self._started = self._saved = time.monotonic()
-        if journal and (checkpoint := journal.checkpoints.get(index)):
+        checkpoint = journal.checkpoints.get(index) if journal else None
+        if checkpoint and not medium.resume(checkpoint.sums.get("medium", {})):
+            on_note(f"Point {index + 1} begins again: its radios, cable or captures are not as they were.")
+        elif checkpoint:
             self._measurement.restore(checkpoint.sums)
             self._snapshot = checkpoint.snapshot
             self._started -= checkpoint.elapsed_s
@@ -108,8 +121,10 @@ class _PointInProgress:
                 result = measurement.result(reason, batch.frames_unrecognised)
                 return Finished(self._index, self._medium.review(result), self._snapshot)
             # Checkpoints thin out as a point goes on, so that a kill costs about 1% of it at most.
-            if self._journal and now - self._saved >= min((now - self._started) / 100, _RAREST_CHECKPOINT_S):
-                self._journal.save(Checkpoint(self._index, now - self._started, measurement.sums(), self._snapshot))
+            is_due = now - self._saved >= min((now - self._started) / 100, _RAREST_CHECKPOINT_S)
+            if self._journal and (is_due or self._medium.keeps_every_batch):
+                sums = measurement.sums() | ({"medium": state} if (state := self._medium.state()) else {})
+                self._journal.save(Checkpoint(self._index, now - self._started, sums, self._snapshot))
                 self._saved = now
         return None
 
@@ -119,6 +134,7 @@ def measure(
     capacity: Callable[[], int] = lambda: 1,
     on_progress: Callable[[float], None] = lambda done: None,
     journal: Journal | None = None,
+    on_note: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Finished]:
     """Yield each point as it finishes, given its place in the sweep and its medium.
 
@@ -128,7 +144,7 @@ def measure(
     while True:
         room = capacity()
         while len(active) < room and (pair := next(waiting, None)):
-            active.append(_PointInProgress(*pair, journal))
+            active.append(_PointInProgress(*pair, journal, on_note))
         if not active:
             return
         # Spare batches keep the workers busy while this process does its sums.

@@ -11,7 +11,7 @@ NO_POWER_DBM = -130
 """The thermal noise in a 25 kHz channel. A Pluto's oscillator leaks less than this at the least gain."""
 
 _FLAWS = "phase-noise+compression+warming"
-UNITS = [f"pluto+old-firmware+two-channel+{_FLAWS}", f"usrp+{_FLAWS}", f"usrp+fixed-clock+{_FLAWS}"]
+UNITS = [f"pluto+old-firmware+two-channel+{_FLAWS}", f"usrp+two-channel+{_FLAWS}", f"usrp+fixed-clock+{_FLAWS}"]
 """Between them, every variant that can carry a burst."""
 
 

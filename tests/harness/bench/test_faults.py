@@ -14,6 +14,7 @@ from support.plans import write_plan
 REPORTED_AS = {
     "overflow": {"overflow"},
     "underflow": {"underflow"},
+    "stale": {"gap", "overflow"},
     "timeout": {"timeout"},
     "stall": {"timeout", "connection"},
     "disconnect": {"connection"},
@@ -23,7 +24,7 @@ REPORTED_AS = {
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("kind", ["pluto", "usrp"])
 def test_a_spoiled_burst_is_sent_again_and_never_counted(kind, fault, new_twin, through):
-    twin = new_twin(kind, "--fault", fault, "--fault-at", "4")
+    twin = new_twin(kind, "--fault", fault, "--fault-at", "3")
     (result,) = through(**twin.keys, link__ebn0=20)
     assert (result.measured.errors, result.measured.frames_lost, result.measured.trials) == (0, 0, 4)
     assert result.radio.retries >= 1
@@ -32,15 +33,16 @@ def test_a_spoiled_burst_is_sent_again_and_never_counted(kind, fault, new_twin, 
     assert twin.is_muted()
 
 
-def test_lost_samples_are_no_errors_on_a_real_path_either(new_twin, through):
-    twin = new_twin("pluto", "--fault", "overflow", "--fault-at", "4,6")
-    (result,) = through(**twin.keys, radio__noise="none", link__ebn0=None)
-    assert (result.measured.errors, result.radio.faults) == (0, "overflow 2")
+@pytest.mark.parametrize(("fault", "rate"), [("overflow", "256"), ("underflow", "32"), ("stale", "256")])
+def test_they_are_no_errors_on_a_real_path_either(fault, rate, new_twin, through):
+    twin = new_twin("pluto", "--fault", fault, "--fault-at", "3,5")
+    (result,) = through(**twin.keys, radio__noise="none", link__ebn0=None, modem__bit_rate=f"{rate} kbps")
+    assert (result.measured.errors, result.measured.trials, result.radio.retries) == (0, 4, 2)
 
 
 @pytest.mark.parametrize(("kind", "fault"), [("pluto", "disconnect"), ("usrp", "overflow")])
 def test_a_lasting_fault_ends_the_run_muted_and_it_resumes(kind, fault, new_twin, railber, quick):
-    twin = new_twin(kind, "--fault", fault, "--fault-at", "9-12")
+    twin = new_twin(kind, "--fault", fault, "--fault-at", "4-7")
     write_plan(**quick, **twin.keys, sweep__seed=[1, 2])
     stopped = railber("run", "plan.toml", "-o", "out")
     assert stopped.code == 4

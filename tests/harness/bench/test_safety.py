@@ -34,7 +34,7 @@ BUDGET = {
         (PLUTO | {"radio__radiate": True}, "needs a cable"),
         (PLUTO | BUDGET | {"radio__noise": "none"}, "radio.radiate = true"),
         (PLUTO | {"modem__receiver": "ideal"}, "modem.receiver"),
-        (PLUTO | {"modem__antennas": 2}, "modem.antennas"),
+        (PLUTO | {"modem__antennas": 2, "radio__capture": "all"}, "modem.antennas"),
     ],
 )
 def test_an_unsafe_or_vague_plan_is_refused_with_no_radio_opened(keys, message):
@@ -81,8 +81,3 @@ def test_a_missing_attenuator_is_found_before_it_can_do_harm(new_twin, through):
     with pytest.raises(InputError, match="far less than 40 dB"):
         through(**twin.keys | {"radio__attenuation": 40})
     assert max(event["peak_dbm"] for event in twin.events("received")) < -15
-
-
-def test_a_burst_that_outgrows_the_buffer_is_refused(twin_of, through):
-    with pytest.raises(InputError, match=r"a burst lasts .* the radio holds 4,194,304"):
-        through(**twin_of("pluto").keys, modem__bit_rate="1200 bps")

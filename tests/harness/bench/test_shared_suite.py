@@ -13,7 +13,7 @@ from railber.hardware.recordings.opening import open_recording
 from railber.harness.bench.levels import GainLaw, comfortable_gain_db, range_receiver
 from railber.harness.bench.radio_path import open_transport
 from railber.harness.bench.session import open_bench
-from railber.harness.bench.transport import Setting
+from railber.harness.bench.unpacking import Setting
 from railber.harness.measuring import recordings
 from support.plans import BITS_PER_SYMBOL, load_text, make_point, plan_text
 

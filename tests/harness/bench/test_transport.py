@@ -1,14 +1,15 @@
 """Faults that no radio reports, put into the samples between a driver and the checks."""
 
-from dataclasses import replace
+from copy import deepcopy
 
 import numpy as np
 import pytest
 
 from railber.flowgraphs.dsp.resampling import resampled
-from railber.hardware.radios.interface import Capture
+from railber.hardware.radios.interface import BurstFault, Capture
 from railber.harness.bench.burst_layout import BurstLayout
 from railber.harness.bench.transport import BurstTransport
+from railber.harness.bench.unpacking import Unpacker
 
 
 def dropped(samples, earlier):
@@ -21,7 +22,7 @@ def blanked(samples, earlier):
 
 
 def stale(samples, earlier):
-    return earlier
+    return np.resize(earlier, len(samples))
 
 
 def clipped(samples, earlier):
@@ -37,21 +38,67 @@ def test_an_unreported_fault_is_found_in_the_samples(spoil, kind, noise, twin_of
 
     def spoiling(*arguments):
         captures.append(exchange(*arguments).samples)
-        return Capture(spoil(captures[-1], captures[-2]) if len(captures) == 5 else captures[-1])
+        return Capture((spoil(captures[-1], captures[-2]) if len(captures) == 3 else captures[-1])[None])
 
     monkeypatch.setattr(BurstTransport, "_exchange", spoiling)
     (result,) = through(**twin_of("pluto").keys, link__ebn0=20, radio__noise=noise)
     assert (result.measured.errors, result.radio.faults) == (0, f"{kind} 1")
 
 
-@pytest.mark.parametrize("kept", [slice(1), slice(-1, None)])
-def test_on_a_real_path_one_sync_burst_may_fade(kept, twin_of, through, monkeypatch):
-    find = BurstLayout.find
-    monkeypatch.setattr(
-        BurstLayout, "find", lambda *given: (seen := find(*given)) and replace(seen, times_s=seen.times_s[kept])
-    )
-    (result,) = through(**twin_of("usrp").keys, link__ebn0=None, radio__noise="none")
-    assert (result.measured.errors, result.measured.frames_lost, result.radio.retries) == (0, 0, 0)
+DAMAGE = {
+    "dropped": (1, lambda x, at, n: np.concatenate([x[:at], x[at + n :], x[-n:][::-1]])),
+    "held up": (1, lambda x, at, n: np.concatenate([x[:at], x[:n] / 1000, x[at:-n]])),
+    "blanked": (20, lambda x, at, n: np.concatenate([x[:at], x[:n] / 1000, x[at + n :]])),
+    "repeated": (20, lambda x, at, n: np.concatenate([x[:at], x[at - n : at], x[at + n :]])),
+}
+"""Each with the fewest samples for which it must be found, at six samples a symbol."""
+
+
+@pytest.mark.parametrize("bench", [["usrp"], ["pluto", "--cabled-to", "pluto", "--crystal-error", "40"]])
+def test_damage_anywhere_in_a_burst_is_found_or_touches_no_trial(bench, new_twin, through, monkeypatch):
+    unpack, seen = Unpacker.unpack, []
+    monkeypatch.setattr(Unpacker, "unpack", lambda *given: seen.append(deepcopy(given)) or unpack(*given))
+    through(**new_twin(*bench).keys, link__ebn0=15)
+    unpacker, capture, *burst = seen[-1]
+    sound, random, found = unpack(unpacker, capture, *burst), np.random.default_rng(0), 0
+    for least, damage in DAMAGE.values():
+        for count in np.geomspace(least, 5000, 15).astype(int):
+            samples = damage(capture.samples, random.integers(count, len(capture.samples) - count), count)
+            try:
+                arrivals = unpack(unpacker, Capture(samples[None]), *burst)
+            except BurstFault:
+                found += 1
+                continue
+            for before, after in zip(sound, arrivals, strict=True):
+                # A damaged sync burst may leave a small carrier offset, which is no harm: so blocks are turned.
+                a, b = (each.trial[64:-64].reshape(-1, 64) for each in (before, after))
+                turns = np.exp(1j * np.angle(np.sum(a * b.conj(), axis=1, keepdims=True)))
+                assert np.max(np.abs(a - b * turns) ** 2) < 0.1 * np.mean(np.abs(a) ** 2)
+    assert found > 35
+
+
+@pytest.mark.parametrize("rate", ["32 kbps", "256 kbps"])
+@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+@pytest.mark.parametrize("heard", [0, 2, 3])
+def test_on_a_real_path_what_a_fade_takes_is_lost_and_never_sent_again(
+    kind, rate, heard, twin_of, through, monkeypatch
+):
+    """Of four trials and their sync bursts, the fade spares one trial and the sync burst ahead of another."""
+    burst = BurstLayout.burst
+
+    def faded(layout, *given):
+        samples, places = burst(layout, *given), layout.places
+        if not layout.length:
+            return samples
+        spared = np.zeros_like(samples)
+        spared[places.syncs[heard] : places.trials[heard]] = 1
+        spared[places.trials[1] : places.syncs[2]] = 1
+        return samples * spared
+
+    monkeypatch.setattr(BurstLayout, "burst", faded)
+    (result,) = through(**twin_of(kind).keys, link__ebn0=None, radio__noise="none", modem__bit_rate=rate)
+    assert (result.measured.frames, result.measured.frames_lost, result.radio.retries) == (32, 24, 0)
+    assert result.measured.ber == 3 / 4 / 2
 
 
 @pytest.mark.parametrize("step", [0.123, 0.99996, 1.7, 12.2])
