@@ -81,6 +81,16 @@ def receive_continuous(
     return counter, snapshot(receiver.constellation, spectrum, sample_rate_hz)
 
 
+def decimate(modem: Modem, chunks: Iterable[Complexes], length: int, sample_rate_hz: float) -> tuple[Complexes, float]:
+    """The samples as the receiver would get them, and their rate."""
+    front_end, chunks, _, sample_rate_hz = _decimated(modem, chunks, length, sample_rate_hz)
+    if front_end:
+        kept: list[Complexes] = []
+        run_chain(Source(chunks, np.complex64), *front_end, Sink(lambda chunk: kept.append(chunk.copy())))
+        chunks = kept
+    return np.concatenate([*chunks]), sample_rate_hz
+
+
 def _decimated(
     modem: Modem, chunks: Iterable[Complexes], length: int, sample_rate_hz: float
 ) -> tuple[list[Any], Iterable[Complexes], int, float]:

@@ -19,10 +19,16 @@ from .results.route_records import Coverage
 _MOST_ROUTES = 16
 
 
-def load_plan(source: str | Path | Mapping[str, Any], overrides: Sequence[str] = (), any_modem: bool = False) -> Plan:
+def load_plan(
+    source: str | Path | Mapping[str, Any],
+    overrides: Sequence[str] = (),
+    any_modem: bool = False,
+    recorded: bool = False,
+) -> Plan:
     """`source` is a file, a built-in plan's name, or a dictionary of tables. Each override is KEY=VALUE.
 
-    With `any_modem` the plan need give no more of its modem than the bit rate.
+    With `any_modem` the plan need give no more of its modem than the bit rate. With `recorded`, the sample rate
+    will be a recording's.
     """
     called = "plan" if isinstance(source, Mapping) else str(source)
     try:
@@ -30,7 +36,9 @@ def load_plan(source: str | Path | Mapping[str, Any], overrides: Sequence[str] =
         if any_modem and not {"modem.modulation", "modem.constellation", "scenario"} & {*values, *sweep}:
             values = {"external.transmitter": "built-in"} | values
         on_route = any(key.startswith("route.") for key in [*values, *sweep])
-        points, coverage = _routes(values, sweep, folder) if on_route else (_points(values, sweep, folder), None)
+        points, coverage = (
+            _routes(values, sweep, folder) if on_route else (_points(values, sweep, folder, recorded), None)
+        )
         inputs = input_digests(values, sweep, folder)
     except InputError as error:
         raise InputError(f"{called}: {error}") from None
@@ -46,9 +54,13 @@ def load_plan(source: str | Path | Mapping[str, Any], overrides: Sequence[str] =
     )
 
 
-def _points(values: Flat, sweep: Flat, folder: Path) -> list[Point]:
+def _points(values: Flat, sweep: Flat, folder: Path, recorded: bool) -> list[Point]:
     return each_combination(
-        values, sweep, folder, MOST_POINTS, lambda draft, *rest: build_point(draft.config, folder, *rest)
+        values,
+        sweep,
+        folder,
+        MOST_POINTS,
+        lambda draft, settings, label: build_point(draft.config, folder, settings, label, recorded),
     )
 
 

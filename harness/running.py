@@ -115,11 +115,10 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
 
     def measure(points: dict[int, Point], folder: RunFolder) -> Generator[Finished, None, None]:
         from .measuring import recordings, traffic
-        from .measuring.corrections import measure_corrected
 
         point = plan.only_point("receive")
         scorer = traffic if isinstance(point.modem.payload, Traffic) else recordings
-        yield measure_corrected(point, recording, lambda each: scorer.measure(plan, each, frames, options.on_progress))
+        yield scorer.measure(plan, recording, frames, options.on_progress)
 
     return _complete(plan, "recording", str(recording.path), measure, options)
 

@@ -15,6 +15,8 @@ from ...models.signal.prbs import Prbs
 
 _BITS_TO_JUDGE_BY = 256
 _CLEANEST_STRETCHES = 32
+_BEYOND_DOUBT = 5.5
+"""In standard deviations."""
 
 
 def deviations_from_chance(received: Bits, sent: Bits) -> float:
@@ -24,7 +26,7 @@ def deviations_from_chance(received: Bits, sent: Bits) -> float:
 
 def recognises(payload: Payload, state: int, frames: Bits) -> bool:
     """Whether the first of `frames` are, beyond doubt, the pattern from `state` on."""
-    return likeness(payload, state, frames) > 5.5
+    return likeness(payload, state, frames) > _BEYOND_DOUBT
 
 
 def likeness(payload: Payload, state: int, frames: Bits) -> float:
@@ -45,4 +47,14 @@ def states_from_bits(payload: Payload, frames: Bits) -> Iterator[int]:
         # The middle of a stretch takes part in the most checks.
         start += pattern.degree // 2
         if state := pattern.state_of(bits[start:]):
-            yield pattern.advance(state, -start)
+            opening = pattern.advance(state, -start)
+            if _vary_together(
+                bits[:_BITS_TO_JUDGE_BY], payload.frames(opening, -(-_BITS_TO_JUDGE_BY // payload.size)).ravel()
+            ):
+                yield opening
+
+
+def _vary_together(received: Bits, sent: Bits) -> bool:
+    """Silence gives lopsided bits, which beat a coin against a lopsided piece of the pattern with no likeness to it."""
+    one, other = (each - each.mean() for each in (received, sent[: len(received)]))
+    return bool(one @ other * math.sqrt(len(one)) > _BEYOND_DOUBT * math.sqrt((one @ one) * (other @ other)))

@@ -23,7 +23,7 @@ _REMEMBERED, _MOST_DOUBTS = 32, 8
 _WORSE_PREAMBLE = 1.5
 """A preamble with this many times the others' usual residual is not as good as theirs."""
 _BEAT_SYMBOLS = 1.5
-"""How near a frame must come to its expected time, beside the clock's drift, to keep the others' rhythm."""
+"""How near a frame must come to its expected time, beside clock drift and echoes, to keep the others' rhythm."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class RecordingCounter(TrialGroups):
         self._rate_hz = sample_rate_hz
         self._payload, self._score, self._frame_samples = modem.payload, score, modem.frame_duration_s * sample_rate_hz
         self._beat = (_BEAT_SYMBOLS + modem.frame_jitter) * sample_rate_hz / modem.frame_symbol_rate_hz
+        self._beat += fading.longest_delay_s * sample_rate_hz
         self._lock: _Lock | None = None
         self._earlier: _Lock | None = None
         self._true = deque[tuple[float, float]](maxlen=_REMEMBERED)
@@ -76,6 +77,13 @@ class RecordingCounter(TrialGroups):
 
     def capture_ended(self) -> None:
         self._settle_doubts()
+
+    @property
+    def pace(self) -> float | None:
+        """The rate of the latest frames over that of frames back to back, if most of them are evenly spaced."""
+        spacings = np.diff([start for start, _ in self._true])
+        even = spacings[np.abs(spacings - np.median(spacings)) < self._beat] if len(spacings) else spacings
+        return float(self._frame_samples / even.mean()) if len(even) > max(len(spacings) / 2, 1) else None
 
     def _scored(self, reception: Reception, row: int, state: int) -> Tally:
         return self._score(reception, np.array([row]), self._payload.frames(state, 1))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -107,6 +107,16 @@ class Recording:
     @property
     def length(self) -> int:
         return sum(size for _, size in self.extents) // self.sample_type.size
+
+    def part(self, start: int, length: int) -> "Recording":
+        """So many samples from `start`, or as many as there are."""
+        skip, wanted, extents = start * self.sample_type.size, length * self.sample_type.size, []
+        for offset, size in self.extents:
+            if (taken := min(size - skip, wanted)) > 0:
+                extents.append((offset + skip, taken))
+                wanted -= taken
+            skip = max(skip - size, 0)
+        return replace(self, extents=tuple(extents))
 
     def chunks(self) -> Iterator[Complexes]:
         done = 0

@@ -111,7 +111,7 @@ def receive(
     from ..loading import load_plan
     from . import terminal
 
-    loaded = load_plan(plan, overrides)
+    loaded = load_plan(plan, overrides, recorded=True)
     opened = opened_recording(recording, raw_format, sample_rate, offset, invert, loaded.points[0].modem.sample_rate_hz)
     with terminal.progress(recording.name) as on_progress:
         options = running.Options(output, replace, on_progress, terminal.note)

@@ -63,7 +63,7 @@ def emulate(
     from ..gnu_radio import require_gnu_radio
     from ..loading import load_plan
 
-    loaded, rate_hz = load_plan(plan, overrides, any_modem=True), parsed_rate(sample_rate)
+    loaded, rate_hz = load_plan(plan, overrides, any_modem=True, recorded=True), parsed_rate(sample_rate)
     if input_power is not None and not input_power > 0:
         raise InputError("--input-power: must be a number above zero")
     if recording == _STANDARD and not (raw_format and rate_hz):

@@ -25,6 +25,7 @@ from ..prediction.predicting import require_level
 from ..results.records import Finished, PointResult
 from . import loop
 from .bit_files import with_findings
+from .corrections import measure_corrected
 from .emulated_channel import emulated_channel, receiving_link
 from .verdict import overruled
 
@@ -111,7 +112,11 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
         raise InputError(
             f"{recording.path}: is cut off: {recording.length:,} samples, where one frame takes {needed:,}"
         )
-    return next(loop.measure([(0, _Recorded(point, recording, frames, on_progress))]))
+
+    def counted(point: Point, recording: Recording) -> Finished:
+        return next(loop.measure([(0, _Recorded(point, recording, frames, on_progress))]))
+
+    return measure_corrected(point, recording, counted)
 
 
 class _Recorded(loop.Medium):

@@ -19,6 +19,7 @@ from ..prediction.predicting import finite, predict_point
 from ..results.answers import Target, against_target
 from ..results.records import Finished, Measured, PointResult
 from .ber_interval import ErrorCounts
+from .corrections import measure_corrected
 from .verdict import verdict_of
 
 _MOST_TRIALS, _FEWEST_TRIAL_FRAMES = 64, 2
@@ -45,18 +46,25 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
             f"{lowest_hz:g} to {_MOST_OVERSAMPLING * lowest_hz:g} Hz; check the sample rate"
         )
 
-    def chunks() -> Iterator[Complexes]:
-        done = 0
-        for chunk in recording.chunks():
-            yield chunk
-            done += len(chunk)
-            on_progress(done / recording.length)
+    def counted(point: Point, recording: Recording) -> Finished:
+        def chunks() -> Iterator[Complexes]:
+            done = 0
+            for chunk in recording.chunks():
+                yield chunk
+                done += len(chunk)
+                on_progress(done / recording.length)
 
-    counter, snapshot = count_traffic(transceiver, point.conditions.design, chunks(), rate_hz)
-    sent = frames or (recording.sent.frames if recording.sent else None)
-    if frames and frames < len(counter.failed):
-        raise InputError(f"{recording.path}: holds {len(counter.failed):,} frames, not {frames:,}; correct --frames")
-    return Finished(0, _result(point, counter, None if sent is None else max(sent - len(counter.failed), 0)), snapshot)
+        counter, snapshot = count_traffic(transceiver, point.conditions.design, chunks(), recording.sample_rate_hz)
+        sent = frames or (recording.sent.frames if recording.sent else None)
+        if frames and frames < len(counter.failed):
+            raise InputError(
+                f"{recording.path}: holds {len(counter.failed):,} frames, not {frames:,}; correct --frames"
+            )
+        return Finished(
+            0, _result(point, counter, None if sent is None else max(sent - len(counter.failed), 0)), snapshot
+        )
+
+    return measure_corrected(point, recording, counted)
 
 
 def _interval(failed: bytes, more_failures: int) -> tuple[int, float, float]:

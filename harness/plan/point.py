@@ -100,8 +100,14 @@ def _theory(modem: Modem, conditions: Conditions, loss_db: float) -> Theory | No
     return theory and replace(theory, curve=theory.curve.with_loss(loss_db))
 
 
-def build_point(config: Config, folder: Path, settings: dict[str, Any], label: str) -> Point:
+def build_point(config: Config, folder: Path, settings: dict[str, Any], label: str, recorded: bool = False) -> Point:
+    """If the signal is `recorded`, its sample rate is the recording's and not the modem's."""
     modem, channel = build_modem(config.modem_settings), config.channel
+    if abs(channel.frequency_offset_hz) >= modem.sample_rate_hz / 2 and not recorded:
+        raise InputError(
+            f"channel.frequency_offset: would alias at a sample rate of {modem.sample_rate_hz:g} Hz; "
+            "lower it, or raise modem.samples_per_symbol"
+        )
     fading = _fading(config, modem)
     if config.stop.bits and config.stop.precision:
         raise InputError("stop.bits: cannot stand with stop.precision; keep one of them")
@@ -139,11 +145,6 @@ def _fading(config: Config, modem: Modem) -> Fading:
         raise InputError(
             f"channel.speed: gives {doppler:.0f} Hz of Doppler, over a quarter of the symbol rate of "
             f"{modem.symbol_rate_hz:g} Bd; lower it, or raise modem.bit_rate"
-        )
-    if abs(channel.frequency_offset_hz) >= modem.sample_rate_hz / 2:
-        raise InputError(
-            f"channel.frequency_offset: would alias at a sample rate of {modem.sample_rate_hz:g} Hz; "
-            "lower it, or raise modem.samples_per_symbol"
         )
     if channel.fading == "rician":
         if channel.k_factor_db is None:

@@ -21,10 +21,11 @@ def spectrogram(axes: Axes, snapshot: Snapshot) -> None:
     unit, scale = frequency_unit(snapshot.sample_rate_hz)
     edge = snapshot.sample_rate_hz / scale / 2
     levels = np.array(snapshot.spectrogram_db).T
-    extent = (0, 1e3 * snapshot.spectrogram_s, -edge, edge)
+    time_unit, per_second = ("s", 1) if snapshot.spectrogram_s > 2 else ("ms", 1e3)
+    extent = (0, per_second * snapshot.spectrogram_s, -edge, edge)
     shown = axes.imshow(
         levels, origin="lower", aspect="auto", extent=extent, interpolation="nearest", vmin=np.median(levels) - 3
     )
     axes.figure.colorbar(shown, label="dB from the peak")
     axes.grid(visible=False)
-    axes.set(xlabel="Time (ms)", ylabel=f"Offset from the carrier ({unit})")
+    axes.set(xlabel=f"Time ({time_unit})", ylabel=f"Offset from {snapshot.centre} ({unit})")

@@ -45,4 +45,4 @@ def spectrum(axes: Axes, snapshot: Snapshot) -> None:
     unit, scale = frequency_unit(snapshot.sample_rate_hz)
     frequencies = np.linspace(-0.5, 0.5, len(snapshot.spectrum_db), endpoint=False) * snapshot.sample_rate_hz / scale
     axes.plot(frequencies, snapshot.spectrum_db, color=colour(0), linewidth=1)
-    axes.set(xlabel=f"Offset from the carrier ({unit})", ylabel="Power density (dB from the peak)")
+    axes.set(xlabel=f"Offset from {snapshot.centre} ({unit})", ylabel="Power density (dB from the peak)")

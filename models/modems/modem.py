@@ -127,6 +127,15 @@ class Modem(ABC):
         return []
 
     @property
+    def hop_order(self) -> list[int]:
+        """Those channels, as it visits them."""
+        return []
+
+    def with_channels_scaled(self, factor: float) -> "Modem":
+        """The same, with those channels so many times as far from the carrier."""
+        return self
+
+    @property
     def hit_s(self) -> float:
         """How long interference that comes and goes lasts at a time."""
         return PACKET_S

@@ -71,6 +71,13 @@ class Fhss(SingleCarrier):
         return self.hopping.offsets_hz.tolist()
 
     @property
+    def hop_order(self) -> list[int]:
+        return self.hopping.pattern.tolist()
+
+    def with_channels_scaled(self, factor: float) -> Modem:
+        return replace(self, hopping=replace(self.hopping, spacing_hz=factor * self.hopping.spacing_hz))
+
+    @property
     def hit_s(self) -> float:
         return self.hopping.dwell / self.symbol_rate_hz
 

@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import railber as api
-from railber.harness.measuring import corrections
+from railber.harness.measuring import recordings
 from railber.models.signal.modulation import MODULATIONS, Modulation
 from support.plans import make_point, measure, rayleigh, read_point, write_plan
 
@@ -170,7 +170,7 @@ def with_impulses(samples):
 )
 def test_the_budget_is_not_blamed_for_what_is_not_noise(railber, monkeypatch, spoil, ebn0_db, modulation, seen):
     """As on a bench, where nothing is corrected."""
-    monkeypatch.setattr(corrections, "measure_corrected", lambda _, recording, measure: measure(recording))
+    monkeypatch.setattr(recordings, "measure_corrected", lambda point, recording, measure: measure(point, recording))
     reason = spoiled(railber, spoil, ebn0_db, modem__modulation=modulation)
     assert seen in reason
     assert "budget" not in reason
