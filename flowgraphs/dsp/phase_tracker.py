@@ -13,10 +13,14 @@ from .kernels import fast_kernel
 _FREQUENCY_DOUBT = 0.01
 """Radians per symbol by which acquisition may have missed the carrier."""
 _PHASE_WANDER, _FREQUENCY_WANDER = 1e-3, 1e-5
+_IMPULSE = 6.0
+"""Times the noise's power, which noise passes once in 400. To distrust less would bias the amplitude low."""
+_RULED_OUT = 10.0
+"""In nats under the likeliest point."""
 _FEWEST_TO_POOL = 3
 """Frames. With fewer, the median of their frequencies may be that of a false lock."""
 _DOUBT_PER_DEVIATION = 3
-"""Twice the standard deviation that a median absolute deviation stands for."""
+"""Twice the standard deviation that a median absolute deviation stands for. The median's is less by a root."""
 
 
 def followed_decisions(
@@ -42,7 +46,7 @@ def followed_decisions(
         peaks = [np.argmax(np.abs(fft.fft(row, size))) for row in trust * received * decided.conj()]
         turns = 2 * np.pi * fft.fftfreq(size)[peaks]
         turn = float(np.median(turns))
-        doubt = _DOUBT_PER_DEVIATION * float(np.median(np.abs(turns - turn))) + 2 * np.pi / size
+        doubt = _DOUBT_PER_DEVIATION * float(np.median(np.abs(turns - turn))) / math.sqrt(len(turns)) + np.pi / size
         tuning = np.exp(-1j * turn * np.arange(received.shape[1])).astype(np.complex64)
         decided, trust = followed(received * tuning, min(doubt, _FREQUENCY_DOUBT))
     return decided, trust, noise
@@ -60,6 +64,8 @@ def follow_phase(
     """Decide symbol by symbol behind a Kalman filter on phase and frequency. `doppler` is in cycles a symbol.
 
     Returns the decisions and how far to trust each: little, where an impulse has thrown it off every point.
+    They are soft, as hard ones bias the amplitude and slip where a code works. Trust times a decision is the symbol's
+    mean, and trust times its power is the symbol's mean power.
     """
     decided, trust = np.empty(len(received), np.complex64), np.empty(len(received), np.float32)
     opening = np.sum(received[: len(preamble)] * preamble.conjugate()) / np.sum(np.abs(preamble) ** 2)
@@ -69,15 +75,16 @@ def follow_phase(
     recent = 0.0
     for n in range(len(received)):
         seen = received[n] * cmath.exp(-1j * phase) / amplitude
-        decided[n] = preamble[n] if n < len(preamble) else points[np.argmin(np.abs(points - seen))]
+        candidates = preamble[n : n + 1] if n < len(preamble) else points
+        mean, power, nearest = _soft_decision(seen, candidates, noise / amplitude**2)
         # Impulses last several symbols, and some of those land near a wrong point: so distrust lingers.
-        recent = max(abs(seen - decided[n]) ** 2 * amplitude**2 / noise, 0.7 * recent)
-        trust[n] = 1 / (1 + max(recent - 3, 0))
-        ratio = seen / decided[n]
-        spread = noise / (2 * trust[n] * abs(amplitude * decided[n]) ** 2) + phase_variance
+        recent = max(nearest * amplitude**2 / noise, 0.7 * recent)
+        belief, sureness = 1 / (1 + max(recent - _IMPULSE, 0)), abs(mean) ** 2 / power
+        decided[n], trust[n], ratio = mean / sureness, belief * sureness, seen / mean
+        spread = noise / (2 * belief * abs(amplitude * mean) ** 2) + phase_variance
         phase += phase_variance / spread * ratio.imag
         frequency += covariance / spread * ratio.imag
-        amplitude *= 1 + trust[n] * min(0.02 + 2 * turn, 0.5) * min(max(ratio.real - 1, -1), 1)
+        amplitude *= 1 + belief * min(0.02 + 2 * turn, 0.5) * min(max(ratio.real * sureness - 1, -1), 1)
         frequency_variance -= covariance**2 / spread
         covariance -= phase_variance * covariance / spread
         phase_variance -= phase_variance**2 / spread
@@ -87,3 +94,18 @@ def follow_phase(
         covariance += frequency_variance
         frequency_variance += _FREQUENCY_WANDER**2 + turn**3
     return decided, trust
+
+
+@fast_kernel
+def _soft_decision(seen: complex, points: Complexes, noise: float) -> tuple[complex, float, float]:
+    """The mean and mean power of the point sent, and the squared distance to the nearest."""
+    nearest = 1e30
+    for point in points:
+        nearest = min(nearest, (seen - point).real ** 2 + (seen - point).imag ** 2)
+    mean, power, total = 0j, 0.0, 1e-30
+    for point in points:
+        nats = ((seen - point).real ** 2 + (seen - point).imag ** 2 - nearest) / noise
+        if nats < _RULED_OUT:
+            chance = math.exp(-nats)
+            mean, power, total = mean + chance * point, power + chance * abs(point) ** 2, total + chance
+    return mean / total + 1e-6, power / total + 1e-12, nearest

@@ -3,7 +3,7 @@
 import pytest
 
 from railber.harness.measuring.emulated_channel import link_through, simulated_channel
-from support.plans import make_point, rayleigh
+from support.plans import make_point, measure, rayleigh
 
 ADJACENT = {"modem__modulation": "bpsk", "modem__bit_rate": "64 kbps", "modem__rolloff": 0.3, "link__ebn0": 20}
 ADJACENT |= rayleigh(131) | {"interferer__kind": "modem", "interferer__ratio": -30, "interferer__offset": "75 kHz"}
@@ -60,3 +60,10 @@ def test_tracking_makes_few_more_errors_than_ideal(case):
     print(case, ideal, tracking)
     assert ideal > 50
     assert tracking < ratio * ideal
+
+
+@pytest.mark.parametrize(("modulation", "ebn0_db"), [("16qam", 5.0), ("qpsk", 2.4)])
+def test_a_code_needs_no_pilots_in_noise(modulation, ebn0_db):
+    """Hard decisions slip at the SNR where a code works, which cost 16QAM 2 dB."""
+    keys = {"modem__modulation": modulation, "modem__fec": "conv-k7", "frame__pilot_spacing": 0, "link__ebn0": ebn0_db}
+    assert measure(**keys, stop__bits=500_000).measured.loss_db < 0.6
