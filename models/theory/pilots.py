@@ -20,6 +20,9 @@ from .diversity import Branches
 
 _WIDEST = 0.45
 """The receiver's bandwidth is at most this many cycles from pilot to pilot."""
+_BLIND_BANDWIDTH = 1.1 * 2**0.25
+"""In Dopplers. The receiver's filter must be a tenth wider than Jakes's spectrum to pass its peaks, and is the next of
+a ladder of widths that are the root of two apart."""
 _WORTH_TWO_PASSES = 0.4
 """Where pilots alone add this share to the noise, the receiver feeds its decisions back twice."""
 _LEVELS_DB = np.arange(-10.0, 42, 2)
@@ -39,7 +42,7 @@ class Pilots:
     span: float
     """How long a stretch one estimate covers."""
     doppler: float
-    margin: float = 1.0
+    margin: float = _BLIND_BANDWIDTH
     """The receiver's bandwidth in Dopplers."""
 
     @property
@@ -51,6 +54,14 @@ class Pilots:
     def known_share(self) -> float:
         """A preamble helps only as far as the gain holds still."""
         return 1 / self.spacing + self.preamble / self.period / max(self.unknowns * self.period, 1)
+
+    @property
+    def beyond_the_band(self) -> tuple[float, float]:
+        """The shares of Jakes's spectrum that the receiver's widest band misses, and that pilots alias into it."""
+        cycles = max(self.doppler * self.spacing, _WIDEST)
+        centres = np.arange(math.ceil(cycles) + 1)
+        low, high = (np.arcsin(np.clip((centres + side) / cycles, -1, 1)) / math.pi for side in (-_WIDEST, _WIDEST))
+        return 1 - float(high[0] - low[0]), 2 * float(np.sum(high[1:] - low[1:]))
 
 
 @lru_cache(maxsize=16)
@@ -80,6 +91,8 @@ class PilotLoss:
     """Of all antennas."""
     soft: bool = False
     """Whether a decoder follows. It fails on long fades, within which no strong symbols help the estimate."""
+    jakes_share: float = 1.0
+    """Of the scatter. Other spectra are narrower, and are taken to fit within the receiver's band."""
 
     def left_db(self, snr_db: Reals) -> Reals:
         pilots, snr = self.pilots, 10 ** (snr_db / 10)
@@ -90,14 +103,22 @@ class PilotLoss:
         risen = 1 - j0(2 * np.pi * pilots.doppler * _LAGS / pilots.unknowns) ** 2
         around = snr[:, None, None] * scattered.sum() * risen[:, None] * _FADES * (not self.soft)
         around += np.minimum(snr * powers.sum(), 2 * len(powers) ** 0.5 / nearest**2)[:, None, None]
+        # Decisions are first made with the gains that the pilots alone give.
+        known = pilots.known_share
+        around *= (self._left(snr, pilots.unknowns / known / snr) / snr)[:, None, None]
         information, variance = (
             np.average(np.interp(10 * np.log10(around), _LEVELS_DB, each).mean(axis=2), 1, np.sinc(_LAGS) ** 2)
             for each in payload_symbols(self.modulation)
         )
-        known = pilots.known_share
         told, trusted = known + (1 - known) * information, 1 - (1 - known) * variance
         passes = 1 + (pilots.unknowns * pilots.spacing * len(powers) > _WORTH_TWO_PASSES)
         left = np.maximum(1 - told / trusted, 0) ** (2 * passes)
-        blind = (pilots.unknowns * ((1 - left) / told + left / known) / snr)[:, None]
-        errors = scattered * blind / (scattered + blind)
-        return 10 * np.log10((1 - errors.sum(axis=1) / powers.sum()) / (1 / snr + errors @ powers / powers.sum()))
+        return 10 * np.log10(self._left(snr, pilots.unknowns * ((1 - left) / told + left / known) / snr))
+
+    def _left(self, snr: Reals, blind: Reals) -> Reals:
+        """The Es/N0 that is left where each gain is found with the error `blind`, before a Wiener filter shrinks it."""
+        direct, scattered = np.array(self.branches).T
+        missed, folded = (share * self.jakes_share for share in self.pilots.beyond_the_band)
+        powers, kept, blinds = direct + scattered, scattered * (1 - missed), blind[:, None] + scattered * folded
+        errors = scattered * missed + kept * blinds / (kept + blinds)
+        return (1 - errors.sum(axis=1) / powers.sum()) / (1 / snr + errors @ powers / powers.sum())

@@ -44,6 +44,7 @@ _SHORTEST_PAYLOAD = 64
 _EQUALISER_FLOORS = 1e-4, 1e-3
 """Ideal and tracking. Under this and a hundredth of the echoes' power, rare failures may make most errors."""
 _RARE_ECHOES = 1e-7, "rare mixes of paths make errors that draws do not show, so a BER this low is only a best case"
+_UNKNOWN_ALIASES = 1.0, "fading of this spectrum may outrun the pilots, so the BER is only a best case"
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,13 @@ class Link:
         if not (self.tracks and self.pilot_spacing and self._fading.scattered_power) or modulation.differential:
             return None
         branches = (self._branches if self.rakes else None) or flat_branch(self._fading)
-        return PilotLoss(self._pilots, modulation, branches * self.modem.receive_antennas, bool(self.frame.fec))
+        jakes = sum(tap.scattered_power for tap in self._fading.taps if tap.spectrum == "jakes")
+        share = jakes / self._fading.scattered_power
+        return PilotLoss(self._pilots, modulation, branches * self.modem.receive_antennas, bool(self.frame.fec), share)
+
+    @property
+    def _is_undersampled(self) -> bool:
+        return bool(self._pilot_loss and self._pilot_loss.jakes_share and self._pilots.beyond_the_band[0] > 0)
 
     @cached_property
     def _products(self) -> int:
@@ -127,10 +134,11 @@ class Link:
             plain = Differential(*basics, antennas, self._carrier_turn())
             if coded and fading.scattered_power and fading.doppler_hz:
                 losses.append(AsGoodAs(plain, replace(plain, fading=replace(fading, doppler_hz=0.0))))
-        # An equaliser's loss already holds that of its pilots.
-        if (pilots := self._pilot_loss) and not self.equalises:
+        # An equaliser's loss already holds that of its pilots, if they can follow the fading.
+        if (pilots := self._pilot_loss) and (self._is_undersampled or not self.equalises):
             usual_db = np.array([_USUAL_EBN0_DB + self.modem.snr_less_ebn0_db])
-            if coded or losses or usual_db - pilots.left_db(usual_db) > _NEGLIGIBLE_LOSS_DB:
+            is_costly = usual_db - pilots.left_db(usual_db) > _NEGLIGIBLE_LOSS_DB
+            if coded or losses or is_costly or self._pilots.beyond_the_band[0]:
                 losses.append(pilots)
         return Lossy(*basics, coded or plain, tuple(losses)) if losses else coded or plain
 
@@ -156,7 +164,8 @@ class Link:
         if self.equalises:
             design = self.conditions.design if self.tracks else self._fading
             pilots, longest = replace(self._pilots, margin=_TAP_BANDWIDTH), design.longest_delay_s * rate_hz
-            equaliser = Equaliser(longest, self._isi(design), pilots, not self.tracks, self._pilot_loss)
+            otherwise = None if self._is_undersampled else self._pilot_loss
+            equaliser = Equaliser(longest, self._isi(design), pilots, not self.tracks, otherwise)
         still = self._fading.doppler_hz * self._coded_s < _STILL_CYCLES and not self._hops
         return EchoLoss(sampling, self.frame.modulation, equaliser, self._products, coded if still else None)
 
@@ -205,4 +214,8 @@ class Link:
         faint = self.frame.fec and self.modem.data_bits_per_symbol / self.modem.receive_antennas < _FAINT_BITS
         if self._pilot_loss and self._pilots.doppler * self.pilot_spacing > _SPARSE_PILOTS[bool(faint)]:
             error = replace(error, worse_db=error.worse_db + 1)
+        if self._is_undersampled:
+            error = replace(error, factor=3.0, floor_cause="fading that outruns the pilots sets")
+        elif self._pilot_loss and self._pilots.beyond_the_band[0]:
+            error = replace(error, best_case_under=_UNKNOWN_ALIASES)
         return error

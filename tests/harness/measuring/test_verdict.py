@@ -50,7 +50,7 @@ def test_no_margin_rests_on_what_an_equaliser_might_do_at_best(tmp_path, ebn0_db
 
 
 def test_a_lax_target_does_not_excuse_a_receiver():
-    keys = {"link__ebn0": 25, "frame__pilot_spacing": 60, "verdict__target_ber": 0.4, **rayleigh(131)}
+    keys = {"link__ebn0": 25, "frame__pilot_spacing": 0, "verdict__target_ber": 0.4, **rayleigh(20)}
     result = measure(**keys)
     assert result.measured.ber > 10 * result.predicted.ber
     assert (result.verdict, result.agreement, result.target) == ("fail", "fail", "met")
@@ -189,7 +189,7 @@ def test_an_unmodelled_loss_fails_and_the_snr_is_blamed(channel):
 
 
 def test_a_receiver_that_cannot_keep_up_is_blamed_and_the_snr_is_not():
-    result = measure(**rayleigh(131), link__ebn0=20, frame__pilot_spacing=100, stop__bits=300_000)
+    result = measure(**rayleigh(131), link__ebn0=20, frame__pilot_spacing=0, stop__bits=300_000)
     assert result.verdict == "fail"
     assert result.reason.count("The modem falls short") == 1
     assert "SNR" not in result.reason

@@ -109,11 +109,28 @@ def test_pilots_cost_more_with_speed_and_a_closed_form_stands_where_they_cost_li
         tracking, ideal = (make_point(**CODED, **rayleigh(doppler_hz), **keys).curve for keys in ({}, IDEAL))
         return tracking.ebn0_db_for(1e-3) - ideal.ebn0_db_for(1e-3)
 
-    assert 0 < loss_db(3) < 0.1 < loss_db(26) < 0.3 < 0.6 < loss_db(131) < 1.2
+    assert 0 < loss_db(3) < 0.1 < loss_db(26) < 0.3 < 0.8 < loss_db(131) < 1.4
     kinds = [
         predict_point(make_point(**rayleigh(hz), **keys)).ber_kind for hz, keys in [(26, {}), (280, {}), (280, IDEAL)]
     ]
     assert kinds == ["exact", "approximate", "exact"]
+
+
+@pytest.mark.parametrize("doppler_hz", [130, 250])
+def test_what_sparse_pilots_cost_a_code_is_predicted_to_half_a_decibel(doppler_hz):
+    keys = CODED | rayleigh(doppler_hz) | {"link__ebn0": 5}
+    assert make_point(**keys).curve.ebn0_db_for(measure(**keys, stop__bits=600_000).measured.ber) == pytest.approx(
+        5, abs=0.5
+    )
+
+
+@pytest.mark.parametrize("doppler_hz", [600, 1000])
+def test_fading_that_outruns_the_pilots_has_a_floor_and_no_margin(doppler_hz):
+    result = measure(**rayleigh(doppler_hz), link__ebn0=50, stop__bits=50_000)
+    predicted = result.predicted
+    assert predicted.margin_db is None
+    assert 0.05 < predicted.ber_best < result.measured.ber < predicted.ber_worst
+    assert any("outruns the pilots" in warning for warning in predicted.warnings)
 
 
 def test_a_rake_reaches_the_matched_filter_bound_unless_a_path_is_whole_symbols_late():
