@@ -15,6 +15,8 @@ _FREQUENCY_DOUBT = 0.01
 _PHASE_WANDER, _FREQUENCY_WANDER = 1e-3, 1e-5
 _IMPULSE = 6.0
 """Times the noise's power, which noise passes once in 400. To distrust less would bias the amplitude low."""
+_NOISE_STEP = 0.15
+"""The noise is followed over about seven symbols. Distances to the nearest point may show only half of it."""
 _RULED_OUT = 10.0
 """In nats under the likeliest point."""
 _FEWEST_TO_POOL = 3
@@ -72,11 +74,13 @@ def follow_phase(
     amplitude, phase, frequency = abs(opening) + 1e-15, cmath.phase(opening), 0.0
     phase_variance, covariance, frequency_variance = 1.0, 0.0, doubt**2
     turn = 2 * math.pi * doppler
-    recent = 0.0
+    recent, lately = 0.0, noise
     for n in range(len(received)):
         seen = received[n] * cmath.exp(-1j * phase) / amplitude
         candidates = preamble[n : n + 1] if n < len(preamble) else points
-        mean, power, nearest = _soft_decision(seen, candidates, noise / amplitude**2)
+        # Between bursts of interference there is less noise than the preamble met, and decisions are surer.
+        mean, power, nearest = _soft_decision(seen, candidates, min(noise, 2 * lately) / amplitude**2)
+        lately += _NOISE_STEP * (nearest * amplitude**2 - lately) + 1e-30
         # Impulses last several symbols, and some of those land near a wrong point: so distrust lingers.
         recent = max(nearest * amplitude**2 / noise, 0.7 * recent)
         belief, sureness = 1 / (1 + max(recent - _IMPULSE, 0)), abs(mean) ** 2 / power
