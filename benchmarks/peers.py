@@ -48,6 +48,36 @@ def link(bits, ebn0_db, doppler_hz=None):
     )
 
 
+def random_bytes(bits):
+    values = np.random.default_rng(1).integers(256, size=1 << 16).tolist()
+    return [blocks.vector_source_b(values, True), blocks.head(1, bits // 8)]
+
+
+def gmsk_link(bits, ebn0_db):
+    """Its receiver is a discriminator, which needs several dB more than a coherent one."""
+    run(
+        *random_bytes(bits),
+        digital.gmsk_mod(SAMPLES_PER_SYMBOL, 0.3),
+        noise(ebn0_db - 3),
+        digital.gmsk_demod(SAMPLES_PER_SYMBOL),
+        blocks.null_sink(1),
+    )
+
+
+def ofdm_link(bits, packet_bytes):
+    """QPSK on 48 of 64 carriers, in packets. It has no code, which favours it, and so is given little noise."""
+    received = blocks.vector_sink_b()
+    run(
+        *random_bytes(bits),
+        blocks.stream_to_tagged_stream(1, 1, packet_bytes, "packet_length"),
+        digital.ofdm_tx(bps_payload=2),
+        channels.channel_model(0.2, 0, 1, [1], 1),
+        digital.ofdm_rx(bps_payload=2),
+        received,
+    )
+    assert 8 * len(received.data()) > 0.9 * bits, "the stock receiver skipped packets, and so did less work"
+
+
 def tone_source(samples):
     """The source and length that railber's emulator block is given too."""
     tone = np.exp(0.1j * np.arange(1 << 16)).tolist()
