@@ -124,10 +124,10 @@ def receive(plan: Plan, recording: Recording, frames: int | None, options: Optio
 
 
 def _note_compiling(options: Options) -> None:
-    from ..flowgraphs.dsp.kernels import load_compiler
+    from ..flowgraphs.dsp.compiling import load_compiler
 
     if load_compiler():
-        options.on_note("Compiling the signal processing, which takes about half a minute. Later runs will not wait.")
+        options.on_note("Compiling the signal processing, which takes about 20 s. Later runs will not wait.")
 
 
 def _report(results: Results) -> str:

@@ -5,11 +5,9 @@ by processes. Numba's cache watches only the file that a kernel is in, so a kern
 """
 
 from collections.abc import Callable
-from multiprocessing.synchronize import RLock
 from typing import Any, TypeVar
 
 from numba import njit
-from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,32 +28,3 @@ def fast_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A step that becomes part of each kernel that calls it, so that it may give vectors."""
     return njit(inline="always")(function)
-
-
-@exact_kernel
-def _nothing() -> None:
-    pass
-
-
-def load_compiler() -> bool:
-    """The first call of any kernel takes half a second. Made before a fork, it serves every worker.
-
-    True if this call found the cache of kernels empty or out of date.
-    """
-    kernel: Any = _nothing
-    misses = kernel.stats.cache_misses.total()
-    kernel()
-    return kernel.stats.cache_misses.total() > misses
-
-
-def compile_in_turn(lock: RLock) -> None:
-    """Of the processes that share `lock`, the first to need a kernel compiles it, and the rest load it."""
-
-    class Turns(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            lock.acquire()
-
-        def on_end(self, _: event.Event) -> None:
-            lock.release()
-
-    event.register("numba:compiler_lock", Turns())

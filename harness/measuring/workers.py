@@ -15,7 +15,7 @@ from multiprocessing.synchronize import RLock
 from typing import Any, Protocol, TypeVar
 
 from ...errors import FaultError
-from ...flowgraphs.dsp.kernels import compile_in_turn, load_compiler
+from ...flowgraphs.dsp.compiling import compile_in_turn, load_compiler
 from ...flowgraphs.modems.commands import abandon_commands
 
 Result = TypeVar("Result")

@@ -7,7 +7,8 @@ import sys
 SCRIPT = """
 import multiprocessing
 
-from railber.flowgraphs.dsp.kernels import exact_kernel, load_compiler
+from railber.flowgraphs.dsp.compiling import load_compiler
+from railber.flowgraphs.dsp.kernels import exact_kernel
 from railber.harness.measuring.workers import local_workers
 
 together = multiprocessing.get_context("fork").Barrier(3)
