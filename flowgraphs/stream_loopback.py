@@ -13,6 +13,7 @@ from .channel.draw import ChannelDraw
 from .counting.bert import trial_stretches
 from .counting.bit_counter import pattern_of, trial_tally
 from .counting.probes import SpectrumProbe, snapshot
+from .counting.reception import antennas_of
 from .counting.tally import Batch, Tally
 from .loopback import ARRIVAL_SPREAD, Loopback
 from .modems.transceiver import transceiver_for
@@ -33,8 +34,11 @@ class StreamLoopback(Loopback):
         return self._quiet_samples + self.modem.most_samples(self._bits)
 
     def run(self, seeds: Sequence[int], probe: bool = False) -> Batch:
-        scale = np.float32(1 / math.sqrt(self.channel.signal_power))
-        batches = [self._count(scale * self._emulated(seed), seed, probe and seed == seeds[0]) for seed in seeds]
+        batches = []
+        for seed in seeds:
+            samples = self._emulated(seed)
+            samples *= np.float32(1 / math.sqrt(self.channel.signal_power))
+            batches.append(self._count(samples, seed, probe and seed == seeds[0]))
         return Batch([batch.tallies[0] for batch in batches], batches[0].snapshot)
 
     def send(self, seeds: Sequence[int]) -> Complexes:
@@ -80,5 +84,5 @@ class StreamLoopback(Loopback):
         if not probe:
             return Batch(tallies)
         spectrum = SpectrumProbe(modem)
-        list(spectrum.process(samples))
+        spectrum.add(antennas_of(samples)[0])
         return Batch(tallies, snapshot(heard.constellation, spectrum, modem.sample_rate_hz))

@@ -201,8 +201,8 @@ def _keep_freed_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
         mallopt(most_arenas, 1)  # Each flowgraph has new threads, whose own arenas would start empty.
-        mallopt(trim_threshold, 64 << 20)
-        mallopt(mmap_threshold, 16 << 20)
+        mallopt(trim_threshold, 32 << 20)
+        mallopt(mmap_threshold, 8 << 20)
 
 
 def run_chain(*blocks: Any) -> None:

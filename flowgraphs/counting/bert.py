@@ -186,10 +186,13 @@ def _correlation_peak(pattern: Prbs, state: int, count: int, views: Bits) -> tup
     """The shift and alignment at which most bits match those sent, if that is beyond chance."""
     if not views.shape[1]:
         return 0, None
-    sent, heard = 1 - 2 * pattern.bits(state, count).astype(np.float32), 1 - 2 * views.astype(np.float32)
-    match = signal.fftconvolve(sent[None], (heard - heard.mean(axis=1, keepdims=True))[:, ::-1])
-    view, lag = divmod(int(np.argmax(np.abs(match))), match.shape[1])
-    if abs(match[view, lag]) < _CLEAR_PEAK * math.sqrt(min(count, views.shape[1])):
+    sent, peaks = 1 - 2 * pattern.bits(state, count).astype(np.float32), []
+    for bits in views:
+        match = signal.fftconvolve(sent, (np.float32(bits.mean()) - bits[::-1]) * np.float32(2))
+        peaks.append((float(match[lag := int(np.argmax(np.abs(match)))]), lag))
+    view = int(np.argmax([abs(peak) for peak, _ in peaks]))
+    peak, lag = peaks[view]
+    if abs(peak) < _CLEAR_PEAK * math.sqrt(min(count, views.shape[1])):
         return 0, None
     shift = lag + 1 - views.shape[1]
-    return shift, Alignment(view, bool(match[view, lag] < 0), pattern.advance(state, shift))
+    return shift, Alignment(view, peak < 0, pattern.advance(state, shift))

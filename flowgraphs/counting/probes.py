@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import fft
 
 from ...arrays import Complexes, Reals
 from ...models.modems.modem import Modem
@@ -13,7 +14,8 @@ from .snapshot import Snapshot
 
 _SYMBOLS = 1500
 _BINS = 256
-_SLICES = 120
+_SLICES, _AT_ONCE = 120, 1 << 17
+_WINDOW = np.blackman(_BINS).astype(np.float32)
 
 
 class SpectrumProbe(Stage):
@@ -27,15 +29,19 @@ class SpectrumProbe(Stage):
         self._spectra_wanted = math.ceil(modem.spectrogram_symbols * modem.samples_per_symbol / _BINS)
 
     def process(self, chunk: Complexes) -> Iterator[Complexes]:
-        samples = np.concatenate([self._left_over, antennas_of(chunk)[0]])
-        whole = len(samples) // _BINS * _BINS
-        spectra = np.fft.fftshift(
-            np.abs(np.fft.fft(samples[:whole].reshape(-1, _BINS) * np.blackman(_BINS))) ** 2, axes=1
-        )
-        self.power += np.sum(spectra, axis=0)
-        self.opening.extend(spectra[: self._spectra_wanted - len(self.opening)])
-        self._left_over = samples[whole:]
+        self.add(antennas_of(chunk)[0])
         yield chunk.copy()
+
+    def add(self, first: Complexes) -> None:
+        for start in range(0, len(first), _AT_ONCE):
+            samples = np.concatenate([self._left_over, first[start : start + _AT_ONCE]])
+            whole = len(samples) // _BINS * _BINS
+            spectra = np.fft.fftshift(
+                np.abs(fft.fft(samples[:whole].reshape(-1, _BINS) * _WINDOW)).astype(float) ** 2, axes=1
+            )
+            self.power += np.sum(spectra, axis=0)
+            self.opening.extend(spectra[: self._spectra_wanted - len(self.opening)])
+            self._left_over = samples[whole:]
 
     def spectrogram_db(self) -> list[list[int]]:
         if not self.opening:

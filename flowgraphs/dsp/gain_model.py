@@ -13,7 +13,7 @@ from scipy import fft
 from ...arrays import Complexes, Reals
 from .gain_smoother import GainFit, Observations, smooth, smooth_every_symbol
 from .kernels import fast_kernel
-from .mixing import mixed, mixed_at
+from .mixing import mixed_at, retune
 
 u64 = np.uint64
 
@@ -65,9 +65,9 @@ class GainModel:
     def _spectrum(self) -> Reals:
         return self._periodogram(self._scatter)
 
-    @cached_property
+    @property
     def _ray(self) -> Complexes:
-        return mixed(np.ones(self._count, np.complex64), self.ray_frequency, 0, self._amplitude)
+        return retune(np.full(self._count, self._amplitude, np.complex64), self.ray_frequency)
 
     @property
     def centre(self) -> float:
@@ -81,16 +81,18 @@ class GainModel:
         return self._with_ray(self.band.fit.gains(self._count)) if self.band else self._ray
 
     def refitted_gains(self, matched: Complexes, weights: Reals) -> Complexes:
-        """The same model fitted to an observation of every symbol."""
+        """The same model fitted to an observation of every symbol. It overwrites `matched`."""
         if self.band is None:
             return self._ray
-        scatter = mixed(_without(matched, weights, self._ray), -self.centre)
+        # At the ray's own frequency it is a constant.
+        _remove(retune(matched, -self.ray_frequency), weights, self._amplitude)
+        scatter = retune(matched, self.ray_frequency - self.centre)
         return self._with_ray(smooth_every_symbol(scatter, weights, self.width, self._snr))
 
     def _with_ray(self, centred_scatter: Complexes) -> Complexes:
-        gains = mixed(centred_scatter, self.centre)
-        gains += self._ray
-        return gains
+        gains = retune(centred_scatter, self.centre - self.ray_frequency)
+        gains += np.complex64(self._amplitude)
+        return retune(gains, self.ray_frequency)
 
     def _periodogram(self, seen: Observations) -> Reals:
         """By bin, with zero frequency in the middle. Pilots leave only so much of it unambiguous."""
@@ -200,11 +202,10 @@ def _fit_ray(matched: Complexes, weights: Reals, turns: Complexes) -> tuple[comp
 
 
 @fast_kernel
-def _without(matched: Complexes, weights: Reals, ray: Complexes) -> Complexes:
-    rest = np.empty(len(matched), np.complex64)
-    for n in range(len(rest)):
-        rest[n] = complex(matched[n].real - weights[n] * ray[n].real, matched[n].imag - weights[n] * ray[n].imag)
-    return rest
+def _remove(matched: Complexes, weights: Reals, gain: complex) -> None:
+    real, imag = np.float32(gain.real), np.float32(gain.imag)
+    for n in range(len(matched)):
+        matched[n] -= complex(weights[n] * real, weights[n] * imag)
 
 
 @fast_kernel

@@ -20,6 +20,12 @@ def mixed(samples: Complexes, cycles_per_sample: float, start: int = 0, gain: co
     return out
 
 
+def retune(samples: Complexes, cycles_per_sample: float) -> Complexes:
+    """The same in place. From zero, no vector spills into another block."""
+    _mix(samples, float(cycles_per_sample), 0, 1 + 0j, samples)
+    return samples
+
+
 @exact_kernel
 def _mix(samples: Complexes, cycles_per_sample: float, start: int, gain: complex, out: Complexes) -> None:
     # Blocks stand at fixed places, so that any chunking rounds alike.

@@ -167,7 +167,7 @@ def first_items(_: Any, vector: Any, count: Any) -> Any:
 
 @_intrinsic
 def load_parts(_: Any, samples: Any, index: Any) -> Any:
-    """The real parts of 16 complex items, and their imaginary parts."""
+    """The real and the imaginary parts of 16 complex items, or the even and the odd of 32 real ones."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         both = ir.VectorType(context.get_value_type(vector.real), 2 * LANES)
@@ -196,6 +196,16 @@ def interleave(_: Any, real: Any, imag: Any) -> Any:
 def if_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """In each lane, `then` if a > b."""
     return a(a, a, a, a), lambda _, builder, __, each: builder.select(builder.fcmp_ordered(">", *each[:2]), *each[2:])
+
+
+@_intrinsic
+def lanes_greater(_: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit n is set if a > b in lane n."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(LANES)), _INDEX)
+
+    return types.int64(a, a), code
 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:

@@ -25,7 +25,7 @@ from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
 from ..counting.bert import WRONG, Stretch
 from ..counting.views import Views
-from ..streams import Backlog
+from ..streams import BUFFER_ITEMS, Backlog
 from .transceiver import AnyModem, FrameDemodulator, Heard, Transceiver, transceiver_for
 
 ONLY_IN_RUNS = (
@@ -100,7 +100,9 @@ class StreamReceiver:
             yield self._decide(self._input.samples, math.inf)
 
     def whole(self, samples: Complexes) -> Heard:
-        return Heard(np.concatenate([*self.add(samples), *self.finish()], axis=1), self.meter, self.constellation)
+        pieces = (samples[start : start + BUFFER_ITEMS] for start in range(0, len(samples), BUFFER_ITEMS))
+        bits = [*(rows for piece in pieces for rows in self.add(piece)), *self.finish()]
+        return Heard(np.concatenate(bits, axis=1), self.meter, self.constellation)
 
     def meter(self, stretch: Stretch) -> Reals:
         powers, width = np.zeros((3, len(stretch.marks)), np.float32), self.views.width

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 
@@ -34,12 +34,13 @@ def convolve(rows: Bits) -> Bits:
     """c[i, j] = sum over k of g_j[k] b[i - k], modulo 2. Six zeros after the data return it to its first state."""
     steps = rows.shape[1] + MEMORY
     padded = np.pad(rows, ((0, 0), (MEMORY, MEMORY)))
-    coded = np.zeros((len(rows), steps, 2), np.uint8)
-    for output, generator in enumerate(GENERATORS):
-        for place in range(MEMORY + 1):
-            if generator >> place & 1:
-                coded[:, :, output] ^= padded[:, place : place + steps]
-    return coded.reshape(len(rows), -1)
+    outputs = [
+        reduce(
+            np.bitwise_xor, (padded[:, place : place + steps] for place in range(MEMORY + 1) if generator >> place & 1)
+        )
+        for generator in GENERATORS
+    ]
+    return np.stack(outputs, axis=2).astype(np.uint8, copy=False).reshape(len(rows), -1)
 
 
 @lru_cache(maxsize=8)
@@ -48,7 +49,7 @@ def air_positions(size: int) -> Integers:
     step = round(size * (3 - math.sqrt(5)) / 2)
     while math.gcd(step, size) != 1:
         step += 1
-    return np.arange(size) * step % size
+    return (np.arange(size) * step % size).astype(np.int32)
 
 
 @dataclass(frozen=True)

@@ -77,8 +77,11 @@ class ContinuousTransceiver(StreamTransceiver[Continuous]):
     def meter(self, symbols: Complexes, labels: Bits) -> Reals:
         """Noise is what third differences leave of received over sent, or over its mirror image if that is less."""
         modulation = self.modem.modulation
-        sent = np.array(modulation.points)[labels]
-        sent = np.cumprod(sent) if modulation.differential else sent
+        sent = (
+            np.cumprod(np.array(modulation.points)[labels]).astype(np.complex64)
+            if modulation.differential
+            else modulation.table[labels]
+        )
         if len(sent) < len(_THIRD_DIFFERENCE):
             return super().meter(symbols, labels)
         spread = np.convolve(np.abs(sent) ** -2, _THIRD_DIFFERENCE**2, "valid")

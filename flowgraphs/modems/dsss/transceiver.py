@@ -14,9 +14,10 @@ from ....models.propagation.fading import Fading
 from ....models.signal.pulse import raised_cosine, transmit_taps
 from ....models.theory.diversity import worth_combining
 from ...dsp.decisions import combine, previous_symbols
+from ...dsp.sections import in_sections
 from ...dsp.shaper import Shaper
 from ..single_carrier.framing import FrameFinder, Run
-from ..single_carrier.ideal import IdealDemodulator, Tuned
+from ..single_carrier.ideal import SECTION, IdealDemodulator, Tuned
 from ..single_carrier.preamble_search import Detection
 from ..single_carrier.setup import Setup
 from ..single_carrier.timing import SymbolClock, settled
@@ -66,6 +67,10 @@ class _IdealRake(IdealDemodulator):
     def _symbols(self, tuned: Tuned) -> tuple[Complexes, Complexes, Complexes]:
         if not self._setup.rake:
             return super()._symbols(tuned)
+        symbols, gains, metered = in_sections(len(tuned.times), SECTION, 1, lambda part: self._combined(tuned[part]))
+        return symbols, gains, metered
+
+    def _combined(self, tuned: Tuned) -> tuple[Complexes, Complexes, Complexes]:
         antennas, paths = tuned.antennas, self._paths(tuned)
         if self._setup.frame.modulation.differential:
             modes = np.concatenate([self._modes @ self._fingers(samples, tuned.times) for samples in antennas])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ....arrays import Complexes, Flags, Integers, Reals
 from ....models.modems.fhss.modem import Fhss
@@ -14,6 +15,7 @@ from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, feedback, previous_symbols
 from ...dsp.gain_smoother import Observations, smooth
 from ...dsp.phase_tracker import followed_decisions
+from ...streams import BUFFER_ITEMS
 from ..single_carrier.channel_tracking import PILOTLESS_SPACING
 from ..single_carrier.decoding import payload_bits
 from ..single_carrier.detection import Presence, preamble_noise, presence
@@ -150,18 +152,23 @@ class HoppingDemodulator:
         matched = received[:, heard] * (layout.template * ~layout.is_payload if sent is None else sent[heard]).conj()
         matched /= np.sqrt(np.sum(np.abs(matched) ** 2, axis=(0, 2), keepdims=True)) + 1e-30
         size = 16 * 2 ** math.ceil(math.log2(layout.length))
-        spectra = np.sum(np.abs(np.fft.fft(matched, size)) ** 2, axis=0)
 
         offsets = self._hopping.offsets_hz[channels] / self._symbol_rate_hz
         steps = math.ceil(CLOCK_RANGE * size * np.abs(self._hopping.offsets_hz).max() / self._symbol_rate_hz / 2)
         drifts = np.linspace(-CLOCK_RANGE, CLOCK_RANGE, 2 * steps + 1)
         spread = round(self._setup.doppler * size)
         bins = np.arange(-round(_FREQUENCY_DOUBT * size) - 2 * spread, round(_FREQUENCY_DOUBT * size) + 2 * spread + 1)
+        reach = bins[-1] + 2 * steps + 1
+        near = np.arange(-reach, reach + 1)
+        parts = np.array_split(matched, min(1 + matched.shape[1] * size // BUFFER_ITEMS, matched.shape[1]), axis=1)
+        spectra = np.concatenate(
+            [(np.abs(fft.fft(part, size).take(near, -1, mode="wrap")) ** 2).sum(0) for part in parts]
+        )
         rows, kernel = np.arange(len(spectra))[:, None], np.hanning(4 * spread + 3)
         scores = np.empty((len(drifts), len(bins)))
         for index, tried in enumerate(drifts):
             shifts = np.round(tried * size * offsets[heard, None]).astype(np.int64)
-            scores[index] = np.convolve(spectra[rows, (bins + shifts) % size].sum(axis=0), kernel, "same")
+            scores[index] = np.convolve(spectra[rows, bins + shifts + reach].sum(axis=0, dtype=float), kernel, "same")
             # Where the hops cannot tell drifts apart, the smallest wins.
             scores[index] *= 1 - 1e-6 * abs(tried / CLOCK_RANGE)
         drift, peak = np.unravel_index(np.argmax(scores), scores.shape)

@@ -8,9 +8,13 @@ import numpy as np
 from ....arrays import Complexes, Reals
 from ....models.modems.gmsk.waveform import Waveform, turns_at
 from ...counting.tally import Tally
+from ...dsp.noise_level import mean_power
+from ...dsp.sections import Arrays, in_sections
 
 BLOCK, _TERMS = 32, 4
 """A cubic over 32 symbols follows Doppler of 1% of the symbol rate to -50 dB."""
+
+_BLOCKS_AT_ONCE = 4096
 
 
 @cache
@@ -39,7 +43,12 @@ def _weighting(waveform: Waveform, size: int) -> tuple[Complexes, float]:
 def noise_powers(waveform: Waveform, received: Complexes, sent: Complexes) -> Reals:
     """For each row, which is a block: the noise that a cubic gain, fitted to it, leaves."""
     weighting, left = _weighting(waveform, sent.shape[1])
-    return _power((received - sent * (received / sent @ _projection(sent.shape[1]))) @ weighting).mean(axis=1) / left
+
+    def work(rows: slice) -> Arrays:
+        fitted = sent[rows] * (received[rows] / sent[rows] @ _projection(sent.shape[1]))
+        return [_power((received[rows] - fitted) @ weighting).mean(axis=1) / left]
+
+    return in_sections(len(sent), _BLOCKS_AT_ONCE, 0, work)[0]
 
 
 def diagnose(waveform: Waveform, received: Sequence[Complexes], sent: Complexes, frames: float) -> Tally:
@@ -52,7 +61,7 @@ def diagnose(waveform: Waveform, received: Sequence[Complexes], sent: Complexes,
     symbols, gains, metered, sent = (
         each[:, : each.shape[1] // size * size].reshape(-1, size) for each in (*received, sent)
     )
-    projection, sent_power = _projection(size), float(_power(sent).mean())
+    projection, sent_power = _projection(size), mean_power(sent)
     noises = noise_powers(waveform, metered, sent)
     wanted = gains * sent
     wanted *= np.where((symbols * wanted.conj()).real @ projection < 0, np.float32(-1), np.float32(1))
@@ -62,13 +71,13 @@ def diagnose(waveform: Waveform, received: Sequence[Complexes], sent: Complexes,
     powers = _power(examined)
     tone = abs(np.vdot(examined[:-1], examined[1:])) / (powers.sum() + 1e-300)
     return Tally(
-        signal=frames * float(_power(metered).mean()) / sent_power,
+        signal=frames * mean_power(metered) / sent_power,
         noise_gain=frames / sent_power,
         residual=frames * float(noises.mean()),
         preamble_residual=frames * float(noises.reshape(stretches, -1)[:, 0].mean()),
-        wanted_energy=float(_power(wanted).sum()),
-        error_energy=float(_power(errors).sum()),
-        error_along_wanted=float(np.sum((errors * wanted.conj()).real, dtype=float)),
+        wanted_energy=mean_power(wanted) * wanted.size,
+        error_energy=mean_power(errors) * errors.size,
+        error_along_wanted=float(np.einsum("ij,ij", errors.view(np.float32), wanted.view(np.float32), dtype=float)),
         frames_examined=1,
         symbols_examined=len(examined),
         error_power=float(powers.sum()),

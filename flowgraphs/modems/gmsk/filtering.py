@@ -15,8 +15,10 @@ from ....models.propagation.fading import Fading
 from ....models.signal.pulse import half_span
 from ...dsp.decisions import combine
 from ...dsp.pulse_filter import PulseFilter
+from ...dsp.sections import Arrays, in_sections
+from ...streams import BUFFER_ITEMS
 from ..single_carrier.setup import Setup
-from ..single_carrier.timing import decision_correction
+from ..single_carrier.timing import Correction, decision_correction
 from .sequence import Estimate
 
 _MOST_RETIMINGS = 3
@@ -59,7 +61,7 @@ def despread(waveform: Waveform, samples: Complexes, step: float) -> Complexes:
     half = math.ceil(places.max()) + _SINC_REACH
     taps = np.zeros(2 * half + 1, np.complex64)
     np.add.at(taps, near + half, weights[:, None] * np.sinc(near - places) * taper)
-    return oaconvolve(samples, taps, "same").astype(np.complex64)
+    return _convolved(samples, taps)
 
 
 def channel_filtered(samples: Complexes, step: float) -> Complexes:
@@ -67,12 +69,21 @@ def channel_filtered(samples: Complexes, step: float) -> Complexes:
     if step <= 2 * _CHANNEL_EDGE:
         return samples
     taps = firwin(2 * round(_CHANNEL_REACH * step) + 1, _CHANNEL_EDGE, window=("kaiser", 7), fs=step)
-    return oaconvolve(samples, taps.astype(np.float32), "same").astype(np.complex64)
+    return _convolved(samples, taps.astype(np.float32))
+
+
+def _convolved(samples: Complexes, taps: Complexes) -> Complexes:
+    def work(part: slice) -> Arrays:
+        return [oaconvolve(samples[part], taps, "same").astype(np.complex64, copy=False)]
+
+    return in_sections(len(samples), BUFFER_ITEMS, len(taps), work)[0]
 
 
 def read_at(setup: Setup, branches: list[Complexes], times: Reals, positions: Integers) -> Complexes:
     """By antenna, the symbols at these sample times, less the j^n of these positions."""
-    return np.array([setup.matched.read(samples, times) for samples in branches]) * turns_at(-positions)
+    symbols = np.array([setup.matched.read(samples, times) for samples in branches])
+    symbols *= turns_at(-positions)
+    return symbols
 
 
 def retimed(
@@ -83,14 +94,19 @@ def retimed(
     estimate: Callable[[Complexes], Estimate],
 ) -> tuple[Reals, Estimate]:
     """Estimate the symbols at these times, and again for as long as the decisions show the times worth correcting."""
-    found, turns = estimate(read_at(setup, branches, times, positions)), turns_at(positions)
+    found = estimate(read_at(setup, branches, times, positions))
     # A spreading code has its own timing loop.
     for _ in range(_MOST_RETIMINGS if len(setup.code) == 1 else 0):
-        received, gains = combine(found.received, found.gains)
-        received, gains, decided = (each.ravel() for each in (received * turns, gains, found.decided * turns))
-        correction = decision_correction(received, gains, decided, setup.rolloff, found.noise)
+        correction = _correction(found, turns_at(positions), setup.rolloff)
         if not correction.is_worthwhile(times.size):
             break
         times = times + setup.step * (correction.offset + correction.drift * np.arange(times.size).reshape(times.shape))
+        del found
         found = estimate(read_at(setup, branches, times, positions))
     return times, found
+
+
+def _correction(found: Estimate, turns: Complexes, rolloff: float) -> Correction:
+    received, gains = combine(found.received, found.gains)
+    received, decided = received * turns, found.decided * turns
+    return decision_correction(received.ravel(), gains.ravel(), decided.ravel(), rolloff, found.noise)

@@ -74,8 +74,10 @@ class FramedDemodulator:
     def _receive(self, branches: list[Complexes], origin: int, clock: SymbolClock, certain: Flags) -> Reception:
         frame, setup = self._frame, self._setup
         # The last sign's pulse reaches beyond its frame.
-        known = np.pad(np.tile(frame.known_bits, len(certain)), (0, TRELLIS_REACH * (len(setup.code) == 1)))
+        known = np.pad(
+            np.tile(frame.known_bits.astype(np.int8), len(certain)), (0, TRELLIS_REACH * (len(setup.code) == 1))
+        )
         estimator = partial(estimate, known=known, levels=frame.waveform.levels, doppler=setup.doppler)
-        positions = np.arange(len(known))
+        positions = np.arange(len(known), dtype=np.int32)
         times, found = retimed(setup, branches, clock.times(positions), positions, estimator)
         return frames_in(frame, found, origin + times[frame.length * np.arange(len(certain))], certain)

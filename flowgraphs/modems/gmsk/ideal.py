@@ -23,7 +23,7 @@ class IdealGmsk(IdealDemodulator):
         frame, frames = self._modem.frame, self._truth.burst.frames
         # The last sign's pulse reaches beyond its frame.
         known = np.pad(np.tile(frame.known_bits, frames), (0, TRELLIS_REACH * (len(self._modem.code) == 1)))
-        positions = np.arange(len(known))
+        positions = np.arange(len(known), dtype=np.int32)
         tuned = self._tuned(capture, self._centred(capture, window), positions)
         found = with_known_gains(*self._read(tuned, positions), known, frame.waveform.levels)
         yield frames_in(frame, found, tuned.times[: frames * frame.length : frame.length], np.ones(frames, bool))
@@ -38,5 +38,4 @@ class IdealGmsk(IdealDemodulator):
         setup = setup_for(modem, modem.sample_rate_hz, self._channel.fading)
         branches = [despread(waveform, samples, setup.step / self._speed) for samples in tuned.antennas]
         received = read_at(setup, branches, tuned.times, positions + self._truth.burst.lead)
-        gains = np.einsum("p,apn->an", overlaps(waveform, self._lateness), self._paths(tuned))
-        return received, gains.astype(np.complex64)
+        return received, self._through(overlaps(waveform, self._lateness), tuned)

@@ -5,6 +5,7 @@ sides, and the trellis searched again. Bits are changes of sign, so a gain whose
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -16,6 +17,8 @@ from ...dsp.decisions import combine
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
 from ...dsp.mixing import mixed
+from ...dsp.noise_level import mean_power
+from ...dsp.sections import Arrays, in_sections
 from .trellis import likelihoods, survivors
 
 _SLOWEST_AGILITY, _FASTEST_AGILITY = 0.005, 0.7
@@ -28,6 +31,8 @@ _LINE = 20
 _SMOOTHER_SPACING = 8
 """Lets the smoother follow Doppler up to 5% of the bit rate."""
 _PASSES = 2
+_LONGEST, _OVERLAP = 3 << 16, 4096
+"""More symbols are estimated in sections, as the trellis keeps 64 bytes for each."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,10 @@ class Estimate:
 def with_known_gains(received: Complexes, gains: Complexes, known: Integers, levels: Complexes) -> Estimate:
     """If each antenna has several rows, they are stretches that stand alone, all with the same `known` bits."""
     scale = np.float32(1 / (_rms(received) + 1e-30))
+    return _sectioned(received, lambda part: _decide(received[..., part], gains[..., part], known[part], levels, scale))
+
+
+def _decide(received: Complexes, gains: Complexes, known: Integers, levels: Complexes, scale: np.float32) -> Estimate:
     stretches = zip(*map(np.atleast_2d, combine(received * scale, gains * scale)), strict=True)
     found = zip(*(likelihoods(symbols, gain, known, levels) for symbols, gain in stretches), strict=True)
     windows, ratios = (np.reshape(each, received.shape[1:]) for each in found)
@@ -55,6 +64,23 @@ def with_known_gains(received: Complexes, gains: Complexes, known: Integers, lev
 
 def estimate(received: Complexes, known: Integers, levels: Complexes, doppler: float) -> Estimate:
     """`received` has a row for each antenna. `doppler`, in cycles a symbol, is only where the search starts."""
+    return _sectioned(received, lambda part: _estimate(received[:, part], known[part], levels, doppler))
+
+
+def _sectioned(received: Complexes, work: Callable[[slice], Estimate]) -> Estimate:
+    noises = []
+
+    def arrays(part: slice) -> Arrays:
+        found = work(part)
+        noises.append(found.noise)
+        return found.received, found.gains, found.decided, found.ratios
+
+    longest = max(_LONGEST // len(received), 4 * _OVERLAP)
+    centred, gains, decided, ratios = in_sections(received.shape[-1], longest, _OVERLAP, arrays)
+    return Estimate(centred, gains, decided, ratios, sum(noises) / len(noises))
+
+
+def _estimate(received: Complexes, known: Integers, levels: Complexes, doppler: float) -> Estimate:
     level = np.float32(_rms(received) + 1e-30)
     frequency = _residual_carrier(received, doppler)
     centred = np.array([mixed(row, -frequency, 0, 1 / level) for row in received])
@@ -114,4 +140,4 @@ def _residual_carrier(received: Complexes, doppler: float) -> float:
 
 
 def _rms(values: Complexes) -> float:
-    return math.sqrt(float(np.mean(np.square(values.real, dtype=float) + np.square(values.imag, dtype=float))))
+    return math.sqrt(mean_power(values))

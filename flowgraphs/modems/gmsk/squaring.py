@@ -12,9 +12,11 @@ from ....arrays import Complexes, Flags, Reals
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.single_carrier.modem import CAPTURE_RANGE
 from ...dsp.mixing import mixed
+from ...dsp.sections import Arrays, in_sections
+from ...streams import BUFFER_ITEMS
 from ..single_carrier.detection import detection_statistic
 from ..single_carrier.setup import Setup
-from ..single_carrier.timing import Correction, SymbolClock
+from ..single_carrier.timing import Correction, SymbolClock, likeliest_drift
 
 BLOCK = 16
 """Symbols over which the lines are taken to hold still."""
@@ -48,7 +50,14 @@ def holds_signal(symbols: Complexes) -> Flags:
 
 def squares(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) -> Complexes:
     """The filter's output, squared, twice for each of `count` symbols."""
-    return _squared(setup.matched.read_evenly(samples, clock.first, clock.step / 2, 2 * count))
+    step = clock.step / 2
+
+    def work(part: slice) -> Arrays:
+        return [
+            _squared(setup.matched.read_evenly(samples, clock.first + step * part.start, step, part.stop - part.start))
+        ]
+
+    return in_sections(2 * count, BUFFER_ITEMS, 0, work)[0]
 
 
 def beats(squared: Complexes) -> Complexes:
@@ -57,20 +66,12 @@ def beats(squared: Complexes) -> Complexes:
     return lower * upper.conj()
 
 
-def drift_of(beat: Complexes) -> float:
-    """The clock offset that lines the beats up best, leaning towards a small one."""
-    spectrum = np.abs(fft.fft(beat, fft.next_fast_len(32 * len(beat)))) ** 2
-    drifts = fft.fftfreq(len(spectrum)) / BLOCK
-    log_odds = spectrum * math.log(2) / (np.median(spectrum) + 1e-300) - (3 * drifts / CLOCK_RANGE) ** 2 / 2
-    return float(drifts[np.argmax(np.where(np.abs(drifts) <= 1.5 * CLOCK_RANGE, log_odds, -np.inf))])
-
-
 def blind_correction(setup: Setup, samples: Complexes, clock: SymbolClock, count: int, anchor: float) -> Correction:
     """The timing of `count` symbols, if they show it, for a clock that is within half a symbol at symbol `anchor`."""
     if count < _CLEAR_BEAT * BLOCK:
         return Correction(0.0, 0.0)
     beat = beats(squares(setup, samples, clock, count))
-    drift = drift_of(beat)
+    drift = likeliest_drift(beat, BLOCK)
     total = complex(beat @ np.exp(-2j * np.pi * drift * (BLOCK * (np.arange(len(beat)) + 0.5) - anchor)))
     if abs(total) ** 2 <= _CLEAR_BEAT * np.sum(np.abs(beat) ** 2):
         return Correction(0.0, 0.0)
@@ -101,7 +102,7 @@ def blind_times(setup: Setup, samples: Complexes) -> Reals:
     """The sample at which each symbol stands. They keep to a straight line wherever the signal is too weak to say."""
     count = int(len(samples) / setup.step)
     beat = beats(squares(setup, samples, SymbolClock(0.0, setup.step), count))
-    middles, drift = BLOCK * (np.arange(len(beat)) + 0.5), drift_of(beat)
+    middles, drift = BLOCK * (np.arange(len(beat)) + 0.5), likeliest_drift(beat, BLOCK)
     beat *= np.exp(-2j * np.pi * drift * middles)
     near = uniform_filter1d(beat, _TIMING_BLOCKS, mode="constant") + _STRAIGHTNESS * beat.mean()
     places = np.arange(-1, count + 2 + math.ceil(2 * CLOCK_RANGE * count))

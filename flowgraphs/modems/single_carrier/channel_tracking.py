@@ -13,6 +13,7 @@ from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
 from ...dsp.noise_level import is_uneven, noise_weights, weighted_feedback
 from ...dsp.phase_tracker import followed_decisions
+from ...dsp.sections import Arrays, in_sections
 from .detection import preamble_noise
 from .differential import carrier_turn
 
@@ -20,6 +21,8 @@ _ERRORS_WORTH_A_PASS = (0.015, 0.4)
 """Decisions are fed back once, and then twice, if the pilots' estimate adds these shares to the noise."""
 _UNEVEN_PASSES = 2
 """The first starts from gains that have followed the noise's peaks, and so underrates them."""
+_MOST_AT_ONCE, _OVERLAP = 1 << 19, 8192
+"""More symbols, over all branches, are tracked in sections."""
 PILOTLESS_SPACING = 16
 """Without pilots, the gain may move as fast as pilots this far apart could follow."""
 
@@ -46,8 +49,8 @@ class Tracked:
         return self._combined[1]
 
 
-def track_gains(frame: Frame, received: Complexes, doppler: float, before: Tracked | None = None) -> Tracked:
-    """`received` has a row of whole frames for each branch. `before` is of the same symbols, less well timed."""
+def track_gains(frame: Frame, received: Complexes, doppler: float, before: tuple[GainModel, ...] = ()) -> Tracked:
+    """`received` has a row of whole frames for each branch. `before` models the same symbols, less well timed."""
     rows = received.reshape(len(received), -1, frame.length)
     noise = preamble_noise(frame, rows.reshape(-1, frame.length)[:, : len(frame.preamble)])
     if frame.modulation.differential:
@@ -79,10 +82,34 @@ def stacked(rows: list[Complexes]) -> Complexes:
     return rows[0][None] if len(rows) == 1 else np.array(rows)
 
 
-def _track_pilots(frame: Frame, received: Complexes, noise: float, before: Tracked | None) -> Tracked:
-    points, (known, known_symbols, _) = frame.modulation.table, known_in(frame, received.shape[1])
-    seen = [pilot_observations(frame, row) for row in received]
-    likes = before.models if before else [None] * len(seen)
+def _track_pilots(frame: Frame, received: Complexes, noise: float, before: tuple[GainModel, ...]) -> Tracked:
+    (branches, count), (known, known_symbols, powers) = received.shape, known_in(frame, received.shape[1])
+    if branches * count <= _MOST_AT_ONCE:
+        return _track_section(frame, received, (known, known_symbols, powers), noise, before)
+    noises = []
+
+    def work(part: slice) -> Arrays:
+        # A gain is never extrapolated, so a section ends on a known symbol.
+        first, last = known.searchsorted([part.start, part.stop - 1])
+        within = known[first : last + 1] - part.start, known_symbols[first : last + 1], powers[first : last + 1]
+        tracked = _track_section(frame, received[:, part.start : known[last] + 1].copy(), within, noise, ())
+        noises.append(tracked.noise)
+        return [tracked.branch_gains]
+
+    gains = in_sections(count, max(_MOST_AT_ONCE // branches, 4 * _OVERLAP), _OVERLAP, work)[0]
+    return Tracked(received, gains, sum(noises) / len(noises))
+
+
+def _track_section(
+    frame: Frame,
+    received: Complexes,
+    within: tuple[Integers, Complexes, Reals],
+    noise: float,
+    before: tuple[GainModel, ...],
+) -> Tracked:
+    points, (known, known_symbols, powers) = frame.modulation.table, within
+    seen = [Observations(known, row.take(known) * known_symbols.conj(), powers) for row in received]
+    likes = before or [None] * len(seen)
     first = models = [GainModel(each, frame.pilot_spacing, noise, like) for each, like in zip(seen, likes, strict=True)]
     gains, noise = stacked([model.gains() for model in models]), sum(model.noise for model in models) / len(models)
     trust = None
@@ -97,6 +124,7 @@ def _track_pilots(frame: Frame, received: Complexes, noise: float, before: Track
     error = sum(2 * model.width * frame.pilot_spacing for model in models)
     for _ in range(bisect.bisect(_ERRORS_WORTH_A_PASS, error)):
         matched, weights = weighted_feedback(received, gains, points, noise, trust, known, known_symbols)
+        del gains
         gains = stacked([model.refitted_gains(*rows) for model, *rows in zip(models, matched, weights, strict=True)])
     return Tracked(received, gains, noise, tuple(first))
 
@@ -104,10 +132,15 @@ def _track_pilots(frame: Frame, received: Complexes, noise: float, before: Track
 def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Complexes:
     """Without pilots: follow each frame's phase forward, then smooth over the decisions."""
     decided, trust, noise = followed_decisions(rows, frame.preamble, frame.modulation.table, doppler)
-    places, weights = np.arange(frame.length), trust * np.abs(decided) ** 2
-    gains = [
-        GainModel(Observations(places, *seen), PILOTLESS_SPACING, noise).gains()
-        for branch in trust * rows * decided.conj()
-        for seen in zip(branch, weights, strict=True)
-    ]
-    return np.reshape(gains, (len(rows), -1))
+
+    def smoothed(part: slice) -> Arrays:
+        places, sent = np.arange(part.stop - part.start), trust[:, part] * decided[:, part].conj()
+        weights = trust[:, part] * np.abs(decided[:, part]) ** 2
+        gains = [
+            GainModel(Observations(places, *seen), PILOTLESS_SPACING, noise).gains()
+            for branch in rows[..., part] * sent
+            for seen in zip(branch, weights, strict=True)
+        ]
+        return [np.array(gains)]
+
+    return in_sections(frame.length, _MOST_AT_ONCE, _OVERLAP, smoothed)[0].reshape(len(rows), -1)

@@ -9,6 +9,7 @@ w = (v H H* + N0 I)^-1 h (Tuechler, Singer and Koetter, IEEE Trans. Signal Proce
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -22,7 +23,8 @@ from ...dsp.kernels import fast_kernel
 from ...dsp.mixing import mixed
 from ...dsp.mmse import apply_filters, cancel, design_filters, pad_for, uncertainty
 from ...dsp.noise_level import mean_power
-from .channel_tracking import known_in, pilot_observations
+from ...dsp.sections import Arrays, in_sections
+from .channel_tracking import known_in, pilot_observations, stacked
 from .detection import preamble_noise
 from .setup import Setup
 
@@ -44,6 +46,8 @@ _PILOT_BANDWIDTH = 0.45
 """In cycles from pilot to pilot: just inside the sampling theorem's half."""
 _POWER_MEMORY = 0.2
 """A tap that one pass underrates keeps this much of its power, so that the next can still find it."""
+_MOST_TAP_VALUES, _OVERLAP = 1 << 21, 4096
+"""Frames whose taps would take more are equalised in sections, which overlap by more than the smoother's memory."""
 
 
 def tap_lags(setup: Setup) -> Integers:
@@ -55,14 +59,17 @@ def tap_lags(setup: Setup) -> Integers:
 class _Equaliser:
     """The taps, the mean and variance of every symbol sent, and what those leave of the symbols received."""
 
-    def __init__(self, setup: Setup, received: Complexes) -> None:
-        self._frame, self._lags, (antennas, count) = setup.frame, len(tap_lags(setup)), received.shape
+    def __init__(self, setup: Setup, received: Complexes, section: slice) -> None:
+        self._frame, self._lags = setup.frame, len(tap_lags(setup))
+        antennas, count = len(received), section.stop - section.start
         self._block = int(min(max(_BLOCK_CYCLES / (setup.doppler + 1e-9), 4), _LONGEST_BLOCK))
         self._pad = pad = pad_for(self._lags)
         self._inside = slice(pad, pad + count)
-        self._known, self._known_symbols, _ = known_in(setup.frame, count)
+        known, symbols, _ = known_in(setup.frame, received.shape[1])
+        within = slice(*known.searchsorted([section.start, section.stop]))
+        self._known, self._known_symbols = known[within] + (pad - section.start), symbols[within]
         self._received = np.zeros((antennas, count + 2 * pad), np.complex64)
-        self._received[:, self._inside] = received
+        self._received[:, self._inside] = received[:, section]
         self._left = self._received.copy()
         self._taps = np.zeros((antennas, self._lags, count + 2 * pad), np.complex64)
         self.taps = self._taps[..., self._inside]
@@ -71,7 +78,7 @@ class _Equaliser:
         self._pin_known()
 
     def _pin_known(self) -> None:
-        self._means[self._inside][self._known], self._variances[self._inside][self._known] = self._known_symbols, 0
+        self._means[self._known], self._variances[self._known] = self._known_symbols, 0
 
     def cancel(self) -> None:
         cancel(self._received, self._taps, self._means, self._pad, self._left)
@@ -105,38 +112,58 @@ class _Equaliser:
         self.cancel()
 
 
+def _in_sections(setup: Setup, received: Complexes, work: Callable[[slice], Arrays]) -> tuple[Complexes, Complexes]:
+    longest = max(_MOST_TAP_VALUES // (len(received) * len(tap_lags(setup))), 4 * _OVERLAP)
+    symbols, gains = in_sections(received.shape[1], longest, _OVERLAP, work)
+    return symbols, gains
+
+
 def equalise_with_true_taps(
-    setup: Setup, received: Complexes, taps: Complexes, noise: float
+    setup: Setup, received: Complexes, taps: Callable[[slice], Complexes], noise: float
 ) -> tuple[Complexes, Complexes]:
-    """`received` is by antenna and symbol, and `taps` by antenna, lag and symbol."""
-    equaliser = _Equaliser(setup, received)
-    equaliser.taps[:] = taps
-    equaliser.cancel()
-    for _ in range(_PASSES - 1):
-        equaliser.believe(*equaliser.detect(float(noise)))
-    return equaliser.detect(float(noise))
+    """`received` is by antenna and symbol. `taps` gives those of some symbols, by antenna, lag and symbol."""
+
+    def work(section: slice) -> Arrays:
+        equaliser = _Equaliser(setup, received, section)
+        equaliser.taps[:] = taps(section)
+        equaliser.cancel()
+        for _ in range(_PASSES - 1):
+            equaliser.believe(*equaliser.detect(float(noise)))
+        return equaliser.detect(float(noise))
+
+    return _in_sections(setup, received, work)
 
 
 def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
     """Symbols and their gains, scaled so that what disturbs them has a power of 1."""
-    frame, lags, levels = setup.frame, tap_lags(setup), [mean_power(row) for row in received]
-    received = received * f32(math.sqrt(len(levels) / sum(levels)))
-    powers = _tap_powers(frame, received, len(lags) // 2)
-    best, late = received[levels.index(max(levels))], lags[powers.argmax()]
-    strongest = np.concatenate([best[late:], best[:late]])
+    levels = [mean_power(row) for row in received]
+    scale = math.sqrt(len(levels) / sum(levels))
+    powers = _tap_powers(setup.frame, received, tap_lags(setup)[-1], scale)
+    centre, width, noise = _doppler_band(
+        setup, received[levels.index(max(levels))], tap_lags(setup)[powers.argmax()], scale
+    )
+    received = stacked([mixed(row, -centre, 0, scale) for row in received])
+    # Echoes are all that disturbs a preamble beyond noise, so they are no stronger than that disturbance.
+    echoes = np.arange(len(powers)) != powers.argmax()
+    powers[echoes] *= min(1, 2 * noise / powers[echoes].sum())
+    powers[~echoes] = max(1 - powers[echoes].sum(), powers.max())
+    return _in_sections(setup, received, lambda part: _iterate(_Equaliser(setup, received, part), powers, width, noise))
+
+
+def _doppler_band(setup: Setup, received: Complexes, lag: int, scale: float) -> tuple[float, float, float]:
+    """From the strongest tap: the centre and width of every tap's spectrum, and what disturbs its preambles."""
+    frame, strongest = setup.frame, np.concatenate([received[lag:], received[:lag]])
+    strongest *= f32(scale)
     noise = preamble_noise(frame, strongest.reshape(-1, frame.length)[:, : len(frame.preamble)])
     band = GainModel(pilot_observations(frame, strongest), frame.pilot_spacing, noise)
     # Echoes on the pilots pass for scatter, with a centre of its own. The true one is within a Doppler of the peak.
     centre = min(max(band.centre, band.ray_frequency - setup.doppler), band.ray_frequency + setup.doppler)
     widest = min(_GREATEST_WIDTH * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
-    width = min(max(band.width, _LEAST_WIDTH * setup.doppler), widest)
+    return centre, min(max(band.width, _LEAST_WIDTH * setup.doppler), widest), noise
 
-    equaliser = _Equaliser(setup, np.array([mixed(row, -centre) for row in received]))
-    # Echoes are all that disturbs a preamble beyond noise, so they are no stronger than that disturbance.
-    echoes = np.arange(len(lags)) != powers.argmax()
-    powers[echoes] *= min(1, 2 * noise / powers[echoes].sum())
-    powers[~echoes] = max(1 - powers[echoes].sum(), powers.max())
-    doubts = np.array([equaliser.uncertainty_before_taps(powers) + f32(noise / 4)] * len(received))
+
+def _iterate(equaliser: _Equaliser, powers: Reals, width: float, noise: float) -> tuple[Complexes, Complexes]:
+    doubts = np.array([equaliser.uncertainty_before_taps(powers) + f32(noise / 4)] * len(equaliser.taps))
     for passes_left in reversed(range(_PASSES)):
         for lag, power in sorted(enumerate(powers.tolist()), key=lambda each: -each[1]):
             if power > _WEAKEST_TAP:
@@ -150,10 +177,10 @@ def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
     return equalised
 
 
-def _tap_powers(frame: Frame, received: Complexes, reach: int) -> Reals:
+def _tap_powers(frame: Frame, received: Complexes, reach: int, scale: float) -> Reals:
     """Each tap's mean power, by least squares on the part of each preamble that no payload reaches."""
     inside, inverse = _preamble_inverse(frame, reach)
-    fits = received.reshape(-1, frame.length).take(inside, axis=1, mode="clip") @ inverse
+    fits = received.reshape(-1, frame.length).take(inside, axis=1, mode="clip") @ inverse * scale
     return (fits.real**2 + fits.imag**2).sum(axis=0) / len(fits) + _WEAKEST_TAP
 
 

@@ -11,7 +11,7 @@ from ....arrays import Complexes, Integers, Reals
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.single_carrier.frame import Frame
 from ....models.signal.pulse import half_span
-from ...dsp.mixing import mixed
+from ...dsp.mixing import mixed, retune
 from ...dsp.noise_level import mean_power
 from .detection import Presence, preamble_frequency, preamble_noise, presence
 from .preamble_search import LONGEST_TEMPLATE, Detection, PreambleSearch, scout
@@ -210,7 +210,8 @@ class FrameFinder:
         preambles = preambles[:, some].reshape(-1, len(frame.preamble))
         # In fast fading each detection's own frequency may be anywhere in the Doppler spread.
         if abs(residual := preamble_frequency(frame, preambles)) > _WORTH_RETUNING:
-            branches = [mixed(samples, -residual / self._step) for samples in branches]
+            # Samples that were shifted already are a copy, and the rest a view of the window.
+            branches = [(retune if each.flags.owndata else mixed)(each, -residual / self._step) for each in branches]
         noise = preamble_noise(frame, preambles)
         clock = self._timed(branches[self._best], run.clock, some * float(frame.length), noise)
         snr = mean_power(preambles) * len(run.fingers) / noise

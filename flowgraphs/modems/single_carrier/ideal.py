@@ -13,10 +13,14 @@ from ...channel.draw import ChannelDraw
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, previous_symbols
 from ...dsp.mixing import mixed
+from ...dsp.sections import Arrays, in_sections
 from ..transceiver import Truth
 from .decoding import payload_bits
 from .equaliser import equalise_with_true_taps, tap_lags
 from .setup import Setup
+
+SECTION = 1 << 14
+"""So many symbols of every path's gain are held at once."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,11 @@ class Tuned:
     times: Reals
     draws: Sequence[ChannelDraw]
     channels: Integers | None = None
+
+    def __getitem__(self, symbols: slice) -> "Tuned":
+        return Tuned(
+            self.antennas, self.times[symbols], self.draws, None if self.channels is None else self.channels[symbols]
+        )
 
 
 class IdealDemodulator:
@@ -72,10 +81,17 @@ class IdealDemodulator:
         noise = self._channel.noise_power / self._modem.samples_per_symbol + 1e-6 * power
         if setup.should_equalise(1 / (noise / power + setup.echo_interference)):
             pulses = raised_cosine(tap_lags(setup)[:, None] - self._lateness, setup.rolloff)
-            taps = np.einsum("jp,apn->ajn", pulses, self._paths(tuned)).astype(np.complex64)
-            return *equalise_with_true_taps(setup, received, taps, noise), received[0]
-        flat = np.einsum("p,apn->an", raised_cosine(self._lateness, setup.rolloff), self._paths(tuned))
-        return *combine(received, flat.astype(np.complex64)), received[0]
+            equalised = equalise_with_true_taps(setup, received, lambda part: self._through(pulses, tuned[part]), noise)
+            return *equalised, received[0]
+        return *combine(received, self._through(raised_cosine(self._lateness, setup.rolloff), tuned)), received[0]
+
+    def _through(self, weights: Reals, tuned: Tuned) -> Complexes:
+        """Sums of the paths' gains: by antenna, any rows of `weights`, and symbol."""
+
+        def work(part: slice) -> Arrays:
+            return [np.einsum("...p,apn->a...n", weights, self._paths(tuned[part])).astype(np.complex64)]
+
+        return in_sections(len(tuned.times), SECTION, 0, work)[0]
 
     def _previous(self, tuned: Tuned, received: Complexes) -> Complexes:
         """What each symbol steps from."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....arrays import Bits, Complexes, Integers
+from ....arrays import Bits, Complexes, Flags, Integers
 from ....models.modems.single_carrier.frame import Frame
 from ...dsp.kernels import exact_kernel
 
@@ -11,19 +11,22 @@ u64 = np.uint64
 
 def frame_symbols(frame: Frame, payload_bits: Bits) -> Complexes:
     """A row of symbols, with preamble and pilots, for each row of bits."""
-    if frame.chains_steps or frame.symbols_per_word > 1:
+    if frame.symbols_per_word > 1:
         return frame.assemble(frame.points(payload_bits))
-    air_bits = np.ascontiguousarray(frame.encode(payload_bits))
-    return _map(air_bits, frame.bits_per_symbol, frame.modulation.table, frame.data_positions, frame.template)
+    air_bits, table = np.ascontiguousarray(frame.encode(payload_bits)), frame.modulation.table
+    return _chained(frame, _map(air_bits, frame.bits_per_symbol, table, frame.data_positions, frame.template))
 
 
 def decided_symbols(frame: Frame, labels: Integers) -> Complexes:
     """The symbols of whole frames, end to end, from a label for every one. Those of known symbols are ignored."""
+    rows = labels.reshape(-1, frame.length)
+    return _chained(frame, _look_up(rows, frame.modulation.table, frame.known_positions, frame.template)).ravel()
+
+
+def _chained(frame: Frame, points: Complexes) -> Complexes:
     if frame.chains_steps:
-        return frame.assemble(frame.modulation.table.take(frame.payload_part(labels))).ravel()
-    return _look_up(
-        labels.reshape(-1, frame.length), frame.modulation.table, frame.known_positions, frame.template
-    ).ravel()
+        _chain(points, frame.is_payload)
+    return points
 
 
 def air_bits(frame: Frame, labels: Integers) -> Bits:
@@ -63,6 +66,16 @@ def _look_up(labels: Integers, points: Complexes, known: Integers, template: Com
         for n in range(len(known)):
             symbols[row, u64(known[n])] = template[u64(known[n])]
     return symbols
+
+
+@exact_kernel
+def _chain(symbols: Complexes, is_payload: Flags) -> None:
+    """Each payload symbol steps on from the one before it."""
+    for row in range(len(symbols)):
+        latest = 1 + 0j
+        for n in range(len(is_payload)):
+            latest = (latest if is_payload[n] else 1 + 0j) * symbols[row, n]
+            symbols[row, n] = latest
 
 
 @exact_kernel

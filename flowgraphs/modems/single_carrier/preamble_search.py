@@ -74,8 +74,9 @@ class PreambleSearch:
         self._setup, self._frame, self._stride = setup, setup.frame, 2 * len(setup.code)
         self._template = _template(setup.frame)
         self._skipped = len(setup.frame.preamble) - self._template.symbols
-        self._filtered = _filter_coarsely(setup, window)
-        self._limited = limit(self._filtered, 16 * self._stride)
+        filtered = _filter_coarsely(setup, window)
+        self._limited = limit(filtered, 16 * self._stride)
+        self._filtered = filtered if len(setup.code) > 1 else self._limited
         self._tuning = self._stride, self._template.rotors, self._template.bins
 
     @cached_property

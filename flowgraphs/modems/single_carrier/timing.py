@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from ....arrays import Complexes, Reals
 from ....models.modems.modem import CLOCK_RANGE
@@ -21,6 +22,8 @@ GATE = 0.25
 """How far to each side an early-late gate looks, in symbols or chips."""
 _WORTH_RETIMING = 0.008
 """Symbols are read again if better timing would remove this share of the noise, which is 0.03 dB."""
+_MANY_RIPPLES, _POOLED = 4096, 8
+"""So many are pooled first, if the greatest drift turns them by little: it spares a huge transform."""
 _NEIGHBOURS = np.arange(1, 4)
 
 
@@ -142,11 +145,21 @@ def envelope_correction(setup: Setup, samples: Complexes, clock: SymbolClock, co
         part = phases[first : first + 1024]
         power = np.abs(setup.matched.read(samples, clock.times(first * block + np.arange(part.size * block) / 4))) ** 2
         part[:] = power.reshape(-1, block, 4).sum(axis=1)
-    ripples = phases[:, 0] - phases[:, 2] + 1j * (phases[:, 1] - phases[:, 3])
-    spectrum = np.abs(np.fft.fft(ripples, 32 * len(ripples))) ** 2
-    drifts = np.fft.fftfreq(len(spectrum)) / block
-    log_odds = spectrum * math.log(2) / (np.median(spectrum) + 1e-300) - (drifts / _TYPICAL_DRIFT) ** 2 / 2
-    return Correction(0.0, float(drifts[np.argmax(np.where(np.abs(drifts) <= 1.5 * CLOCK_RANGE, log_odds, -np.inf))]))
+    return Correction(0.0, likeliest_drift(phases[:, 0] - phases[:, 2] + 1j * (phases[:, 1] - phases[:, 3]), block))
+
+
+def likeliest_drift(ripples: Complexes, block: int) -> float:
+    """The clock offset that best lines up a timing phasor for each `block` symbols, leaning towards a small one."""
+    if len(ripples) > _MANY_RIPPLES and CLOCK_RANGE * block * _POOLED < 0.06:
+        ripples, block = np.add.reduceat(ripples, np.arange(0, len(ripples), _POOLED)), block * _POOLED
+    size = fft.next_fast_len(32 * len(ripples))
+    spectrum = np.abs(fft.fft((ripples / (np.abs(ripples).max() + 1e-300)).astype(np.complex64), size)) ** 2
+    reach = int(1.5 * CLOCK_RANGE * block * size)
+    bins = np.roll(np.arange(-reach, reach + 1), -reach)
+    drifts, usual = bins / (block * size), float(np.median(spectrum)) + 1e-300
+    return float(
+        drifts[np.argmax(spectrum[bins].astype(float) * math.log(2) / usual - (drifts / _TYPICAL_DRIFT) ** 2 / 2)]
+    )
 
 
 def decision_correction(

@@ -8,6 +8,7 @@ import numpy as np
 from ....arrays import Complexes
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, nearest_labels
+from ...dsp.sections import Arrays, in_sections
 from .channel_tracking import Tracked, pilot_gains, stacked, track_gains
 from .decoding import payload_bits
 from .detection import Presence
@@ -17,7 +18,7 @@ from .mapping import decided_symbols
 from .setup import Setup
 from .timing import SymbolClock, decision_correction
 
-_MOST_RETIMINGS = 3
+_MOST_RETIMINGS, _RAKE_SECTION = 3, 1 << 14
 _SNR_PER_PREAMBLE = 3
 """Up to this SNR for each preamble, their timing error is lost in the noise."""
 _HARMLESS_SPREAD = 0.05
@@ -60,8 +61,11 @@ class TrackingDemodulator:
                 if not correction.is_worthwhile(len(tracked.symbols)):
                     break
                 clock = clock.corrected(correction)
-                tracked = track_gains(frame, self._read(run, clock, frames), setup.doppler, tracked)
+                models = tracked.models
+                del tracked, received
+                tracked = track_gains(frame, received := self._read(run, clock, frames), setup.doppler, models)
             symbols, gains, metered = tracked.symbols, tracked.gains, self._metered(run, tracked)
+            del tracked
         starts = origin + run.origin + clock.times(frame.length * np.arange(frames))
         bits = payload_bits(frame, symbols, gains)
         return Reception(starts, certain, bits, symbols.reshape(shape), gains.reshape(shape), metered.reshape(shape))
@@ -73,8 +77,13 @@ class TrackingDemodulator:
             firsts = clock.times(run.fingers).tolist()
             return stacked([read(samples, first, clock.step, count) for samples in run.branches for first in firsts])
         # Symbol by symbol, so that all fingers meet the same samples while those are in the cache.
-        times = clock.times(np.arange(count)[:, None] + run.fingers)
-        return np.concatenate([run.rake.mixing @ self._setup.matched.read(each, times).T for each in run.branches])
+        mixing, matched = run.rake.mixing, self._setup.matched
+
+        def work(part: slice) -> Arrays:
+            times = clock.times(np.arange(part.start, part.stop)[:, None] + run.fingers)
+            return [np.concatenate([mixing @ matched.read(samples, times).T for samples in run.branches])]
+
+        return in_sections(count, _RAKE_SECTION, 0, work)[0]
 
     def _metered(self, run: Run, tracked: Tracked) -> Complexes:
         """The first antenna's signal. A differential rake has no gains to combine by, so the pilots give some."""
@@ -91,7 +100,9 @@ class TrackingDemodulator:
         frame, symbols, gains = self._setup.frame, tracked.symbols, tracked.gains
         decided = decided_symbols(frame, nearest_labels(symbols, gains, frame.modulation.table))
         if frame.modulation.differential:
-            own = tracked.branches * decided.conj()
-            around = sum(np.roll(own, shift, axis=1) for shift in (2, 1, -1, -2)) / np.float32(4)
-            symbols, gains = combine(tracked.branches, np.asarray(around))
+            own = tracked.branches * decided.conj() / np.float32(4)
+            around = np.roll(own, 2, axis=1)
+            for shift in (1, -1, -2):
+                around += np.roll(own, shift, axis=1)
+            symbols, gains = combine(tracked.branches, around)
         return symbols, gains, decided

@@ -61,7 +61,7 @@ def _shapes(bt: float, samples_per_bit: int) -> Complexes:
 
 def turns_at(positions: Integers) -> Complexes:
     """j^n."""
-    return _QUARTER_TURNS[positions & 3]
+    return _QUARTER_TURNS[positions.astype(np.int8) & 3]
 
 
 def modulated(signs: Integers, bt: float, samples_per_bit: int, first: int = 0) -> Complexes:
@@ -104,7 +104,7 @@ class Waveform:
         rows = sliding_window_view(filtered, size + 4)[symbols * size - 2] * turns_at(-symbols)[:, None]
         # A symbol's sign is that of its first chip, whose j^n has gained on the symbol's own.
         signs = chip_signs[::size] * (-1) ** (size // 2 * np.arange(len(bits)))
-        return np.linalg.lstsq(_terms(signs)[symbols].astype(complex), rows, rcond=None)[0]
+        return np.linalg.lstsq(np.stack(_terms(signs), axis=-1)[symbols].astype(complex), rows, rcond=None)[0]
 
     @cached_property
     def pulse(self) -> Complexes:
@@ -127,15 +127,16 @@ class Waveform:
 
     def _read(self, signs: Integers) -> Complexes:
         taps = (self._responses @ self.despreader).astype(np.complex64)
-        return (_terms(signs) @ taps.view(np.float32).reshape(-1, 2)).view(np.complex64)[..., 0]
+        read = np.zeros(signs.shape, np.complex64)
+        for tap, term in zip(taps, _terms(signs), strict=True):
+            read += tap * term
+        return read
 
 
-def _terms(signs: Integers) -> Reals:
+def _terms(signs: Integers) -> list[Reals]:
     """Round each symbol, what Laurent's first two pulses carry: signs, and products of three. Unknown ones are zero."""
     padded = np.pad(signs.astype(np.float32), [(0, 0)] * (signs.ndim - 1) + [(_PULSE_REACH, _PULSE_REACH)])
     products = padded[..., :-2] * padded[..., 1:-1] * padded[..., 2:]
     near = products[..., _PULSE_REACH - _PRODUCT_REACH - 1 :][..., : signs.shape[-1] + 2 * _PRODUCT_REACH]
-    return np.concatenate(
-        [sliding_window_view(padded, 2 * _PULSE_REACH + 1, -1), sliding_window_view(near, 2 * _PRODUCT_REACH + 1, -1)],
-        -1,
-    )
+    rows = (padded, _PULSE_REACH), (near, _PRODUCT_REACH)
+    return [values[..., n : n + signs.shape[-1]] for values, reach in rows for n in range(2 * reach + 1)]

@@ -67,3 +67,23 @@ def test_a_code_needs_no_pilots_in_noise(modulation, ebn0_db):
     """Hard decisions slip at the SNR where a code works, which cost 16QAM 2 dB."""
     keys = {"modem__modulation": modulation, "modem__fec": "conv-k7", "frame__pilot_spacing": 0, "link__ebn0": ebn0_db}
     assert measure(**keys, stop__bits=500_000).measured.loss_db < 0.6
+
+
+MOVING = {"channel__speed": "80 mph", "frame__payload_size": 100_000, "link__ebn0": 14}
+
+
+@pytest.mark.parametrize(
+    ("limit", "keys"),
+    [
+        ("single_carrier.channel_tracking._MOST_AT_ONCE", {"channel__fading": "rayleigh"}),
+        ("single_carrier.channel_tracking._MOST_AT_ONCE", {"frame__pilot_spacing": 0, "link__ebn0": 5}),
+        ("single_carrier.equaliser._MOST_TAP_VALUES", {"channel__fading": "cost207-ht", "modem__bit_rate": "64 kbps"}),
+        ("gmsk.sequence._LONGEST", {"channel__fading": "rayleigh", "modem__modulation": "gmsk"}),
+    ],
+)
+def test_a_frame_that_is_received_in_sections_has_the_errors_of_the_whole(monkeypatch, limit, keys):
+    whole = errors(MOVING | keys, "tracking", 1)
+    monkeypatch.setattr(f"railber.flowgraphs.modems.{limit}", 20_000)
+    assert 300 < whole < 5000
+    # Each section chooses its own bandwidth, so the counts differ as two receivers' do on the same noise.
+    assert abs(errors(MOVING | keys, "tracking", 1) - whole) < 2 * whole**0.5
