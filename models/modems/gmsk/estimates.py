@@ -47,7 +47,9 @@ def theory_of(link: Link, waveform: Waveform) -> Theory | None:
     detector: Detector = SequenceDetector(*basics, InNoise(waveform), antennas)
     loss_db, error = 0.0, None
     if in_noise:
-        detector = CodedSequence(*basics, in_noise, link._coded_s, antennas, hops=link._hops, waveform=waveform)
+        detector = CodedSequence(
+            *basics, in_noise, link.frame.code_rate, link._coded_s, antennas, hops=link._hops, waveform=waveform
+        )
         cycles = link.tracks * fading.doppler_hz * link._coded_s
         loss_db = _PILOTLESS_LOSS_DB * fading.scattered_power * cycles / (cycles + _HALF_LOSS_CYCLES) / antennas**0.5
         error = StatedError(0.7, 1.0) if fading.scattered_power else StatedError(0.3, 0.5)

@@ -225,3 +225,10 @@ def test_keys_that_it_has_no_use_for_are_named(railber):
 def test_what_cannot_be_built_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         make_point(**GMSK | keys)
+
+
+@pytest.mark.parametrize(("antennas", "doppler_hz", "ebn0_db"), [(1, 26, 7), (2, 26, 2.5), (1, 96, 6)])
+def test_a_code_gains_from_the_fades_in_its_own_frame_and_from_a_second_antenna(antennas, doppler_hz, ebn0_db):
+    keys = GMSK | FORMS["coded"] | rayleigh(doppler_hz) | {"modem__antennas": antennas, "link__ebn0": ebn0_db}
+    result = measure(**keys, modem__receiver="ideal", frame__payload_size=760, stop__bits=400_000)
+    assert abs(result.measured.loss_db) < 0.5
