@@ -34,6 +34,8 @@ _STILL_CYCLES = 0.3
 """Within this much of a Doppler cycle, a frame fades as a whole."""
 _WATERFALL_SNR = 4.0
 """About where a code works, and so where a coded rake's branches are counted."""
+_FINGER_REACH = 1.5
+"""In chips: a pulse's main lobe, from a finger that flanks its path."""
 _STRONGEST_PULSE = 3.0
 """Over the signal. One bit under a stronger pulse misleads a decoder alone, which no effective SNR describes."""
 _SPARSE_PILOTS, _FAINT_BITS = (0.15, 0.05), 0.75
@@ -169,6 +171,14 @@ class Link:
         still = self._fading.doppler_hz * self._coded_s < _STILL_CYCLES and not self._hops
         return EchoLoss(sampling, self.frame.modulation, equaliser, self._products, coded if still else None)
 
+    @property
+    def _has_symbol_late_paths(self) -> bool:
+        """Whether a finger on one path reads another's earlier symbol. The tracking rake cancels some of that."""
+        delays = np.array([tap.delay_s for tap in self._fading.taps]) * self.modem.symbol_rate_hz
+        apart = delays[:, None] - delays
+        chips_off = np.abs(apart - np.round(apart)) * len(self.modem.receive_filter.code)
+        return bool(np.any((np.round(apart) > 0) & (chips_off < _FINGER_REACH)))
+
     def _isi(self, fading: Fading) -> float:
         return from_db(-delay_spread_ceiling_db(fading, self.modem.symbol_rate_hz, self.modem.receive_filter.rolloff))
 
@@ -205,6 +215,8 @@ class Link:
             moves = self.frame.modulation.differential and self._fading.doppler_hz
             cause = "intersymbol interference and Doppler set" if moves else "intersymbol interference sets"
             error = StatedError(1.0, 1.5 if self.tracks else 1.0, 1.5, _RARE_ECHOES, cause)
+        if self.rakes and self.tracks and self._has_symbol_late_paths:
+            error = replace(error, factor=6.0)
         if self.equalises:
             least = min(_EQUALISER_FLOORS[self.tracks], self._isi(self._fading) / 100)
             why = "an equaliser's wrong decisions feed on themselves, so a BER this low is only a best case"

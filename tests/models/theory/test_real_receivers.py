@@ -18,6 +18,7 @@ from support.plans import make_point, measure, rayleigh
 
 CODED = {"modem__fec": "conv-k7"}
 IDEAL = {"modem__receiver": "ideal"}
+SYMBOLS_LATE = {"modem__modulation": "dqpsk", "modem__bit_rate": "400 kbps", "dsss__code": "barker-11"}
 HILLS = {"link__frequency": "400 MHz", "channel__fading": "cost207-ht", "channel__speed": "400 km/h"}
 
 
@@ -82,6 +83,7 @@ def test_coded_qpsk_is_within_half_a_decibel_of_decoding_drawn_frames(mph, ebn0_
         HILLS | IDEAL | {"link__ebn0": 22, "modem__equaliser": False},
         HILLS | {"link__ebn0": 12, "modem__bit_rate": "64 kbps"},
         HILLS | IDEAL | {"link__ebn0": 9, "modem__modulation": "dqpsk", "dsss__code": "barker-11"},
+        HILLS | SYMBOLS_LATE | {"link__ebn0": 16},
     ],
 )
 def test_a_measurement_lies_within_the_stated_error(keys):
