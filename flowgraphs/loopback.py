@@ -21,7 +21,7 @@ from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.tally import Batch
 from .modems.receiver import Captures, WindowedReceiver
 from .modems.transceiver import Truth, transceiver_for
-from .streams import Sink, Source, merged, run_chain, sample_type
+from .streams import Sink, Source, in_turns, merged, run_chain, sample_type
 
 _SILENCE = 128
 ARRIVAL_SPREAD = 16
@@ -98,6 +98,6 @@ class Loopback:
         constellation, spectrum = ConstellationProbe(transceiver.equalised, counter), SpectrumProbe(modem)
         captures = Captures(rate_hz, self.trial_samples, self.burst.frames, design.longest_delay_s, len(payloads))
         receiver = WindowedReceiver(transceiver, captures, demodulator, constellation if probe else counter)
-        run_chain(*before, *([spectrum] if probe else []), receiver)
+        run_chain(*in_turns(*before, *([spectrum] if probe else []), receiver))
         receiver.check_finished(len(payloads))
         return Batch(counter.tallies, snapshot(constellation.symbols, spectrum, rate_hz) if probe else None)

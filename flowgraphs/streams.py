@@ -5,8 +5,10 @@ These blocks keep theirs, and `run_chain` raises it.
 """
 
 import ctypes
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from itertools import chain, groupby, islice
 from typing import Any, TypeAlias
@@ -40,6 +42,7 @@ class Stage(gr.basic_block):
     def __init__(self, name: str, takes: Any, gives: Any) -> None:
         super().__init__(name, in_sig=[takes] if takes else None, out_sig=[gives] if gives else None)
         self.takes, self.gives = takes, gives
+        self.turn: AbstractContextManager[Any] = nullcontext()
         self.error: Exception | None = None
         self.on_stop: list[Callable[[], None]] = []
         """Called when its stream ends, or its flowgraph is stopped."""
@@ -74,9 +77,10 @@ class Stage(gr.basic_block):
                 raise FaultError(
                     "the flowgraph was locked or started again, which drops samples; make new blocks instead"
                 )
-            if not self._pending and not self._refill(input_items):
-                return _DONE
-            return self._write(output_items)
+            with self.turn:
+                if not self._pending and not self._refill(input_items):
+                    return _DONE
+                return self._write(output_items)
         except Exception as error:
             self.error = error
             return _DONE
@@ -201,8 +205,20 @@ def _keep_freed_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
         mallopt(most_arenas, 1)  # Each flowgraph has new threads, whose own arenas would start empty.
-        mallopt(trim_threshold, 32 << 20)
+        mallopt(trim_threshold, 64 << 20)
         mallopt(mmap_threshold, 8 << 20)
+
+
+def in_turns(*blocks: Any) -> tuple[Any, ...]:
+    """Let one of these stages work at a time, for a line in which none waits on anything outside it.
+
+    They share the GIL anyway. NumPy lets go of it at every step, and threads that wait for it would switch each time.
+    """
+    turn = threading.Lock()
+    for block in blocks:
+        if isinstance(block, Stage):
+            block.turn = turn
+    return blocks
 
 
 def run_chain(*blocks: Any) -> None:

@@ -10,7 +10,7 @@ from ..streams import Stage
 from .kernels import exact_kernel
 from .simd import COMPLEX_LANES, LANES, load, multiply_add, splat, splat_item, store
 
-_PIECE = 1 << 16
+_PIECE = 1 << 15
 """Samples that are made in one go: few enough to stay in the cache."""
 _AT_ONCE = 4
 """`_interpolate` spells out this many vectors, which share their taps."""
