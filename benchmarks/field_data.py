@@ -50,14 +50,14 @@ def gpx(folder, km):
     return predict("track.gpx")
 
 
-def measure(folder, arguments):
+def measure(folder, arguments, code=0):
     """CPU seconds and peak megabytes of the whole command."""
     command = [sys.executable, "-m", "railber", *arguments]
     _, status, usage = os.wait4(
         subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).pid, 0
     )
-    if status:
-        sys.exit(f"{command} failed")
+    if os.waitstatus_to_exitcode(status) != code:
+        sys.exit(f"{command} did not exit with {code}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 

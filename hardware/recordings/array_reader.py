@@ -1,10 +1,9 @@
-"""Reading samples that NumPy or MATLAB saved."""
+"""Reading samples that were saved as an array."""
 
-import math
-import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +11,20 @@ from ...errors import InputError
 from .recording import Recording, SampleType, agreed_rate
 from .scratch import Scratch
 
-NUMPY_MAGIC, MATLAB_MAGIC = b"\x93NUMPY", b"MATLAB"
-_MOST_MATLAB_VALUES = 1 << 24
-"""A MATLAB variable can only be read whole."""
-_RATE_NAMES = ("fs", "samplerate", "sample_rate", "samp_rate")
-_CHUNK = 1 << 18
+NUMPY_MAGIC = b"\x93NUMPY"
+_CHUNK = 1 << 16
+
+
+class Column(NamedTuple):
+    """Values that lie end to end in a file."""
+
+    offset: int
+    stored: np.dtype[np.generic]
+    length: int
+
+    def halves(self) -> list["Column"]:
+        half = self.length // 2
+        return [Column(self.offset + start * self.stored.itemsize, self.stored, half) for start in (0, half)]
 
 
 def read_numpy(path: Path, sample_rate_hz: float | None, usual_rate_hz: float | None) -> Recording:
@@ -24,46 +32,39 @@ def read_numpy(path: Path, sample_rate_hz: float | None, usual_rate_hz: float | 
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError, SyntaxError, TokenError) as error:
         raise InputError(f"is cut off, or not an array of numbers ({error})") from None
-    return _recording(path, array, sample_rate_hz, usual_rate_hz)
-
-
-def read_matlab(path: Path, sample_rate_hz: float | None, usual_rate_hz: float | None) -> Recording:
-    from scipy import io
-
-    try:
-        sizes = {name: math.prod(shape) for name, shape, kind in io.whosmat(path) if _is_numeric(kind)}
-        long = [name for name, size in sizes.items() if size > 64]
-        if len(long) != 1:
-            raise InputError(f"must hold one long array of samples, but has {', '.join(long) or 'none'}")
-        if sizes[long[0]] > _MOST_MATLAB_VALUES:
-            raise InputError(f"holds over {_MOST_MATLAB_VALUES:,} values; write them with fwrite, as raw IQ")
-        rates = [name for name, size in sizes.items() if size == 1 and name.lower() in _RATE_NAMES]
-        variables = io.loadmat(path, variable_names=long + rates)
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError("is in MATLAB's format 7.3; save it with -v7") from None
-    except (ValueError, TypeError, IndexError, OSError, zlib.error, io.matlab.MatReadError) as error:
-        raise InputError(f"is cut off or damaged ({error})") from None
-    if rates:
-        sample_rate_hz = agreed_rate(float(variables[rates[0]].real.item()), sample_rate_hz)
-    return _recording(path, variables[long[0]], sample_rate_hz, usual_rate_hz)
-
-
-def _is_numeric(matlab_class: str) -> bool:
-    return matlab_class in {"single", "double"} or "int" in matlab_class
-
-
-def _recording(path: Path, array: Any, rate_hz: float | None, usual_rate_hz: float | None) -> Recording:
-    note = f"The file states no sample rate, so the plan's {usual_rate_hz or 0:g} Hz was taken."
-    rate, notes = agreed_rate(None, rate_hz or usual_rate_hz), () if rate_hz else (note,)
-    stored, kind = array.dtype, array.dtype.kind
-    array = array.squeeze()
-    array = array.T if array.ndim == 2 and len(array) == 2 else array
-    if not (array.ndim == 1 if kind == "c" else kind in "fiu" and array.shape[1:] == (2,)):
-        raise InputError(f"holds {stored} of shape {array.shape}; it must be one complex vector, or columns of I and Q")
+    rate_hz, notes = rate_and_notes(sample_rate_hz, usual_rate_hz)
+    in_pairs = check_shape(array.shape if array.flags.c_contiguous else array.shape[::-1], array.dtype)
     sample_type = SampleType(array.real.dtype.str)
-    if isinstance(array, np.memmap) and array.flags.c_contiguous:
-        return Recording(path, sample_type, ((array.offset, array.nbytes),), rate, notes=notes)
-    scratch = Scratch(array[start : start + _CHUNK].tobytes() for start in range(0, len(array), _CHUNK))
-    return Recording(path, sample_type, ((0, array.nbytes),), rate, notes=notes, scratch=scratch)
+    if in_pairs:
+        return Recording(path, sample_type, ((array.offset, array.nbytes),), rate_hz, notes=notes)
+    return from_columns(path, path, Column(array.offset, array.dtype, array.size).halves(), sample_type, rate_hz, notes)
+
+
+def rate_and_notes(rate_hz: float | None, usual_rate_hz: float | None) -> tuple[float, tuple[str, ...]]:
+    note = f"The file states no sample rate, so the plan's {usual_rate_hz or 0:g} Hz was taken."
+    return agreed_rate(None, rate_hz or usual_rate_hz), () if rate_hz else (note,)
+
+
+def check_shape(shape: tuple[int, ...], stored: np.dtype[np.generic]) -> bool:
+    """Whether I and Q alternate, and are not all of one and then all of the other. The last axis varies fastest."""
+    axes = [size for size in shape if size != 1]
+    if not (len(axes) == 1 if stored.kind == "c" else stored.kind in "fiu" and len(axes) == 2 and 2 in axes):
+        raise InputError(f"holds {stored} of shape {tuple(axes)}; it must be one complex vector, or columns of I and Q")
+    return stored.kind == "c" or axes[1] == 2
+
+
+def from_columns(
+    path: Path, source: Path, columns: list[Column], sample_type: SampleType, rate_hz: float, notes: tuple[str, ...]
+) -> Recording:
+    """`source` holds I and Q as two columns, or by turns in one."""
+
+    def interleaved() -> Iterator[bytes]:
+        for start in range(0, columns[0].length, _CHUNK):
+            count = min(_CHUNK, columns[0].length - start)
+            parts = [np.fromfile(source, kind, count, offset=at + start * kind.itemsize) for at, kind, _ in columns]
+            if any(len(part) < count for part in parts):
+                raise InputError("is cut off: it is shorter than its header says")
+            yield np.column_stack(parts).astype(sample_type.component).tobytes()
+
+    scratch = Scratch(interleaved())
+    return Recording(path, sample_type, ((0, scratch.path.stat().st_size),), rate_hz, notes=notes, scratch=scratch)

@@ -45,8 +45,13 @@ def _read_zip(file: BinaryIO, sample_rate_hz: float | None) -> tuple[Scratch, Re
 
 
 def _unpacked(stream: IO[bytes], packed: BinaryIO) -> Iterator[bytes]:
+    return within_limits(iter(lambda: stream.read(1 << 20), b""), packed)
+
+
+def within_limits(parts: Iterator[bytes], packed: BinaryIO) -> Iterator[bytes]:
+    """The same parts, as they are unpacked from a file."""
     first, total = packed.tell(), 0
-    while part := stream.read(1 << 20):
+    for part in parts:
         total += len(part)
         if total > min(_FREE_BYTES + _GREATEST_RATIO * (packed.tell() - first), _MOST_BYTES):
             raise InputError(

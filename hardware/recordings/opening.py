@@ -7,6 +7,7 @@ from ...errors import InputError
 from . import array_reader, compressed, wav_reader
 from .file_meta_reader import HEADER_BYTES, is_file_meta, read_file_meta
 from .file_names import read_name
+from .matlab_reader import MATLAB_MAGIC, read_matlab
 from .raw_formats import RAW_FORMATS
 from .recording import Recording, SampleType, agreed_rate
 from .sigmf_reader import ARCHIVE, DATA, META, read_archive, read_pair, split_name
@@ -45,8 +46,8 @@ def _open(path: Path, raw_format: str | None, rate_hz: float | None, usual_rate_
         return wav_reader.read_wav(path, rate_hz, as_it_is=bool(raw_format))
     if start.startswith(array_reader.NUMPY_MAGIC):
         return array_reader.read_numpy(path, rate_hz, usual_rate_hz)
-    if suffix == ".mat" or start.startswith(array_reader.MATLAB_MAGIC):
-        return array_reader.read_matlab(path, rate_hz, usual_rate_hz)
+    if suffix == ".mat" or start.startswith(MATLAB_MAGIC):
+        return read_matlab(path, rate_hz, usual_rate_hz)
     if is_file_meta(start) or Path(f"{path}.hdr").is_file():
         return read_file_meta(path, path if is_file_meta(start) else Path(f"{path}.hdr"), rate_hz)
     named = read_name(path.name)

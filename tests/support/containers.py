@@ -57,8 +57,9 @@ def numpy(samples, rate_hz, shaped=np.asarray):
     return ["x.npy", "--sample-rate", f"{rate_hz} Hz"]
 
 
-def matlab(samples, rate_hz):
-    io.savemat("x.mat", {"iq": samples[:, None], "Fs": rate_hz, "comment": "a" * 100}, do_compression=True)
+def matlab(samples, rate_hz, form="5"):
+    variables = {"comment": "a" * 100, "iq": samples[:, None], "Fs": rate_hz}
+    io.savemat("x.mat", variables, format=form, do_compression=True)
     return ["x.mat"]
 
 
@@ -96,6 +97,7 @@ CONTAINERS = {
     "npy-rows": partial(numpy, shaped=lambda samples: np.array([samples.real, samples.imag])),
     "npy-columns": partial(numpy, shaped=lambda samples: np.column_stack([samples.real, samples.imag]).astype(">f8")),
     "mat": matlab,
+    "mat-4": partial(matlab, form="4"),
     "file-meta": partial(file_meta, detached=False),
     "file-meta-detached": partial(file_meta, detached=True),
     "gqrx": gqrx,

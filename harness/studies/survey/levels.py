@@ -111,7 +111,8 @@ def read_levels(table: DataTable, name: str, marks: Sequence[float]) -> Levels:
             at_floor |= (index == 0) & ~np.any(index < 0)
             at_ceiling = (index == scale.top) & ~np.any(index > scale.top)
         values = scale.zero_dbm + scale.step_db * index
-        warnings.append(f"column {found.heading!r} is read as {scale.title}")
+        rounding = ", whose steps of 2 dB leave the level in doubt by 1 dB" * (scale.step_db == 2)
+        warnings.append(f"column {found.heading!r} is read as {scale.title}{rounding}")
     else:
         marked |= (np.abs(values) >= _NO_LEVEL_DB) | ((values <= _LOWEST_LEVEL_DB) & (name == "level"))
         usual = np.isin(written.round(6), _LOSS_MARKS if name == "loss" else _HIGH_MARKS)

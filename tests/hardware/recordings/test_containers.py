@@ -100,3 +100,27 @@ def test_what_cannot_be_read_safely_is_refused():
 )
 def test_a_name_gives_the_frequency_and_rate(name, frequency_hz, rate_hz):
     assert read_name(name)[:2] == (frequency_hz, rate_hz)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("kind", ["complex128", "complex64", "int16", "float64", "uint8"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_matlab_variable_is_streamed_as_scipy_would_load_it(tmp_path, packed, kind, turned):
+    pairs = np.random.default_rng(1).integers(0, 200, (150_001, 2))
+    array = (pairs @ [[1], [1j]] if "complex" in kind else pairs).astype(kind)
+    variables = {"note": "odd", "a": [1, 2, 3], "a_long_name": array.T if turned else array, "fs": 48e3}
+    io.savemat(path := tmp_path / "x.mat", variables, do_compression=packed)
+    recording = open_recording(path)
+    expected = {"int16": pairs / 2**15, "uint8": (pairs - 127.5) / 128}.get(kind, pairs) @ [1, 1j]
+    assert recording.sample_rate_hz == 48e3
+    assert np.array_equal(np.concatenate([*recording.chunks()]), expected)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(InputError, match="cut off"):
+        open_recording(path, None, 48e3)
+
+
+def test_a_matlab_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("railber.hardware.recordings.compressed._FREE_BYTES", 1 << 20)
+    io.savemat(tmp_path / "x.mat", {"iq": np.zeros(1 << 20, complex)}, do_compression=True)
+    with pytest.raises(InputError, match="unpacks to over"):
+        open_recording(tmp_path / "x.mat", None, 48e3)
