@@ -116,10 +116,8 @@ class _Search:
         found = self._at(place_hz, may_scan=False)
         if found and found.is_sound:
             return found.correction
-        covering = [each for each in self._places_hz if abs(each - place_hz) < self._modem.bandwidth_hz]
-        centre_hz = covering[0] if covering and self._given.offset_hz is None else place_hz
-        is_off = abs(centre_hz - place_hz) > self._near_hz and self._occupancy.may_hold_signal(centre_hz)
-        if not is_off or self._occupancy.holds_another(place_hz, centre_hz):
+        centre_hz = self._centre_of_signal_on(place_hz) if self._given.offset_hz is None else place_hz
+        if abs(centre_hz - place_hz) <= self._near_hz:
             found = self._at(place_hz)
             return found and found.correction
         if abs(centre_hz - place_hz) < self._reach_hz:
@@ -128,6 +126,12 @@ class _Search:
         if centred and (not found or centred.recovery.beats(found.recovery, _RETUNING_GAIN_DB)):
             found = centred
         return found and found.correction
+
+    def _centre_of_signal_on(self, place_hz: float) -> float:
+        occupancy = self._occupancy
+        near = (each for each in self._places_hz if abs(each - place_hz) < self._modem.bandwidth_hz)
+        own = (each for each in near if occupancy.may_hold_signal(each) and not occupancy.holds_another(place_hz, each))
+        return next(own, place_hz)
 
     def elsewhere(self) -> Correction | None:
         """At the places that the spectrum suggests. With `--offset`, only at its mirror image."""
@@ -155,6 +159,14 @@ class _Search:
             may_scan = False
         return None
 
+    def _holds_another(self, place_hz: float, known_hz: float) -> bool:
+        """A brief burst does not show in the whole recording's spectrum. One channel of audio has no stated place."""
+        if self._given.sample_type.real:
+            return False
+        loudest = spectra_of(self.excerpts(place_hz)[0].part, len(self.spectra.power))
+        views = self._occupancy, Occupancy(self._modem, loudest, is_real=False)
+        return any(each.holds_another(place_hz, known_hz) for each in views)
+
     def refuse_if_ambiguous(self, chosen: Correction) -> None:
         """A neighbour may send the same waveform and pattern. Its frames must not stand in for the link's."""
         stated, occupancy, found_hz = self.stated[0], self._occupancy, chosen.offset_hz
@@ -163,10 +175,9 @@ class _Search:
         named = [each.offset_hz for each in self.stated] + [-stated.offset_hz] * is_turned
         if all(abs(each - found_hz) <= self._reach_hz for each in named):
             return
-        rivals = [
-            each for each in named if not self._given.sample_type.real and occupancy.holds_another(each, found_hz)
-        ]
-        if not rivals and not any(abs(each - found_hz) <= self._reach_hz for each in named):
+        rivals = [each for each in named if self._holds_another(each, found_hz)]
+        covers_its_place = any(abs(each - found_hz) < self._modem.receive_filter.chip_rate_hz / 2 for each in named)
+        if not rivals and not covers_its_place:
             shift = -1 if chosen.inverted else 1
             planned = [found_hz + shift * each.offset_hz for each in self._point.interferers]
             rivals = [

@@ -79,6 +79,27 @@ def test_any_container_with_any_faults_gives_the_clean_counts_and_says_what_it_d
     assert noted_rate_error(point["notes"]) == pytest.approx(rate_error, abs=1.5e-4 * off_rate)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_any_container_with_every_fault_and_dropped_samples_gives_the_clean_ber(receive, seed):
+    random = np.random.default_rng(100 + seed)
+    samples = heard(random)
+    write_samples("clean", samples, RATE_HZ)
+    clean = receive("clean")["measured"]
+    samples = shifted(faster(samples, random.uniform(-0.005, 0.005)), random.uniform(-110e3, 110e3)).conj() + 0.03
+    samples = np.delete(samples, random.integers(60_000, 240_000) + np.arange(random.integers(500, 4000)))
+    point = receive(*CONTAINERS[random.choice(list(CONTAINERS))](samples, RATE_HZ))
+    assert clean["ber_low"] < point["measured"]["ber"] < clean["ber_high"]
+    assert "dropped" in " ".join(point["notes"])
+
+
+def test_a_tuners_error_is_corrected_in_a_busy_band(receive):
+    random = np.random.default_rng(1)
+    samples = heard(random)
+    write_samples("clean", samples, RATE_HZ)
+    write_samples("busy", shifted(samples, 6e3) + shifted(foreign(random, len(samples), 5), -50e3), RATE_HZ)
+    assert_same(receive("busy"), receive("clean"))
+
+
 def test_a_stated_place_is_taken_though_a_stronger_link_is_beside_it(receive):
     random = np.random.default_rng(1)
     samples = heard(random)
@@ -208,6 +229,14 @@ def test_a_neighbour_is_not_scored_for_a_signal_that_gives_no_frame(railber, rec
     assert float(theirs.split()[0]) == pytest.approx(apart_hz, abs=1500)
     assert receive("both", "--offset", own)["verdict"] == "fail"
     assert receive("both", "--offset", theirs)["measured"]["frames_lost"] == 0
+
+
+def test_a_brief_weak_burst_at_the_stated_place_is_seen(receive, refusal):
+    random = np.random.default_rng(2)
+    neighbour = np.tile(shifted(heard(random), 64e3), 10)
+    neighbour[1_000_000:1_150_000] += foreign(random, 150_000, 0.35)
+    write_samples("both", neighbour, RATE_HZ)
+    assert "where the plan's carrier should be" in refusal("receive", "plan.toml", "both", "-o", "refused")
 
 
 def test_two_signals_away_from_the_stated_place_are_ambiguous_but_a_tone_or_an_image_is_not(receive, refusal):
