@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Complexes
-from .kernels import fast_kernel
+from .kernels import exact_kernel, fast_kernel
 from .simd import COMPLEX_LANES, complex_product, load, multiply_add, splat, store, window
 
 f32 = np.float32
@@ -33,7 +33,7 @@ def limit(samples: Complexes, block: int) -> Complexes:
     return out
 
 
-@fast_kernel
+@exact_kernel
 def correlate(samples: Complexes, template: Complexes, stride: int, first: int, out: Complexes) -> None:
     """Fills `out` with the sum over k of samples[first + n + k stride] template[k]*. Silence lies beyond `samples`."""
     turn, spare = splat(np.complex64(-1j)), np.empty(stride * (len(template) - 1) + 2 * COMPLEX_LANES, np.complex64)

@@ -128,15 +128,17 @@ def test_loss_doppler_and_both_offsets_move_a_tone_exactly():
 
 @pytest.mark.parametrize("clock_offset", [0, 80e-6, -900e-6])
 @pytest.mark.parametrize("taps", [Fading().taps, (flat_tap(2),), COST_207["cost207-ht"]])
-def test_output_is_the_same_for_any_chunk_size(taps, clock_offset):
-    channel = ChannelSettings(1e6, Fading(taps, 900, 6), -3, 0.1, 1234, clock_offset, arrival_spread=9)
+def test_output_is_the_same_for_any_chunk_size(monkeypatch, taps, clock_offset):
+    channel = ChannelSettings(1e6, Fading(taps, 9000, 6), -3, 0.1, 1234, clock_offset, arrival_spread=9)
     samples = gaussian(np.random.default_rng(1), 3 * 3000).astype(np.complex64)
     sink = blocks.vector_sink_c()
     run_chain(Source([samples], np.complex64), Emulator(channel, [5, 6, 7], 3000), sink)
     assert len(sink.data()) == len(samples)
-    for size in (7, 129, 3001):
+    monkeypatch.setattr("railber.flowgraphs.channel.emulator._SHORT_DRAW", 0)
+    for size in (7, 129, 3101):
         emulator = Emulator(channel, [5, 6, 7], 3000)
         pieces = [out for start in range(0, 9000, size) for out in emulator.process(samples[start : start + size])]
+        assert len(pieces) > 3
         assert np.array_equal(np.concatenate(pieces), np.array(sink.data(), np.complex64))
 
 

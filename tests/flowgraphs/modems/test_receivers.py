@@ -3,7 +3,7 @@
 import pytest
 
 from railber.flowgraphs.loopback import Loopback
-from railber.harness.measuring.emulated_channel import simulated_channel
+from railber.harness.measuring.emulated_channel import link_through, simulated_channel
 from railber.models.signal.modulation import MODULATIONS
 from support.plans import assert_on_theory, assert_within, at_16_kbd, make_point, measure, rayleigh
 
@@ -115,3 +115,12 @@ def test_the_link_cut_in_two_gives_the_same_counts():
     point = make_point(**rayleigh(20), **OFFSETS)
     link, seeds = Loopback(point.modem, simulated_channel(point)), point.seeds(range(5))
     assert link.receive(link.send(seeds), seeds) == link.run(seeds)
+
+
+@pytest.mark.parametrize("fading", ["rayleigh", "cost207-ht"])
+def test_a_trial_counts_the_same_alone_or_in_any_batch(fading):
+    point = make_point(channel__fading=fading, channel__speed="80 mph", channel__shadowing=6, link__ebn0=15)
+    link, seeds = link_through(point, simulated_channel(point)), point.seeds(range(30))
+    assert link.run(seeds).tallies == [
+        tally for part in (seeds[:1], seeds[1:4], seeds[4:]) for tally in link.run(part).tallies
+    ]
