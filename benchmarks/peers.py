@@ -71,6 +71,7 @@ def ofdm_link(bits, packet_bytes):
         *random_bytes(bits),
         blocks.stream_to_tagged_stream(1, 1, packet_bytes, "packet_length"),
         digital.ofdm_tx(bps_payload=2),
+        blocks.tag_gate(gr.sizeof_gr_complex),
         channels.channel_model(0.2, 0, 1, [1], 1),
         digital.ofdm_rx(bps_payload=2),
         received,
