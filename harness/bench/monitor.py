@@ -16,10 +16,15 @@ _EDGE = 16
 _GAIN_STEP, _PHASE_STEP_RAD, _LEVEL_ERROR = 0.1, 0.35, 0.3
 """What ripple in a radio's filters, and compression of a sync burst, may do to a sound trial."""
 _STANDARD_ERRORS = 7
+_NEARBY = np.array([1.0] * 8 + [0.0] * 3 + [1.0] * 8)
 _MOST_DISTORTION = 0.03
 """Of a trial's power. Any more that is unlike what was sent is not taken for the radios' own distortion."""
 _GLITCH_SHARE, _NOISE_PEAK = 0.01, 3.5
 """A short block may differ from what was sent by this share of its energy, and this many times the usual noise."""
+_LOUD = 0.25
+"""Of the mean energy. What is usual is judged by blocks above this, as most of a trial may be silence."""
+_LONGEST_CONSTANT = 256
+"""More samples of one value than a converter's noise would ever give."""
 _FINGERPRINT, _FINGERPRINT_BITS = 96, 6
 """So many samples make a fingerprint, at one place in two to this power."""
 _MIXERS = np.random.default_rng(0).integers(1 << 63, size=_FINGERPRINT, dtype=np.uint64) * np.uint64(2) + np.uint64(1)
@@ -33,8 +38,6 @@ class Comparison:
     """Whether all of it came through with one gain and no jump of phase, as it does through a cable."""
     residual_per_hz: float
     """The noise and distortion that the radios added in the signal's band."""
-    weakest_power: float
-    """The least received power per hertz of any stretch."""
 
 
 def noise_per_hz(quiets: Sequence[Complexes], band: SignalBand) -> float:
@@ -69,29 +72,39 @@ def compare(
 
     # Other samples in the trial's place must not pass for noise, and so loosen every limit.
     most_noise = 2 * quiet_per_hz * width_hz + _MOST_DISTORTION * sync_gain * short_energy.mean() / _SHORTEST_BLOCK
-    noise, gain = min(impairment, most_noise), np.sqrt(power_gain)
+    is_loud, gain = short_energy >= _LOUD * short_energy.mean(), np.sqrt(power_gain)
+    noise = min(max(impairment, float(np.median(residuals[is_loud])) / _SHORTEST_BLOCK), most_noise)
     errors = np.sqrt(noise / 2 / energy)
-    loudness = np.maximum(short_energy / np.median(short_energy), 1)
+    loudness = np.maximum(short_energy / np.median(short_energy[is_loud]), 1)
     whole = (
-        abs(gain - np.sqrt(sync_gain)) <= _LEVEL_ERROR * np.sqrt(sync_gain) + np.median(errors)
+        abs(gain - np.sqrt(sync_gain)) <= _LEVEL_ERROR * np.sqrt(sync_gain) + np.sqrt(noise / 2 / energy.mean())
         and np.all(np.abs(np.abs(gains) - gain) <= _GAIN_STEP * gain + _STANDARD_ERRORS * errors)
         and np.all(
             residuals <= _NOISE_PEAK * _SHORTEST_BLOCK * noise * loudness + _GLITCH_SHARE * gain**2 * short_energy
         )
         and _keeps_phase(gains, errors / max(gain, 1e-30))
     )
-    weakest = float(short_heard.min()) / _SHORTEST_BLOCK
-    return Comparison(power_gain, bool(whole), impairment / width_hz, weakest / width_hz)
+    return Comparison(power_gain, bool(whole), impairment / width_hz)
 
 
 def _keeps_phase(gains: Complexes, errors_rad: Reals) -> bool:
     """The signal is beside DC, so even one lost sample turns it. Phase noise does too, but everywhere alike."""
-    steps = np.angle(gains[2:] * gains[:-2].conj())
+    steps = gains[2:] * gains[:-2].conj()
+    steps = steps / (np.abs(steps) + 1e-30) / (errors_rad[2:] ** 2 + errors_rad[:-2] ** 2 + _PHASE_STEP_RAD**2)
     if not len(steps):
         return True
-    jumps = np.abs(steps - ndimage.median_filter(steps, 9, mode="mirror"))
-    spread = np.maximum(np.hypot(errors_rad[2:], errors_rad[:-2]), 1.5 * np.median(jumps))
-    return bool(np.all(jumps <= _PHASE_STEP_RAD + _STANDARD_ERRORS * spread))
+    # The carrier's own turn is taken from the steps nearby, each by its weight, so that silence has no say.
+    # Where all of them are silent it is taken as none.
+    jumps = np.abs(np.angle(steps * np.conj(ndimage.convolve1d(steps, _NEARBY, mode="mirror") + 1 / _PHASE_STEP_RAD)))
+    doubts = np.hypot(errors_rad[2:], errors_rad[:-2])
+    usual = np.median(jumps[doubts <= doubts.min() / _LOUD])
+    return bool(np.all(jumps <= _PHASE_STEP_RAD + _STANDARD_ERRORS * np.maximum(doubts, 1.5 * usual)))
+
+
+def has_blank(capture: Complexes) -> bool:
+    """No fade takes away a receiver's own noise, so a stretch without any was never received."""
+    changes = np.flatnonzero(capture[1:] != capture[:-1])
+    return bool(np.diff(changes, prepend=-1, append=len(capture) - 1).max() > _LONGEST_CONSTANT)
 
 
 class RepeatFinder:

@@ -164,7 +164,9 @@ class BurstTransport:
         def once_listening() -> None:
             rig.interrupts.check()
             if layout.once:
-                transmitter.send()
+                with rig.interrupts.held():
+                    transmitter.send()
+                rig.interrupts.check()
 
         try:
             capture = rig.receiver.capture(layout.capture_samples, setting.rx_gain_db, once_listening)

@@ -11,12 +11,10 @@ from ...arrays import Complexes
 from ...hardware.radios.interface import BurstFault, Capture, FaultKind
 from .alignment import Alignment, hear
 from .burst_layout import PEAK, BurstLayout
-from .monitor import RepeatFinder, compare, noise_per_hz
+from .monitor import RepeatFinder, compare, has_blank, noise_per_hz
 from .sync_burst import SyncBurst, find_sync_bursts
 
 _CLIPPED_ABOVE = 0.98
-_BELOW_THE_NOISE = 0.02
-"""No fade takes away a receiver's own noise, so a stretch with this share of it was never received."""
 
 # Numbers never repeat, even between runs, so no old capture can pass for a new one. They affect no count.
 _marker_numbers = itertools.count(secrets.randbits(62))
@@ -72,6 +70,8 @@ class Unpacker:
         # On a cable, old samples show by being unlike those sent. On a real path so does interference, which counts.
         if not self._is_cable and self._repeats.finds_any(capture.samples):
             raise BurstFault("stale", "the receiver gave the same samples twice")
+        if not self._is_cable and layout.length and any(map(has_blank, capture.channels)):
+            raise BurstFault("gap", "the receiver gave a stretch of one value, without even noise")
         channels = capture.channels - capture.channels.mean(axis=1, dtype=complex, keepdims=True).astype(np.complex64)
         alignments = self._aligned(channels, layout, "overflow" if capture.may_have_overflowed else "gap")
         sync_gains = [each.power_gain / PEAK**2 for each in alignments]
@@ -84,9 +84,7 @@ class Unpacker:
                 likeness = compare(
                     sent[channel % turns], columns[-1], layout.band, sync_gains[channel], noises[channel]
                 )
-                if likeness and not (
-                    likeness.whole if self._is_cable else likeness.weakest_power >= _BELOW_THE_NOISE * noises[channel]
-                ):
+                if self._is_cable and likeness and not likeness.whole:
                     raise BurstFault("gap", "part of the burst is missing, or its level or phase jumps")
                 likenesses.append(likeness)
             impairments = [
@@ -113,8 +111,6 @@ class Unpacker:
             where = layout.rx_rate_hz, layout.rx_centre_hz, layout.band.search_hz
             if self._earlier and find_sync_bursts(self._earlier[:2], channels[0], *where):
                 raise BurstFault("stale", "the receiver gave the burst before this one")
-            if layout.length and not self._is_cable and not channels.any():
-                raise BurstFault("gap", "the receiver gave one value throughout, without even noise")
             raise BurstFault("silence", "the burst was not heard; check the cable, the ports and radio.attenuation")
         if not self._is_cable:
             return [Alignment(layout, list(itertools.chain(*heard)), self._carrier_hz, lost)] * len(channels)

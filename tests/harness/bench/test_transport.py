@@ -7,7 +7,8 @@ import pytest
 
 from railber.flowgraphs.dsp.resampling import resampled
 from railber.hardware.radios.interface import BurstFault, Capture
-from railber.harness.bench.burst_layout import BurstLayout
+from railber.harness.bench.burst_layout import BurstLayout, SignalBand
+from railber.harness.bench.monitor import compare
 from railber.harness.bench.transport import BurstTransport
 from railber.harness.bench.unpacking import Unpacker
 
@@ -99,6 +100,39 @@ def test_on_a_real_path_what_a_fade_takes_is_lost_and_never_sent_again(
     (result,) = through(**twin_of(kind).keys, link__ebn0=None, radio__noise="none", modem__bit_rate=rate)
     assert (result.measured.frames, result.measured.frames_lost, result.radio.retries) == (32, 24, 0)
     assert result.measured.ber == 3 / 4 / 2
+
+
+@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+def test_fades_echoes_and_bursts_of_interference_on_a_real_path_have_nothing_sent_again(
+    kind, twin_of, through, monkeypatch
+):
+    burst, random = BurstLayout.burst, np.random.default_rng(1)
+
+    def noise(count):
+        return random.standard_normal(2 * count, np.float32).view(np.complex64)
+
+    def through_the_air(layout, *given):
+        samples = burst(layout, *given)
+        if not layout.length:
+            return samples
+        count, echo = len(samples), round(5e-6 * layout.tx_rate_hz)
+        near, far = (resampled(noise(count // 20_000 + 40), 16, 1 / 20_000, count) for _ in range(2))
+        is_jammed = np.repeat(random.random(count // 1000 + 1) < 0.05, 1000)[:count]
+        return (near * samples + far * np.roll(samples, echo) + is_jammed * noise(count)) * np.float32(0.003)
+
+    monkeypatch.setattr(BurstLayout, "burst", through_the_air)
+    keys = {"radio__noise": "none", "channel__fading": "cost207-tu", "channel__speed": "50 km/h", "stop__bits": 620_000}
+    (result,) = through(**twin_of(kind).keys, **keys)
+    assert result.radio.retries == 0
+    assert 0 < result.measured.frame_errors < result.measured.frames
+
+
+@pytest.mark.parametrize("is_missing", [False, True])
+def test_a_trial_that_is_mostly_silence_is_still_checked(is_missing):
+    noise = np.random.default_rng(0).standard_normal((2, 40_000), np.float32).view(np.complex64)
+    sent = noise[0] * (np.arange(20_000) < 5000)
+    likeness = compare(sent, sent * (not is_missing) + noise[1] / 30, SignalBand(1, 1, 1, 0, 0), 1.0, 2 / 900)
+    assert likeness.whole != is_missing
 
 
 @pytest.mark.parametrize("step", [0.123, 0.99996, 1.7, 12.2])
