@@ -71,7 +71,8 @@ class UsrpTwin(TwinServer):
         self.epoch_s, self.sending_channels = 0.0, 1
         self.last_told_s = 0.0
         """A command is late if it is timed for before this. The host's own slowness never makes it so."""
-        radio.on_underflow = lambda: self.events.append(_UNDERFLOW)
+        # A burst is acknowledged here as soon as it is queued, but by a device only once it has left.
+        radio.on_underflow = lambda: self.events.appendleft(_UNDERFLOW)
 
     @property
     def stream(self) -> _Stream | None:

@@ -112,7 +112,7 @@ class Alignment:
         """Of a trial that was caught twice, the pass that has sync bursts on both sides."""
         layout, at = self._layout, self._layout.places.trials[number]
         passes = self._within(at, layout.trial_s, 0)
-        return self._part(capture, next((s for s in passes if s >= layout.head_s), passes[0]), layout.length)
+        return self._part(capture, next((s for s in passes if s >= layout.margin_s), passes[0]), layout.length)
 
     def silences(self, capture: Complexes) -> list[Complexes]:
         layout = self._layout

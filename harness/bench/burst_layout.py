@@ -112,14 +112,19 @@ class BurstLayout:
         return self.places.end / self.tx_rate_hz
 
     @property
-    def head_s(self) -> float:
-        """From the start of a sync burst to the start of its trial, at most."""
-        return (self.places.trials[0] - self.places.syncs[0]) / self.tx_rate_hz
+    def margin_s(self) -> float:
+        """How much of a burst that goes round is captured on each side of the trials that are taken from it.
+
+        On a real path, samples that are lost show only in the sync bursts beyond them. This is sure to hold one.
+        """
+        sync_s = self.sync_burst().duration_s + self.guard_s
+        head_s = (self.places.trials[0] - self.places.syncs[0]) / self.tx_rate_hz
+        return sync_s + (head_s + self.trial_s + self.guard_s) * (self.syncs_each_trial and self.length > 0)
 
     @property
     def capture_samples(self) -> int:
-        """Enough to hold every trial whole, and any sync burst on either side of it, wherever the capture begins."""
-        cut_s = self.head_s + self.trial_s + self.sync_burst().duration_s + 3 * self.guard_s
+        """Enough to hold every trial whole, and two sync bursts or more, wherever the capture begins."""
+        cut_s = self.trial_s + 2 * self.margin_s + (_QUIET + 3 * _GUARD) * self.sync_burst().beat_s
         duration_s = self.duration_s + (self.once.latency_s if self.once else cut_s)
         return 2 * math.ceil(duration_s * (1 + 2 * CRYSTAL_RANGE) * self.rx_rate_hz / 2)
 
