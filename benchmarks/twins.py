@@ -1,6 +1,6 @@
 """Holds runs through the twins against the simulation and the twins' own truth.
 
-Usage: .venv/bin/python benchmarks/twins.py [matrix] [thermal] [faults] [sweep]
+Usage: .venv/bin/python benchmarks/twins.py [matrix] [air] [thermal] [faults] [sweep]
 """
 
 import json
@@ -92,6 +92,24 @@ def matrix():
         )
 
 
+def air():
+    print("QPSK at 5 dB: payload over captured time by the twin's log, the gap in BER, and the host's own CPU time.")
+    for kind, (rate, bits) in product(KINDS, {1200: 80_000, 32_000: 1_000_000, 2_000_000: 4_000_000}.items()):
+        with twin(kind) as bench:
+            list(bench.results(bench.plan({"link.ebn0": 5, "stop.bits": 9000})))  # This loads the kernels.
+            plan = bench.plan({"link.ebn0": 5, "modem.bit_rate": f"{rate} bps", "stop.bits": bits})
+            earlier, started = len(bench.events("capture")), time.process_time()
+            (seen,), point = bench.results(plan), plan.points[0]
+            cpu_s = time.process_time() - started
+            captured_s = sum(event["samples"] / event["rate_hz"] for event in bench.events("capture")[earlier:])
+        (simulated,) = (each.result.measured for each in simulate({0: point}, (), 1, lambda _: None))
+        gap_db = abs(point.curve.ebn0_db_for(seen.measured.ber) - point.curve.ebn0_db_for(simulated.ber))
+        print(
+            f"  {kind:6}{rate:>10,} b/s: {seen.measured.bits / rate / captured_s:.1%} of {captured_s:.1f} s; "
+            f"{gap_db:.3f} dB on {simulated.errors:,} errors; {cpu_s / captured_s:.2f} CPU-seconds a second"
+        )
+
+
 def thermal():
     print("Thermal noise over 40 dB: the worst gap from the twin's truth.")
     keys = {"radio.noise": "thermal", "radio.calibration": "bench.json", "stop.bits": 75_000}
@@ -145,6 +163,6 @@ def sweep():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (matrix, thermal, faults, sweep)}
+    parts = {part.__name__: part for part in (matrix, air, thermal, faults, sweep)}
     for name in sys.argv[1:] or parts:
         parts[name]()
