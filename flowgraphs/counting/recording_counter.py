@@ -55,9 +55,12 @@ class RecordingCounter(TrialGroups):
         self._earlier: _Lock | None = None
         self._true = deque[tuple[float, float]](maxlen=_REMEMBERED)
         """The start and the preamble's residual of the latest frames whose payloads were recognised."""
+        self._starts = deque[float](maxlen=_REMEMBERED)
+        """Of the latest clear preambles, whatever their payloads."""
         self._doubts: list[tuple[Reception, int]] = []
 
     def received(self, reception: Reception) -> None:
+        self._starts.extend(reception.starts[reception.certain].tolist())
         for row, start in enumerate(reception.starts):
             if identity := self._recognise(reception.bits[row:], start, reception.certain[row]):
                 tally, frames = self._scored(reception, row, identity[0]), self.frames
@@ -81,7 +84,7 @@ class RecordingCounter(TrialGroups):
     @property
     def pace(self) -> float | None:
         """The rate of the latest frames over that of frames back to back, if most of them are evenly spaced."""
-        spacings = np.diff([start for start, _ in self._true])
+        spacings = np.diff(self._starts)
         even = spacings[np.abs(spacings - np.median(spacings)) < self._beat] if len(spacings) else spacings
         return float(self._frame_samples / even.mean()) if len(even) > max(len(spacings) / 2, 1) else None
 

@@ -1,5 +1,6 @@
 """The symbol rate and the sense of the spectrum that recover most from an excerpt, once it is tuned."""
 
+import math
 from dataclasses import replace
 
 from ...models.modems.modem import CLOCK_RANGE, Modem
@@ -12,8 +13,8 @@ _STEP, _LEAST_ERROR = 1.5 * CLOCK_RANGE, CLOCK_RANGE / 2
 """Every rate is within the receiver's range of a step. A slight error is left to the receiver."""
 _OVER_A_MEASURED_RATE_DB, _AS_GOOD_DB = 0.3, -0.02
 """The MER that a rate must gain to be believed over a measured one, and that a measured one may lose."""
-_SCAN_STEP = 4 * _STEP
-"""Half of this off, every receiver still gives frames that are better than chance."""
+_SCAN = [4 * _STEP * step for step in (1, -1, 2, -2, 3, -3, 4, -4)]
+"""Half way between these, a receiver still gives frames that are better than chance."""
 
 
 class RateSearch:
@@ -34,7 +35,10 @@ class RateSearch:
         if self._line and abs(self._line) > _LEAST_ERROR:
             self._consider(self._line, -_OVER_A_MEASURED_RATE_DB if self._modem.continuous else _AS_GOOD_DB)
         self._consider(self.best.rate_error)
-        for error in self._errors_to_scan() if may_scan else ():
+        if self._recovery(self.best).is_doubtful and (error := self._pace_error()):
+            self._consider(error)
+        # Pauses between frames can move the line, and preambles can leave false ones.
+        for error in _SCAN if may_scan else ():
             if self._recovery(self.best).is_doubtful:
                 self._consider(error, _OVER_A_MEASURED_RATE_DB)
         if not self._recovery(self.best).holds_frames:
@@ -49,15 +53,9 @@ class RateSearch:
             # Many signals look the same either way up, and inverting QAM spoils only some of its bits.
             if recovery(other).is_doubtful and recovery(self.best).is_doubtful and not other.inverted:
                 inverted = replace(other, inverted=True)
-                other = inverted if recovery(inverted).beats(recovery(other), gain_db=float("inf")) else other
+                other = inverted if recovery(inverted).beats(recovery(other), math.inf) else other
             if recovery(other).beats(recovery(self.best), gain_db):
                 self.best = other
-
-    def _errors_to_scan(self) -> list[float]:
-        """Pauses between frames can move the line, but by less than a symbol in a frame."""
-        most, line = int(_RATE_RANGE / _SCAN_STEP), self._line
-        errors = sorted((_SCAN_STEP * step for step in range(-most, most + 1)), key=abs)
-        return [each for each in errors if line is None or abs(each - line) * self._modem.frame_symbols < 1]
 
     def _refine(self) -> None:
         """Climbs to the best MER, unless the rate has been measured."""
@@ -83,12 +81,17 @@ class RateSearch:
             if abs(error) <= _RATE_RANGE:
                 self._consider(error, gain_db)
 
+    def _pace_error(self) -> float | None:
+        """The error of the rate, if the frames are back to back."""
+        pace = self._recovery(self.best).pace
+        error = math.inf if pace is None else pace * (1 + self.best.rate_error) - 1
+        return None if abs(error) > _RATE_RANGE else error if abs(error) > _LEAST_ERROR else 0.0
+
     def _paced(self) -> Correction | None:
-        """At the rate that frames back to back show, unless that does worse: they may have short pauses."""
-        best, pace = self.best, self._recovery(self.best).pace
-        if pace is None or abs(error := pace * (1 + best.rate_error) - 1) > _RATE_RANGE:
+        """At that rate, unless it does worse: the frames may have short pauses between them."""
+        if (error := self._pace_error()) is None:
             return None
-        paced = replace(best, rate_error=error if abs(error) > _LEAST_ERROR else 0.0)
+        best, paced = self.best, replace(self.best, rate_error=error)
         if abs(paced.rate_error - best.rate_error) < _LEAST_ERROR / 4:
             return best
         return paced if self._recovery(paced).beats(self._recovery(best), _AS_GOOD_DB) else None
