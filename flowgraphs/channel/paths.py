@@ -1,4 +1,4 @@
-"""One path of a channel, in one pass: a fractional delay by windowed-sinc interpolation, times a moving gain."""
+"""One path of a channel, block by block: a fractional delay by windowed-sinc interpolation, times a moving gain."""
 
 import math
 from functools import cache
@@ -21,6 +21,8 @@ _WIDEST_BAND = {4: 0.38, 8: 0.68}
 _PHASES = 256
 _GREATEST_DRIFT, _LONGEST_BLOCK = 2e-3, 1024
 """One set of taps serves until the clock has drifted this many samples."""
+_AT_ONCE = 4 * COMPLEX_LANES
+"""`_add_path` spells out four vectors, which share their taps."""
 
 
 class Delay(NamedTuple):
@@ -41,7 +43,7 @@ class Spline(NamedTuple):
 
     @classmethod
     def constant(cls, gain: complex) -> "Spline":
-        return cls(np.full(4, gain, np.complex64))
+        return cls(np.array([gain] * 4, np.complex64))
 
 
 @cache
@@ -76,7 +78,7 @@ def _add_path(
 ) -> None:
     # Blocks and spans are cut by absolute sample number, so that any chunking rounds alike.
     taps, at, end = np.empty(table.shape[1], f32), start, start + len(out)
-    spare = np.empty(block + len(taps) + COMPLEX_LANES, np.complex64)
+    spare, delayed = np.empty(block + len(taps) + _AT_ONCE, np.complex64), np.empty(block + _AT_ONCE, np.complex64)
     last = np.empty(COMPLEX_LANES, np.complex64)
     sixth, half, step = splat(f32(1 / 6)), splat(f32(0.5)), splat(f32(rate))
     while at < end:
@@ -89,6 +91,18 @@ def _add_path(
             taps[k] = table[row, k] + f32(phase - row) * (table[row + 1, k] - table[row, k])
         stop = min(opening + block, end)
         source = window(samples, opening + whole + 1 - len(taps) // 2 - origin, len(spare), spare)
+        for n in range(at - opening, stop - opening, _AT_ONCE):
+            a = b = c = d = splat(f32(0))
+            for k in range(len(taps)):
+                tap = splat(taps[k])
+                a = multiply_add(tap, load(source, n + k), a)
+                b = multiply_add(tap, load(source, n + k + COMPLEX_LANES), b)
+                c = multiply_add(tap, load(source, n + k + 2 * COMPLEX_LANES), c)
+                d = multiply_add(tap, load(source, n + k + 3 * COMPLEX_LANES), d)
+            store(delayed, n, a)
+            store(delayed, n + COMPLEX_LANES, b)
+            store(delayed, n + 2 * COMPLEX_LANES, c)
+            store(delayed, n + 3 * COMPLEX_LANES, d)
         while at < stop:
             index, until = math.floor(at * rate), stop
             if math.floor((stop - 1) * rate) > index:
@@ -101,12 +115,14 @@ def _add_path(
             c2, c3 = (k0 + k2) * half - k1, (k3 - k0) * sixth + (k1 - k2) * half
             base = splat(f32(opening * rate - index))
             for n in range(at, until, COMPLEX_LANES):
-                even = odd = splat(f32(0))
-                for k in range(0, len(taps), 2):
-                    even = multiply_add(splat(taps[np.uint64(k)]), load(source, n - opening + k), even)
-                    odd = multiply_add(splat(taps[np.uint64(k + 1)]), load(source, n - opening + k + 1), odd)
-                x = multiply_add(splat(f32(n - opening)) + load(PLACES, 0), step, base)
-                gain = multiply_add(x, multiply_add(x, multiply_add(x, c3, c2), c1), c0)
-                faded = first_items(complex_product(even + odd, gain), until - n)
-                store(out, n - start, load(window(out, n - start, COMPLEX_LANES, last), 0) + faded)
+                gain = c0
+                if rate:
+                    x = multiply_add(splat(f32(n - opening)) + load(PLACES, 0), step, base)
+                    gain = multiply_add(x, multiply_add(x, multiply_add(x, c3, c2), c1), c0)
+                faded = complex_product(load(delayed, n - opening), gain)
+                if n + COMPLEX_LANES <= until:
+                    store(out, n - start, load(out, n - start) + faded)
+                else:
+                    faded = first_items(faded, until - n)
+                    store(out, n - start, load(window(out, n - start, COMPLEX_LANES, last), 0) + faded)
             at = until

@@ -15,7 +15,7 @@ class Outages:
     longest: int = 0
 
     @classmethod
-    def of(cls, failed: Iterable[bool]) -> "Outages":
+    def of(cls, failed: Iterable[int]) -> "Outages":
         runs = [len(run) for run in bytes(failed).split(b"\0")]
         return cls(sum(runs) + len(runs) - 1, runs[0], runs[-1], max(runs))
 

@@ -91,11 +91,7 @@ def lost_frames(frame_bits: int, count: int) -> Tally:
 
 def bit_errors(received: Bits, sent: Bits) -> Tally:
     """Of rows of payload, for frames in a row."""
-    errors = [np.count_nonzero(row) for row in received ^ sent]
-    return Tally(
-        bits=sent.size,
-        errors=int(sum(errors)),
-        frames=len(sent),
-        frame_errors=len(errors) - errors.count(0),
-        outages=Outages.of(map(bool, errors)),
-    )
+    wrong, failed = (received != sent).ravel().nonzero()[0], np.zeros(len(sent), bool)
+    failed[wrong // sent.shape[1]] = True
+    outcomes = failed.tobytes()
+    return Tally(sent.size, len(wrong), len(sent), frame_errors=outcomes.count(1), outages=Outages.of(outcomes))

@@ -8,7 +8,7 @@ from ...arrays import Complexes, Integers, Reals
 from .kernels import fast_kernel, inlined
 from .simd import COMPLEX_LANES, LANES, if_greater, interleave, load_parts, multiply_add, splat, store, window
 
-f32, u64 = np.float32, np.uint64
+f32 = np.float32
 
 
 def feedback(
@@ -72,7 +72,8 @@ def _project(received: Complexes, gains: Complexes, start: int, spare: Complexes
 @fast_kernel
 def nearest_labels(received: Complexes, gains: Complexes, points: Complexes) -> Integers:
     """The log-likelihood of point p is (2 Re(y h* p*) - |h p|^2) / noise."""
-    labels, spare, chosen = np.empty(len(received), np.int32), np.empty(LANES, np.complex64), np.empty(LANES, f32)
+    labels, chosen = np.empty(len(received), np.int32), np.empty(len(received), f32)
+    spare = np.empty(LANES, np.complex64)
     for n in range(0, len(received), LANES):
         real, imag, half_power = _project(received, gains, n, spare)
         best, label = splat(f32(-3e38)), splat(f32(0))
@@ -80,9 +81,9 @@ def nearest_labels(received: Complexes, gains: Complexes, points: Complexes) -> 
             i, q = splat(points[index].real), splat(points[index].imag)
             fit = real * i + imag * q - half_power * (i * i + q * q)
             best, label = if_greater(fit, best, fit, best), if_greater(fit, best, splat(f32(index)), label)
-        store(chosen, 0, label)
-        for lane in range(min(LANES, len(received) - n)):
-            labels[u64(n + lane)] = chosen[lane]
+        store(chosen, n, label)
+    for n in range(len(chosen)):
+        labels[n] = chosen[n]
     return labels
 
 

@@ -17,8 +17,12 @@ from .mixing import mixed_at, retune
 
 u64 = np.uint64
 
+_PADDING = 4
+"""A periodogram has so many bins for each one that is independent."""
 _STILL_CYCLES = 0.04
 """The narrowest band tried turns through this many cycles in all: a constant, or nearly."""
+_MOVING_CYCLES = 0.5
+"""Narrower bands than this are tried only if no wider one does better."""
 _WIDE = 0.003
 """A band wider than this is centred on all the scatter; a narrower one, on the scatter near the ray."""
 _MAY_ALIAS = 0.3
@@ -45,10 +49,12 @@ class GainModel:
         seen = Observations(np.asarray(seen.positions, float), seen.matched, seen.weights)
         self._count = int(seen.positions[-1]) + 1
         self._spacing, self._block = spacing, min(spacing, 16)
-        self._size = _transform_size(4 * self._count // self._block + 32)
+        self._size = _transform_size(_PADDING * self._count // self._block + 32)
         self._bin = 1 / (self._size * self._block)
 
-        self.ray_frequency: float = like.ray_frequency if like else self._bin * _peak(self._periodogram(seen))
+        self.ray_frequency: float = (
+            like.ray_frequency if like else self._bin * _peak(self._periodogram(seen, self._size))
+        )
         turns = mixed_at(np.ones(len(seen.positions), np.complex64), self.ray_frequency, seen.positions)
         self._amplitude, scatter, total, self.noise = _fit_ray(seen.matched, seen.weights, turns)
         self._scatter = Observations(seen.positions, scatter, seen.weights)
@@ -63,7 +69,7 @@ class GainModel:
 
     @cached_property
     def _spectrum(self) -> Reals:
-        return self._periodogram(self._scatter)
+        return self._periodogram(self._scatter, self._size)
 
     @property
     def _ray(self) -> Complexes:
@@ -94,19 +100,22 @@ class GainModel:
         gains += np.complex64(self._amplitude)
         return retune(gains, self.ray_frequency)
 
-    def _periodogram(self, seen: Observations) -> Reals:
+    def _periodogram(self, seen: Observations, size: int) -> Reals:
         """By bin, with zero frequency in the middle. Pilots leave only so much of it unambiguous."""
-        spectrum = fft.fft(_alternating_sums(seen.matched, seen.positions, self._block, self._size), overwrite_x=True)
-        return _power(spectrum, round(self._size * (1 - self._block / self._spacing) / 2))
+        spectrum = fft.fft(_alternating_sums(seen.matched, seen.positions, self._block, size), overwrite_x=True)
+        return _power(spectrum, round(size * (1 - self._block / self._spacing) / 2))
 
     def _looks_white(self) -> bool:
         """Whether no band round the ray holds more of the scatter's spectrum than noise would put there."""
-        middle = math.ceil(self.ray_frequency / self._bin + self._size / 2)
-        running, reaches = np.cumsum(self._spectrum), 2 ** np.arange(2, math.log2(self._size) - 1).astype(np.int64)
-        low, high = np.maximum(middle - reaches, 0), np.minimum(middle + reaches, self._size - 1)
-        usable = self._size * self._block / self._spacing
+        padding = _PADDING if self._count <= 2 * _ENOUGH_SYMBOLS else 1
+        size = self._size // _PADDING * padding
+        running = np.cumsum(self._spectrum if size == self._size else self._periodogram(self._scatter, size))
+        middle = math.ceil((self.ray_frequency * self._block + 0.5) * size)
+        reaches = 2 ** np.arange(math.log2(padding), math.log2(size) - 1).astype(np.int64)
+        low, high = np.maximum(middle - reaches, 0), np.minimum(middle + reaches, size - 1)
+        usable = size * self._block / self._spacing
         excess = np.maximum((running[high] - running[low]) / (high - low) * usable / running[-1], 1)
-        independent = (high - low) * self._count / self._block / self._size
+        independent = (high - low) * self._count / self._block / size
         return bool(np.max(independent * (excess - 1 - np.log(excess))) < 6)
 
     def _chosen_band(self, noise: float) -> Band:
@@ -139,19 +148,29 @@ class GainModel:
         return min(0.45 / self._spacing, 0.06)
 
     def _best_band(self, seen: Observations, noise: float) -> Band:
-        narrowest = min(_STILL_CYCLES / (int(seen.positions[-1]) + 1), self._widest)
-        best = still = self._fit(seen, narrowest)
-        for rung in reversed(range(math.ceil(math.log(self._widest / narrowest, 4) - 0.25))):
-            tried = self._fit(seen, self._widest / 4**rung)
+        count = int(seen.positions[-1]) + 1
+        narrowest = min(_STILL_CYCLES / count, self._widest)
+        rungs = math.ceil(math.log(self._widest / narrowest, 4) - 0.25)
+        widths = [narrowest, *(self._widest / 4**rung for rung in reversed(range(rungs)))]
+        slow = sum(width * count < _MOVING_CYCLES for width in widths[:-1])
+        best = self._widened(seen, widths[slow:], noise)
+        if slow and best.width == widths[slow]:
+            best = max(self._widened(seen, widths[:slow], noise), best, key=lambda band: band.fit.log_evidence)
+        for factor in (2, math.sqrt(2)) if best.width > narrowest else ():
+            tried = (
+                self._fit(seen, each) for each in (best.width / factor, best.width * factor) if each < self._widest
+            )
+            best = next((band for band in tried if band.fit.log_evidence > best.fit.log_evidence), best)
+        return best
+
+    def _widened(self, seen: Observations, widths: list[float], noise: float) -> Band:
+        best = self._fit(seen, widths[0])
+        for width in widths[1:]:
+            tried = self._fit(seen, width)
             if tried.fit.log_evidence > best.fit.log_evidence:
                 best = tried
             elif best.fit.noise < 1.1 * noise and tried.fit.log_evidence < best.fit.log_evidence - 10:
                 break  # Nothing is left to explain, and widening only makes things worse.
-        for factor in (2, math.sqrt(2)) if best is not still else ():
-            others = [
-                self._fit(seen, width) for width in (best.width / factor, best.width * factor) if width < self._widest
-            ]
-            best = max([best, *others], key=lambda band: band.fit.log_evidence)
         return best
 
     def _fit(self, seen: Observations, width: float, centre: float | None = None) -> Band:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Integers, Reals
-from .kernels import fast_kernel
+from .kernels import fast_kernel, inlined
 from .simd import COMPLEX_LANES, PLACES, load, splat, store
 
 f32, u64 = np.float32, np.uint64
@@ -63,29 +63,42 @@ def smooth(seen: Observations, bandwidth: float, snr: float) -> GainFit:
 def smooth_every_symbol(matched: Complexes, weights: Reals, bandwidth: float, snr: float) -> Complexes:
     """The gains alone, from an observation of every symbol. Neighbours are pooled, which costs under -55 dB."""
     rate = bandwidth / _BAND_PER_KNOT
-    halvings = max(int(0.25 / max(rate, 0.25 / _MOST_POOLED)).bit_length() - 1, 0)
-    knots = _solve(*_pool(matched, weights, halvings), rate, _predictors(), 1 / snr)[0]
+    size = 1 << max(int(0.25 / max(rate, 0.25 / _MOST_POOLED)).bit_length() - 1, 0)
+    knots = _solve(*_pool(matched, weights, size), rate, _predictors(), 1 / snr)[0]
     return GainFit(knots, rate, 0.0, 0.0).gains(len(matched))
 
 
+@inlined
+def _add_up(matched: Complexes, weights: Reals, size: int, sums: Complexes, totals: Reals, moments: Reals) -> None:
+    for block in range(len(matched) // size):
+        pooled, total, moment = np.complex64(0), f32(0), f32(0)
+        for k in range(size):
+            n = u64(size * block + k)
+            pooled, total, moment = pooled + matched[n], total + weights[n], moment + f32(np.int32(k)) * weights[n]
+        sums[block], totals[block], moments[block] = pooled, total, moment
+
+
 @fast_kernel
-def _pool(matched: Complexes, weights: Reals, halvings: int) -> tuple[Reals, Complexes, Reals]:
-    """Each block of 2 ** `halvings` as one observation at its centre of weight. Adding pairs vectorises."""
-    sums, totals, moments = matched, weights, np.empty(0, f32)
-    for level in range(halvings):
-        pairs, count = len(sums) // 2, (len(sums) + 1) // 2
-        new_sums, new_totals, new_moments = np.empty(count, np.complex64), np.empty(count, f32), np.empty(count, f32)
-        for n in range(pairs):
-            new_sums[n], new_totals[n] = sums[2 * n] + sums[2 * n + 1], totals[2 * n] + totals[2 * n + 1]
-            new_moments[n] = f32(1 << level) * totals[2 * n + 1]
-        for n in range(pairs if level else 0):
-            new_moments[n] += moments[2 * n] + moments[2 * n + 1]
-        if count > pairs:
-            new_sums[-1], new_totals[-1], new_moments[-1] = sums[-1], totals[-1], moments[-1] if level else f32(0)
-        sums, totals, moments = new_sums, new_totals, new_moments
-    positions = np.empty(len(sums))
-    for n in range(len(sums)):
-        positions[n] = (n << halvings) + (moments[n] / totals[n] if halvings else 0)
+def _pool(matched: Complexes, weights: Reals, size: int) -> tuple[Reals, Complexes, Reals]:
+    """Each block of `size` as one observation at its centre of weight."""
+    count = -(-len(matched) // size)
+    sums, totals, moments = np.empty(count, np.complex64), np.empty(count, f32), np.empty(count, f32)
+    sums[-1], totals[-1], moments[-1] = 0, 0, 0
+    for k in range(len(matched) % size):
+        n = (count - 1) * size + k
+        sums[-1], totals[-1], moments[-1] = sums[-1] + matched[n], totals[-1] + weights[n], moments[-1] + k * weights[n]
+    # Short blocks vectorise only if their size is spelt out.
+    if size == 2:
+        _add_up(matched, weights, 2, sums, totals, moments)
+    elif size == 4:
+        _add_up(matched, weights, 4, sums, totals, moments)
+    elif size == 8:
+        _add_up(matched, weights, 8, sums, totals, moments)
+    else:
+        _add_up(matched, weights, size, sums, totals, moments)
+    positions = np.empty(count)
+    for block in range(count):
+        positions[block] = np.float64(np.int32(block)) * size + moments[block] / totals[block]
     return positions, sums, totals
 
 

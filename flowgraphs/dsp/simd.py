@@ -209,14 +209,16 @@ def lanes_greater(_: Any, a: Any, b: Any) -> Any:
 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    name = f"llvm.fmuladd.v{LANES}{a.type.element.intrinsic_name}"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
+    name = f"v{LANES}{a.type.element.intrinsic_name}" if isinstance(a.type, ir.VectorType) else a.type.intrinsic_name
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.{name}"
+    )
     return builder.call(function, [a, b, c])
 
 
 @_intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c in each lane, rounded alike wherever it is used."""
+    """a b + c, of numbers or in each lane, rounded alike wherever it is used."""
     return a(a, a, a), lambda context, builder, signature, arguments: _fused(builder, *arguments)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.single_carrier.frame import Frame
 from ...dsp.kernels import fast_kernel
+from ...dsp.simd import number_of
 
 _LIKELY, _CERTAIN = 3.5, 20.0
 """Detection statistics. Noise passes the first at most once in 33 tries, and the second once in 5e8."""
@@ -69,25 +70,35 @@ def least_share(statistic: float, gains: int, symbols: int) -> float:
 
 def presence(frame: Frame, known: Complexes) -> Integers:
     """The `Presence` of each frame, from a row of what was received at its known positions."""
-    magnitudes = np.abs(known)
-    ordered = magnitudes.copy()
-    ordered.partition(known.shape[1] // 2)
-    return _presence(np.ascontiguousarray(known), magnitudes, ordered, frame.known_symbols, *_groupings(frame))
+    return _presence(np.ascontiguousarray(known), frame.known_symbols, *_groupings(frame))
 
 
 @fast_kernel
-def _presence(
-    known: Complexes, magnitudes: Reals, ordered: Reals, sent: Complexes, ends: Integers, weights: Reals, ways: Reals
-) -> Integers:
-    heard = np.empty(len(known), np.int64)
+def _median(values: Reals) -> float:
+    """Of positive numbers, to within 1%. Their order is that of their bits, which are found from the highest down."""
+    found = np.int32(0)
+    for place in range(30, 15, -1):
+        tried, under = np.int32(found | 1 << place), np.int32(0)
+        limit = number_of(tried)
+        for n in range(len(values)):
+            under = np.int32(under + np.int32(values[n] < limit))
+        found = tried if under <= len(values) // 2 else found
+    return number_of(found)
+
+
+@fast_kernel
+def _presence(known: Complexes, sent: Complexes, ends: Integers, weights: Reals, ways: Reals) -> Integers:
+    heard, magnitudes = np.empty(len(known), np.int64), np.empty(len(sent), np.float32)
     sums, energies = np.empty(len(sent) + 1, np.complex128), np.empty(len(sent) + 1)
     for row in range(len(known)):
-        total, energy, ceiling = 0j, 1e-30, 2 * ordered[row, len(sent) // 2]
+        for n in range(len(sent)):
+            magnitudes[n] = math.sqrt(np.float64(known[row, n].real) ** 2 + np.float64(known[row, n].imag) ** 2)
+        total, energy, ceiling = 0j, 1e-30, 2 * _median(magnitudes)
         for n in range(len(sent)):
             # Clipping stops a lone impulse, or the last ripple before silence, from explaining all of the energy.
-            scale = ceiling / (max(magnitudes[row, n], ceiling) + 1e-30)
+            scale = ceiling / (max(magnitudes[n], ceiling) + 1e-30)
             total += known[row, n] * sent[n].conjugate() * scale
-            energy += (magnitudes[row, n] * scale) ** 2
+            energy += (magnitudes[n] * scale) ** 2
             sums[n + 1], energies[n + 1] = total, energy
         heard[row] = group = 0
         for way in range(len(ways)):

@@ -81,8 +81,14 @@ def _chain(symbols: Complexes, is_payload: Flags) -> None:
 @exact_kernel
 def _unmap(labels: Integers, width: int, positions: Integers) -> Bits:
     bits = np.empty((len(labels), width * len(positions)), np.uint8)
+    taken = np.empty(len(positions), np.uint8)
     for row in range(len(labels)):
-        for place in range(width):
-            for n in range(len(positions)):
-                bits[row, u64(n * width + place)] = labels[row, u64(positions[n])] >> (width - 1 - place) & 1
+        source, target = labels[row], bits[row]
+        for n in range(len(positions)):
+            taken[n] = source[u64(positions[n])]
+        for n in range(len(taken) if width == 2 else 0):
+            target[2 * n], target[2 * n + 1] = taken[n] >> 1, taken[n] & 1
+        for place in range(0 if width == 2 else width):
+            for n in range(len(taken)):
+                target[u64(n * width + place)] = taken[n] >> (width - 1 - place) & 1
     return bits
