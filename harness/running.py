@@ -62,6 +62,7 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
         total, probed = len(plan.points), probed_points(len(plan.points))
         benched = {index: point for index, point in points.items() if needs_bench(point)}
         simulated = {index: point for index, point in points.items() if index not in benched}
+        resumed = [point for index, point in enumerate(plan.points) if index not in points and needs_bench(point)]
 
         def progress(before: int) -> Callable[[float], None]:
             return lambda done: options.on_progress((before + done) / total)
@@ -70,6 +71,10 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
         if simulated:
             workers = cluster(options.scheduler, options.on_note) if options.scheduler else jobs or core_count()
             yield from simulate(simulated, probed, workers, progress(total - len(points)), folder.journal)
+        if resumed and resumed[-1].config.radio.is_real:
+            from .bench.session import mute_after_kill
+
+            mute_after_kill(resumed[-1], benched.values(), options.on_note)
         if benched:
             from .bench.session import measure_points
 

@@ -1,6 +1,6 @@
 """A run's use of the bench: check every point first, then measure them, then leave the transmitter muted."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -73,6 +73,16 @@ def open_bench() -> Iterator[Bench]:
         finally:
             bench.close()
         interrupts.check()
+
+
+def mute_after_kill(finished: Point, waiting: Iterable[Point], on_note: Callable[[str], None]) -> None:
+    """A run may have been killed between a point's last burst and muting. Opening a radio mutes it."""
+    end = ends(finished.config.radio)[0]
+    if not any(point.config.radio.is_real and ends(point.config.radio)[0] == end for point in waiting):
+        try:
+            end.kind.open(end.address).release()
+        except FaultError as fault:
+            on_note(f"{end.address} could not be muted ({fault}). If it is on, it may still be transmitting.")
 
 
 def measure_points(

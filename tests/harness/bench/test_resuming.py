@@ -63,6 +63,24 @@ def test_trials_through_another_cable_are_not_mixed_in(broken_off, new_twin, rai
     assert (firsts[0], read_point("out")["measured"]["trials"]) == (0, 6)
 
 
+@pytest.mark.parametrize("is_on", [True, False])
+def test_a_run_that_was_killed_after_its_last_burst_is_muted_on_resuming(is_on, new_twin, railber, quick):
+    twin = new_twin("usrp")
+    write_plan(**quick | twin.keys)
+    script = (
+        "import os; from railber.harness.bench.session import Bench; from railber.harness.cli.main import execute\n"
+        "Bench.close = lambda bench: bench._rig and os._exit(9); execute(['run', 'plan.toml', '-o', 'out'])"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    assert not twin.is_muted()
+    if not is_on:
+        twin.process.kill()
+        twin.process.wait()
+    outcome = railber("run", "plan.toml", "-o", "out")
+    assert "1 of 1 points are done" in outcome.err and read_point("out")["measured"]["bits"]
+    assert (twin.is_muted(), "may still be transmitting" in outcome.err) == (is_on, not is_on)
+
+
 def test_random_faults_and_kills_spoil_no_count_and_lose_no_trial(tmp_path, request):
     count = 200 if request.config.getoption("--long") else 2
     paths = os.pathsep.join([str(Path(ordeal.__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
