@@ -119,7 +119,9 @@ class WindowedReceiver(Stage):
             steps = range(max(math.ceil(low), 0), min(math.ceil(high), self._silence))
             if steps and len(window) > 2 * edge:
                 first = start + stride * steps[-1 if stride < 0 else 0]
-                noise = self._noise_filter.read_evenly(antennas_of(window)[0], first, self._step, len(steps))
+                skipped = max(int(first - edge), 0)
+                near = antennas_of(window[skipped : math.ceil(first + self._step * len(steps) + edge)])[0]
+                noise = self._noise_filter.read_evenly(near, first - skipped, self._step, len(steps))
                 self._listener.heard_silence(mean_power(noise) * len(steps), len(steps))
 
     def check_finished(self, captures: int) -> None:

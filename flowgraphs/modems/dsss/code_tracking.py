@@ -1,8 +1,10 @@
 """Following a spreading code: its drift, its phase, and the echoes that a rake should gather."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.modem import CLOCK_RANGE
@@ -105,20 +107,25 @@ def find_fingers(
     preamble, step = setup.frame.preamble, _PROFILE_STEP * setup.chip
     reach = math.ceil((setup.longest_echo + 1.5 * setup.chip) / step)
     delays = step * np.arange(-reach, reach + 1)
-    times = clock.times(starts[:, None, None] + delays[:, None] + np.arange(len(preamble)))
+    needed, where = _profile_steps(reach, round(1 / step), len(preamble))
+    times = clock.times(starts[:, None] + step * needed)
     received = [setup.matched.read(samples, times) for samples in branches]
-    profiles = sum(np.abs(np.sum(rows * preamble.conj(), axis=2)) ** 2 for rows in received)
+    profiles = sum(np.abs(np.einsum("fds,s->fd", rows.take(where, 1), preamble.conj())) ** 2 for rows in received)
 
     middle, half = (starts[0] + starts[-1]) / 2, max((starts[-1] - starts[0]) / 2, 1)
     slides = np.arange(-reach, reach + 1) if len(starts) > 1 else np.zeros(1)
-    places = np.arange(len(delays)) + np.round(slides[:, None] * (starts - middle) / half).astype(np.int64)[..., None]
-    padded = np.pad(profiles, ((0, 0), (reach, reach)))
-    aligned = padded[np.arange(len(starts))[:, None], places + reach].mean(axis=1)
+    # No clock is further off than its range, and long echoes would leave thousands of drifts to try.
+    beyond = np.abs(slides + (clock.step / setup.step - 1) * half / step) - 2 * CLOCK_RANGE * half / step
+    slides = slides[beyond <= max(beyond.min(), 0) + 1]
+    shifts = reach + np.round(slides[:, None] * (starts - middle) / half).astype(np.int64)
+    shifted = sliding_window_view(np.pad(profiles, ((0, 0), (reach, reach))), len(delays), axis=1)
+    aligned = shifted[np.arange(len(starts)), shifts].mean(axis=1)
     best = int(np.argmax(np.sum(aligned.astype(float) ** 2, axis=1) * (1 - 1e-4 * np.abs(slides))))
     drift = float(slides[best] * step / half)
 
     # What is left of each read once the preamble's part is taken out is noise, and gives the floor.
-    floor = np.median(sum(np.sum(np.abs(rows) ** 2, axis=2) for rows in received) - profiles / len(preamble))
+    energies = sum(np.abs(rows) ** 2 for rows in received)
+    floor = np.median(np.take(energies, where, 1).sum(axis=2) - profiles / len(preamble))
     profile = aligned[best] - floor
     least = max(4 * floor / math.sqrt(len(starts) * len(branches)), 0.01 * profile.max())
     # A code's sidelobes look like echoes, but hold only a copy of another finger's signal and noise.
@@ -132,6 +139,14 @@ def find_fingers(
             break
         fingers.append(int(np.argmax(profile)))
     return Correction(-drift * middle, drift), delays[fingers]
+
+
+@lru_cache(maxsize=8)
+def _profile_steps(reach: int, per_symbol: int, symbols: int) -> tuple[Integers, Integers]:
+    """The steps at which to read, each once, and which of them serves each delay and symbol."""
+    steps = np.arange(-reach, reach + 1)[:, None] + per_symbol * np.arange(symbols)
+    needed = np.unique(steps)
+    return needed, needed.searchsorted(steps)
 
 
 def _lone_path_profile(setup: Setup, reach: int) -> Reals:
