@@ -62,6 +62,12 @@ def steering_for(point: Point, burst: Burst) -> Steering:
     return Steering(np.array(tables), tuple(windows), _DEPTHS, step, origin, modem.receive_antennas)
 
 
+def variance_from_shadowing(point: Point) -> float:
+    """The relative variance that theory expects shadowing alone to give a trial's BER."""
+    bers = _ber_by_shadow(point, 0.0)
+    return float(SHADOW_CHANCES @ (bers / (SHADOW_CHANCES @ bers)) ** 2) - 1
+
+
 class _Shape(NamedTuple):
     """A `Window`, with its share of the trials."""
 

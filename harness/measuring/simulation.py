@@ -14,7 +14,7 @@ from ..results.journal import Journal
 from ..results.records import Finished
 from .emulated_channel import link_through, simulated_channel
 from .loop import Medium, Weighted, measure
-from .mixture import steering_for
+from .mixture import steering_for, variance_from_shadowing
 from .workers import Workers, local_workers
 
 _FIRST_BATCH, _SHORT_TRIALS, _LONGEST_BATCH = 16, 64, 1024
@@ -24,6 +24,8 @@ _WEIGHTED_BATCH = 32
 _WORTH_WEIGHTING, _WORTH_WEIGHTING_FAST_FADES = 3.0, 25.0
 """Weighted trials have a relative variance of about 1, and not all trials are weighted. A fast fade brings
 few errors even when it is steered, and plain trials of it are long and quick."""
+_WORTH_WEIGHTING_SHADOWS = 0.3
+"""Weights take away nearly all the variance that comes from shadowing."""
 _MIXING_CYCLES = 1.0
 _BATCH_SAMPLES, _GROWTH = 1_600_000, 8
 
@@ -47,7 +49,9 @@ class Simulation(Medium):
         self._link = link_through(point, simulated_channel(point))
         self._largest_batch = max(1, _BATCH_SAMPLES // self._link.trial_samples)
         self._stretch = _stretch(point, self._link.trial_samples)
-        if point.fading.varies:
+        if point.fading.shadowing_db and variance_from_shadowing(point) > _WORTH_WEIGHTING_SHADOWS:
+            self.worth_weighting = _WORTH_WEIGHTING_SHADOWS
+        elif point.fading.varies:
             self.worth_weighting = _WORTH_WEIGHTING if self._stretch == 1 else _WORTH_WEIGHTING_FAST_FADES
 
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:

@@ -12,7 +12,8 @@ _FINEST_DEFAULT_PRECISION = 0.025
 _DEFAULT_MAX_BITS = 100_000_000
 _FEWEST_TRIALS = 16
 _FEWEST_VARYING_TRIALS = 64
-_TRIALS_BEFORE_WEIGHTING = 128
+_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING = 128, 6e6
+"""Whichever comes first, so that costly trials are not spent on finding out what a few would show."""
 _MOST_COUNTED_SAMPLES = 3e7
 """Several seconds of simulation. A point that counting would settle within this is counted."""
 _PATIENCE = 1024
@@ -62,16 +63,19 @@ class StopRule:
         stop, measurement = self._stop, self._measurement
         if stop.bits or stop.method != "auto":
             return not stop.bits and stop.method == "weighted"
-        if self.trials_done < _TRIALS_BEFORE_WEIGHTING:
+        modem, done = measurement.point.modem, self.trials_done
+        trial_samples = modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
+        if done < max(min(_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING / trial_samples), _FEWEST_TRIALS):
             return False
         (ber, low, high), wanted = measurement.ber(), stop.precision or _DEFAULT_PRECISION
         precision = (high - low) / 2 / ber if ber else math.inf
         rare = min((1.96 / wanted) ** 2 / self._max_bits, measurement.point.config.verdict.target_ber)
-        trials = self.trials_done * min((precision / wanted) ** 2, high / rare if ber < rare else math.inf)
-        modem = measurement.point.modem
-        samples = trials * modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
-        is_spread = self.trials_done * (precision / 1.96) ** 2 > worth_weighting
-        return is_spread and (trials > self.most_trials or samples > _MOST_COUNTED_SAMPLES)
+        if precision <= wanted and not stop.precision:
+            # If it goes on from here, something is still open.
+            wanted = _FINEST_DEFAULT_PRECISION
+        trials = done * min((precision / wanted) ** 2, high / rare if ber < rare else math.inf)
+        is_spread = done * (precision / 1.96) ** 2 > worth_weighting
+        return is_spread and (trials > self.most_trials or trials * trial_samples > _MOST_COUNTED_SAMPLES)
 
     @property
     def _weights_had_a_chance(self) -> bool:

@@ -82,6 +82,15 @@ def test_a_standing_train_in_shadow_is_settled(ebn0_db):
     assert measured.bits == measured.frames * 1216 < 10**7
 
 
+def test_costly_trials_in_shadow_turn_to_weights_early_even_at_a_high_ber():
+    keys = {"dsss__code": "mseq-31", "channel__shadowing": 6, "link__ebn0": 0, "modem__receiver": "ideal"}
+    result = measure(**keys, modem__modulation="bpsk", frame__payload_size=288)
+    measured = result.measured
+    assert (measured.method, measured.stop_reason) == ("weighted", "precision")
+    assert measured.trials < 128
+    assert measured.ber_low < result.predicted.ber < measured.ber_high
+
+
 def test_the_weighted_frame_error_rate_meets_theory():
     result = measure(**STILL, **IDEAL, link__ebn0=51)
     measured = result.measured
