@@ -207,7 +207,7 @@ class Link:
         return (worst,), "interference that comes and goes is taken to be always at its worst, so the true BER is lower"
 
     def _error(self) -> StatedError:
-        """What benchmarks/predictions.py finds, with room to spare. docs/models.md has the table."""
+        """What benchmarks/predictions.py finds, with room to spare. docs/theory.md has the table."""
         error = StatedError(0.5, 1.0 if self.tracks else 0.5)
         if self.frame.fec and not self._fading.scattered_power:
             error = StatedError(0.3, 0.6 if self.tracks else 0.3)
