@@ -135,6 +135,8 @@ def _design(config: Config, modem: Modem, fading: Fading) -> Fading:
     if delay_s is not None and delay_s * modem.symbol_rate_hz > _LONGEST_DESIGN_DELAY:
         raise InputError(f"modem.max_delay: is over {_LONGEST_DESIGN_DELAY} symbols of {1 / modem.symbol_rate_hz:g} s")
     design = fading if delay_s is None else fading.with_longest_delay(delay_s)
+    if doppler is None and not fading.scattered_power:
+        doppler = 0.0  # A lone ray is shifted, but not spread.
     return design if doppler is None else replace(design, doppler_hz=doppler)
 
 

@@ -54,7 +54,7 @@ def receiver_limits(point: Point) -> list[str]:
     sinr_db = combined_snr_db(math.inf if point.snr_db is None else point.snr_db, point.interference_db)
     beyond = {
         ("clock offset", "ppm"): (abs(conditions.clock_offset_ppm), CLOCK_RANGE * 1e6),
-        ("Doppler", "Hz"): (fading.doppler_hz, design.doppler_hz),
+        ("Doppler", "Hz"): (fading.doppler_hz * bool(fading.scattered_power), design.doppler_hz),
         ("delay", "us"): (fading.longest_delay_s * 1e6, design.longest_delay_s * 1e6),
     }
     return [

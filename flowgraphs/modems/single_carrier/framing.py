@@ -16,10 +16,12 @@ from ...dsp.noise_level import mean_power
 from .detection import Presence, preamble_frequency, preamble_noise, presence
 from .preamble_search import LONGEST_TEMPLATE, Detection, PreambleSearch, scout
 from .setup import Setup
-from .timing import SymbolClock, envelope_correction, fit_line, preamble_correction, settled
+from .timing import Correction, SymbolClock, envelope_correction, fit_line, on_one_path, preamble_correction, settled
 
 _OVERLAP = 1.5
 """Symbols by which two runs may seem to overlap, as multipath moves the timing about."""
+_RESOLVED_ECHO = 0.5
+"""In symbols, or chips. A later echo is all but missed by reading at the first path's time."""
 _WORTH_SCOUTING = 7
 """In frames. In a shorter window the full search costs no more than scouting does."""
 _FEWEST_SCOUTED, _SCOUTED_CERTAIN = 4, 0.9
@@ -95,6 +97,7 @@ class FrameFinder:
     def __init__(self, setup: Setup, antennas: list[Complexes]) -> None:
         self._setup, self._frame, self._step, self._antennas = setup, setup.frame, setup.step, antennas
         self._overlap = _OVERLAP + setup.longest_echo
+        self._has_resolved_echoes = setup.longest_echo > _RESOLVED_ECHO * setup.chip and not setup.rake
         # Timing and carrier come from the antenna that hears most.
         self._best = int(np.argmax([mean_power(each) for each in antennas])) if len(antennas) > 1 else 0
 
@@ -178,7 +181,7 @@ class FrameFinder:
             branches = [mixed(samples, -frequency / step) for samples in branches]
         # A detection times the middle of the part of the preamble that was searched for.
         middles = starts + (len(frame.preamble) - min(len(frame.preamble), LONGEST_TEMPLATE) / 2)
-        fit = fit_line(middles, (times - first - starts) / variances, 1 / variances)
+        fit = self._line_through(middles, times - first - starts, 1 / variances)
         clock = self._first_clock(branches[self._best], SymbolClock(first * step - origin, step).corrected(fit), chain)
 
         symbols_to_begin, symbols_to_end = ((each * step - origin - clock.first) / clock.step for each in (begin, end))
@@ -192,16 +195,39 @@ class FrameFinder:
         vouched = np.array([Presence.LIKELY, Presence.CERTAIN if len(chain) > 1 else Presence.LIKELY, Presence.CERTAIN])
         detected = np.array([number - grid.start for number in numbers if number in grid], np.int64)
         heard[detected] = vouched[heard[detected]]
-        if not (found := heard.nonzero()[0].tolist()):
+        if not heard.any():
             return None
+        if self._has_resolved_echoes and not heard.all():
+            self._listen_for_echoes(branches, clock, symbols, heard)
+        found = heard.nonzero()[0].tolist()
         kept = slice(found[0], found[-1] + 1)
         rough = Run(branches, origin, clock.from_symbol(grid[found[0]] * length), fingers, heard[kept], 0.0)
         return self._refined(rough, known[:, kept, : len(frame.preamble)])
+
+    def _line_through(self, symbols: Reals, errors: Reals, weights: Reals) -> Correction:
+        fit, apart = fit_line(symbols, weights * errors, weights), _RESOLVED_ECHO * self._setup.chip
+        if self._has_resolved_echoes and np.max(np.abs(errors - fit.offset - fit.drift * symbols)) > apart:
+            kept = on_one_path(symbols, errors, apart)
+            origin = float(np.median(errors[kept]))
+            fit = fit_line(symbols[kept], (weights * (errors - origin))[kept], weights[kept])
+            return fit._replace(offset=fit.offset + origin)
+        return fit
 
     def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
         """The known symbols by branch and frame, and each frame's presence on the branch that hears it best."""
         known = np.concatenate([self._setup.matched.read(samples, times) for samples in branches])
         return known, presence(self._frame, known.reshape(-1, known.shape[2])).reshape(len(known), -1).max(axis=0)
+
+    def _listen_for_echoes(
+        self, branches: list[Complexes], clock: SymbolClock, known: Integers, heard: Integers
+    ) -> None:
+        """Add to `heard`. The path that the clock is on may fade for a frame while another carries it."""
+        missing, (first, last) = np.flatnonzero(heard == Presence.ABSENT), heard.nonzero()[0][[0, -1]]
+        reach = math.ceil(self._setup.longest_echo / self._setup.chip)
+        delays = self._setup.chip * np.arange(-reach, reach + 1)
+        again = self._listen(branches, clock.times(delays[:, None, None] + known[missing]))[1]
+        # With so many tries, noise is often likely. That is evidence only between frames that were heard.
+        heard[missing] = again * ((again == Presence.CERTAIN) | ((first < missing) & (missing < last)))
 
     def _refined(self, run: Run, preambles: Complexes) -> Run:
         """With the carrier, timing and SNR that its own preambles give. Those are by branch and frame."""
