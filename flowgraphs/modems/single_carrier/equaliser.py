@@ -31,7 +31,9 @@ from .setup import Setup
 f32 = np.float32
 
 _PASSES = 5
-"""The first has only pilots to go by. Each later one gains less, and costs as much."""
+"""At most. The first has only pilots to go by. Each later one gains less, and costs as much."""
+_SETTLED = 0.25
+"""Passes end once one moves the symbols' means by less than this share of their variance."""
 _LONGEST_BLOCK, _BLOCK_CYCLES = 32, 0.06
 """One filter serves this many symbols, or as many as span this much of a Doppler cycle."""
 _PULSE_TAPS = 2
@@ -75,9 +77,6 @@ class _Equaliser:
         self.taps = self._taps[..., self._inside]
         # What was sent beyond either end is unknown.
         self._means, self._variances = np.zeros(count + 2 * pad, np.complex64), np.ones(count + 2 * pad, f32)
-        self._pin_known()
-
-    def _pin_known(self) -> None:
         self._means[self._known], self._variances[self._known] = self._known_symbols, 0
 
     def cancel(self) -> None:
@@ -105,11 +104,14 @@ class _Equaliser:
         filters = design_filters(self._taps, self._variances, self._pad, self._block, noise)
         return apply_filters(filters, self._left, self._taps, self._means, self._pad, self._block)
 
-    def believe(self, symbols: Complexes, gains: Complexes) -> None:
-        soft = soft_symbols(symbols, gains, self._frame.modulation.table, 1.0)
-        _keep_moments(*soft, self._means[self._inside], self._variances[self._inside])
-        self._pin_known()
+    def believe(self, symbols: Complexes, gains: Complexes) -> bool:
+        """Gives whether the beliefs have settled."""
+        means, powers = soft_symbols(symbols, gains, self._frame.modulation.table, 1.0)
+        known = self._known - self._pad
+        means[known], powers[known] = self._known_symbols, 0
+        moved, doubt = _keep_moments(means, powers, self._means[self._inside], self._variances[self._inside])
         self.cancel()
+        return moved <= _SETTLED * doubt
 
 
 def _in_sections(setup: Setup, received: Complexes, work: Callable[[slice], Arrays]) -> tuple[Complexes, Complexes]:
@@ -171,9 +173,9 @@ def _iterate(equaliser: _Equaliser, powers: Reals, width: float, noise: float) -
         unknown, strengths = equaliser.uncertainty()
         noise = equaliser.noise(unknown, noise)
         equalised = equaliser.detect(noise)
-        if passes_left:
-            equaliser.believe(*equalised)
-            powers, doubts = _POWER_MEMORY * powers + strengths, equaliser.uncertainty()[0] + f32(noise)
+        if not passes_left or equaliser.believe(*equalised):
+            break
+        powers, doubts = _POWER_MEMORY * powers + strengths, equaliser.uncertainty()[0] + f32(noise)
     return equalised
 
 
@@ -222,6 +224,11 @@ def _excess(left: Complexes, pad: int, unknown: Reals, noise: float) -> float:
 
 
 @fast_kernel
-def _keep_moments(means: Complexes, powers: Reals, kept_means: Complexes, variances: Reals) -> None:
+def _keep_moments(means: Complexes, powers: Reals, kept_means: Complexes, variances: Reals) -> tuple[float, float]:
+    """Gives the sums of the means' squared changes, and of the variances."""
+    moved = doubt = f32(0)
     for n in range(len(means)):
+        change = means[n] - kept_means[n]
         kept_means[n], variances[n] = means[n], max(powers[n] - means[n].real ** 2 - means[n].imag ** 2, f32(0))
+        moved, doubt = moved + change.real**2 + change.imag**2, doubt + variances[n]
+    return moved, doubt
