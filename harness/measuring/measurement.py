@@ -21,6 +21,8 @@ from .verdict import AgreementBand, Evidence, Finding, judge_agreement, judge_ta
 
 _VAGUEST_LOSS_DB = 4.0
 """Where interference makes the BER nearly independent of the signal, a loss in dB means nothing."""
+_NEAR_DB = 0.3
+"""A lower limit that comes this near the planned SNR has not missed much."""
 _LONGEST_FADE_CYCLES = 0.5
 """Of the greatest Doppler: a fade that spoils frames seldom lasts longer."""
 _HEAVY_BER = 0.02
@@ -155,7 +157,7 @@ class Measurement:
             ber, fer = counts.errors / counts.bits, total.frame_errors / total.frames
             low, high = self.interval(ebn0_db or 0.0)
             fer_low, fer_high = self._frames.share_interval(self._burst_frames, point.fading.varies)
-            loss_db = self._loss_db(ber, low, high, snr.db, expected_db) if snr and expected_db is not None else None
+            loss_db = self._loss_db((ber, low, high), snr, expected_db, predicted)
         return Measured(
             snr_db=finite(snr.db) if snr else None,
             snr_low_db=finite(snr.low_db) if snr else None,
@@ -197,16 +199,21 @@ class Measurement:
         rows = zip_longest(offsets_hz, self._total.channel_bits, self._total.channel_errors, fillvalue=0)
         return [HopChannel(*row) for row in rows]
 
-    def _loss_db(self, ber: float, low: float, high: float, snr_db: float, expected_db: float) -> float | None:
+    def _loss_db(
+        self, bers: tuple[float, float, float], snr: Snr | None, expected_db: float | None, predicted: Predicted
+    ) -> float | None:
         """How much less signal theory needs for this BER than was measured. It leaves out the implementation loss."""
         point = self.point
-        if point.curve is None:
+        if point.curve is None or snr is None or expected_db is None:
             return None
-        curve = point.curve.with_loss(-point.curve.loss_db)
+        # An SNR that is only a lower limit may have counted echoes as noise, which would flatter the modem.
+        if math.isinf(snr.high_db) and snr.db + (snr.db - snr.low_db) < (predicted.sinr_db or -math.inf) - _NEAR_DB:
+            return None
+        curve, snr_db = point.curve.with_loss(-point.curve.loss_db), snr.db
         if not point.interferers:
-            needed_db = curve.ebn0_db_for(ber)
+            needed_db = curve.ebn0_db_for(bers[0])
             return None if needed_db is None else finite(snr_db - curve.snr_less_ebn0_db - needed_db)
-        changes = [curve.signal_change_db_for(each, expected_db) for each in (ber, low, high)]
+        changes = [curve.signal_change_db_for(each, expected_db) for each in bers]
         found = [change for change in changes if change is not None]
         if len(found) < len(changes) or max(found) - min(found) > _VAGUEST_LOSS_DB:
             return None

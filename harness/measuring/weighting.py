@@ -114,6 +114,6 @@ class WeightedMeasurement(Measurement):
         if not self.is_weighted:
             return measured
         (ber, low, high), (fer, fer_low, fer_high) = self.weighted_bits.estimate(), self._weighted_frames.estimate()
-        loss_db = self._loss_db(ber, low, high, snr.db, expected_db) if snr and expected_db is not None else None
+        loss_db = self._loss_db((ber, low, high), snr, expected_db, predicted)
         rates = {"ber": ber, "ber_low": low, "ber_high": high, "fer": fer, "fer_low": fer_low, "fer_high": fer_high}
         return replace(measured, **rates, loss_db=loss_db, method="weighted")  # type: ignore[arg-type]

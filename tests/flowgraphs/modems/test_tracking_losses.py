@@ -27,6 +27,11 @@ CASES = {
     ),
     "a code and no pilots": ({"frame__pilot_spacing": 0, "modem__fec": "conv-k7", "link__ebn0": 2.5}, 20, 1.5),
     "hops and no pilots": ({"frame__pilot_spacing": 0, "fhss__channels": 3, "link__ebn0": 5}, 10, 1.15),
+    "hops on a lone ray at speed": (
+        {"fhss__channels": 4, "modem__bit_rate": "9.6 kbps", "channel__speed": "400 mph", "link__ebn0": 4},
+        5,
+        1.25,
+    ),
     "long hopped frames and a poor clock": (
         {"fhss__channels": 3, "frame__payload_size": 16_000, "channel__clock_offset": 150},
         1,
@@ -87,3 +92,27 @@ def test_a_frame_that_is_received_in_sections_has_the_errors_of_the_whole(monkey
     assert 300 < whole < 5000
     # Each section chooses its own bandwidth, so the counts differ as two receivers' do on the same noise.
     assert abs(errors(MOVING | keys, "tracking", 1) - whole) < 2 * whole**0.5
+
+
+WIDE = {"link__frequency": "2412 MHz", "modem__bit_rate": "2 Mbps", "channel__speed": "200 km/h", "link__ebn0": 18}
+
+
+def test_a_frame_is_not_lost_while_an_echo_carries_it():
+    point = make_point(**WIDE, channel__fading="cost207-tu", modem__rolloff=0.2, frame__payload_size=760)
+    tallies = link_through(point, simulated_channel(point)).run(point.seeds(range(200))).tallies
+    assert sum(each.frames_lost for each in tallies) == 0
+
+
+@pytest.mark.parametrize(("modulation", "rate"), [("dqpsk", "250 kbps"), ("8qam", "1 Mbps")])
+def test_timing_never_settles_between_two_echoes(modulation, rate):
+    keys = WIDE | {"modem__modulation": modulation, "modem__bit_rate": rate, "channel__fading": "cost207-ht"}
+    point = make_point(**keys)
+    tallies = link_through(point, simulated_channel(point)).run(point.seeds(range(100))).tallies
+    assert max(each.errors / each.bits for each in tallies) < 0.35
+
+
+def test_echoes_that_pass_for_interference_do_not_flatter_the_modem():
+    keys = {"channel__fading": "cost207-ra", "interferer__kind": "modem", "interferer__ratio": 15}
+    result = measure(**WIDE, **keys, stop__bits=2_000_000)
+    assert result.measured.snr_db < result.predicted.sinr_db - 2
+    assert (result.measured.snr_high_db, result.measured.loss_db) == (None, None)
