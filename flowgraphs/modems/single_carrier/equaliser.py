@@ -44,6 +44,8 @@ _WEAKEST_TAP = 2e-4
 """Of the whole power. Estimating a weaker tap adds more noise than it removes."""
 _LEAST_WIDTH, _GREATEST_WIDTH = 1.2, 2.0
 """The taps' bandwidth in Dopplers. The spectrum's centre may be found anywhere within the Doppler spread."""
+_AS_DESIGNED = 1.6
+"""In Dopplers: the widest band that the gain's model picks, in its coarse steps, for fading that is as designed."""
 _PILOT_BANDWIDTH = 0.45
 """In cycles from pilot to pilot: just inside the sampling theorem's half."""
 _POWER_MEMORY = 0.2
@@ -160,7 +162,8 @@ def _doppler_band(setup: Setup, received: Complexes, lag: int, scale: float) -> 
     band = GainModel(pilot_observations(frame, strongest), frame.pilot_spacing, noise)
     # Echoes on the pilots pass for scatter, with a centre of its own. The true one is within a Doppler of the peak.
     centre = min(max(band.centre, band.ray_frequency - setup.doppler), band.ray_frequency + setup.doppler)
-    widest = min(_GREATEST_WIDTH * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
+    dopplers = _GREATEST_WIDTH if band.width > _AS_DESIGNED * setup.doppler else _LEAST_WIDTH
+    widest = min(dopplers * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
     return centre, min(max(band.width, _LEAST_WIDTH * setup.doppler), widest), noise
 
 

@@ -13,15 +13,14 @@ from ....models.modems.single_carrier.frame import Frame
 from ....models.signal.pulse import half_span
 from ...dsp.mixing import mixed, retune
 from ...dsp.noise_level import mean_power
+from .coarse_timing import coarse_clock
 from .detection import Presence, preamble_frequency, preamble_noise, presence
-from .preamble_search import LONGEST_TEMPLATE, Detection, PreambleSearch, scout
+from .preamble_search import Detection, PreambleSearch, scout
 from .setup import Setup
-from .timing import Correction, SymbolClock, envelope_correction, fit_line, on_one_path, preamble_correction, settled
+from .timing import SymbolClock, envelope_correction, preamble_correction, settled
 
 _OVERLAP = 1.5
 """Symbols by which two runs may seem to overlap, as multipath moves the timing about."""
-_RESOLVED_ECHO = 0.5
-"""In symbols, or chips. A later echo is all but missed by reading at the first path's time."""
 _WORTH_SCOUTING = 7
 """In frames. In a shorter window the full search costs no more than scouting does."""
 _FEWEST_SCOUTED, _SCOUTED_CERTAIN = 4, 0.9
@@ -97,7 +96,6 @@ class FrameFinder:
     def __init__(self, setup: Setup, antennas: list[Complexes]) -> None:
         self._setup, self._frame, self._step, self._antennas = setup, setup.frame, setup.step, antennas
         self._overlap = _OVERLAP + setup.longest_echo
-        self._has_resolved_echoes = setup.longest_echo > _RESOLVED_ECHO * setup.chip and not setup.rake
         # Timing and carrier come from the antenna that hears most.
         self._best = int(np.argmax([mean_power(each) for each in antennas])) if len(antennas) > 1 else 0
 
@@ -169,7 +167,6 @@ class FrameFinder:
     def _extend(self, chain: list[Detection], begin: float, end: float) -> Run | None:
         """Carry a chain's grid across the free stretch, and keep it from the first frame heard to the last."""
         setup, frame, step, length = self._setup, self._frame, self._step, self._frame.length
-        times, variances, _ = np.array(list(zip(*chain, strict=True)))
         gaps = (round((later.time - earlier.time) / length) for earlier, later in pairwise(chain))
         numbers = list(accumulate(gaps, initial=0))
         starts, first = np.array(numbers) * float(length), chain[0].time
@@ -179,10 +176,8 @@ class FrameFinder:
         branches = [each[origin : int((end + margin) * step)] for each in self._antennas]
         if frequency := _carrier(chain):
             branches = [mixed(samples, -frequency / step) for samples in branches]
-        # A detection times the middle of the part of the preamble that was searched for.
-        middles = starts + (len(frame.preamble) - min(len(frame.preamble), LONGEST_TEMPLATE) / 2)
-        fit = self._line_through(middles, times - first - starts, 1 / variances)
-        clock = self._first_clock(branches[self._best], SymbolClock(first * step - origin, step).corrected(fit), chain)
+        clock = coarse_clock(setup, branches[self._best], SymbolClock(first * step - origin, step), starts, chain)
+        clock = self._first_clock(branches[self._best], clock, chain)
 
         symbols_to_begin, symbols_to_end = ((each * step - origin - clock.first) / clock.step for each in (begin, end))
         grid = range(math.ceil((symbols_to_begin - 0.5) / length), math.floor((symbols_to_end + 1.5) / length))
@@ -197,21 +192,12 @@ class FrameFinder:
         heard[detected] = vouched[heard[detected]]
         if not heard.any():
             return None
-        if self._has_resolved_echoes and not heard.all():
+        if setup.has_resolved_echoes and not heard.all():
             self._listen_for_echoes(branches, clock, symbols, heard)
         found = heard.nonzero()[0].tolist()
         kept = slice(found[0], found[-1] + 1)
         rough = Run(branches, origin, clock.from_symbol(grid[found[0]] * length), fingers, heard[kept], 0.0)
         return self._refined(rough, known[:, kept, : len(frame.preamble)])
-
-    def _line_through(self, symbols: Reals, errors: Reals, weights: Reals) -> Correction:
-        fit, apart = fit_line(symbols, weights * errors, weights), _RESOLVED_ECHO * self._setup.chip
-        if self._has_resolved_echoes and np.max(np.abs(errors - fit.offset - fit.drift * symbols)) > apart:
-            kept = on_one_path(symbols, errors, apart)
-            origin = float(np.median(errors[kept]))
-            fit = fit_line(symbols[kept], (weights * (errors - origin))[kept], weights[kept])
-            return fit._replace(offset=fit.offset + origin)
-        return fit
 
     def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
         """The known symbols by branch and frame, and each frame's presence on the branch that hears it best."""

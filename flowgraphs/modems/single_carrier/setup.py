@@ -10,6 +10,8 @@ from ....models.signal.pulse import half_span
 from ....models.theory.ber import delay_spread_ceiling_db
 from ...dsp.pulse_filter import PulseFilter
 
+RESOLVED_ECHO = 0.5
+"""In symbols, or chips. A later echo is all but missed by reading at the first path's time."""
 _WORTH_EQUALISING = 0.05
 """The echoes' share of all that disturbs the signal. Less costs under 0.2 dB."""
 
@@ -51,6 +53,11 @@ class Setup:
     @property
     def chip(self) -> float:
         return 1 / len(self.code)
+
+    @property
+    def has_resolved_echoes(self) -> bool:
+        """Whether one clock, with no rake, reads only some of the paths."""
+        return self.longest_echo > RESOLVED_ECHO * self.chip and not self.rake
 
     @cached_property
     def matched(self) -> PulseFilter:

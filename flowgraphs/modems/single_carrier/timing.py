@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from ....arrays import Complexes, Flags, Reals
+from ....arrays import Complexes, Reals
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.single_carrier.frame import Frame
 from ....models.signal.pulse import raised_cosine
@@ -66,20 +66,6 @@ def settled(clock: SymbolClock, gate: Callable[[SymbolClock], Correction], start
 def fit_line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> Correction:
     """Least squares, where each weight is an inverse variance, leaning towards a small drift."""
     return Correction(*_line(symbols.astype(float), weighted_errors.astype(float), weights.astype(float)))
-
-
-def on_one_path(symbols: Reals, errors: Reals, within: float) -> Flags:
-    """The most timing errors that lie within so much of a line whose slope a clock could have.
-
-    Each preamble is found on the echo that is strongest just then. A line through them all may lie between two echoes,
-    where there is no signal. This is a consensus fit (Fischler and Bolles, Comm. ACM 24, 1981) that tries every anchor.
-    """
-    steps = math.ceil(2 * CLOCK_RANGE * np.ptp(symbols) / within)
-    drifts = np.linspace(-CLOCK_RANGE, CLOCK_RANGE, 2 * steps + 1)
-    left = errors - drifts[:, None] * symbols
-    misses = np.abs(left[:, :, None] - left[:, None]) / within
-    costs = np.minimum(misses**2, 1).sum(axis=2) + (drifts[:, None] / CLOCK_RANGE) ** 2
-    return misses.reshape(-1, len(errors))[np.argmin(costs)] < 1
 
 
 @fast_kernel
