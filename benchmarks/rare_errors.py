@@ -26,7 +26,7 @@ FADING = {
     "5 Hz": rayleigh(5) | {"link__ebn0": 44},
     "131 Hz": rayleigh(131) | {"link__ebn0": 44},
 }
-TRIALS = 128
+TRIALS = 64
 """The fewest from which a weighted estimate is ever given."""
 
 

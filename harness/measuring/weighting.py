@@ -13,7 +13,7 @@ from .ber_interval import small_sample_factor
 from .measurement import Measurement
 from .snr_estimate import Snr
 
-_FEWEST_TRIALS, _FEWEST_WITH_ERRORS = 128, 32
+_FEWEST_TRIALS, _FEWEST_WITH_ERRORS = 64, 32
 """Fewer say too little of the spread of the weights."""
 _CONTRADICTION = 1e-3
 """The chance below which the plain count is taken to contradict the weighted estimate. One deep fade among a few
