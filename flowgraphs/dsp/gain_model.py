@@ -21,8 +21,8 @@ _PADDING = 4
 """A periodogram has so many bins for each one that is independent."""
 _STILL_CYCLES = 0.04
 """The narrowest band tried turns through this many cycles in all: a constant, or nearly."""
-_MOVING_CYCLES = 0.5
-"""Narrower bands than this are tried only if no wider one does better."""
+_MOVING_CYCLES, _CLEARLY_MOVING = 0.5, 1.5
+"""If a band of so many cycles leaves this many times the noise that the next does, no narrower one is tried."""
 _WIDE = 0.003
 """A band wider than this is centred on all the scatter; a narrower one, on the scatter near the ray."""
 _MAY_ALIAS = 0.3
@@ -153,24 +153,21 @@ class GainModel:
         rungs = math.ceil(math.log(self._widest / narrowest, 4) - 0.25)
         widths = [narrowest, *(self._widest / 4**rung for rung in reversed(range(rungs)))]
         slow = sum(width * count < _MOVING_CYCLES for width in widths[:-1])
-        best = self._widened(seen, widths[slow:], noise)
-        if slow and best.width == widths[slow]:
-            best = max(self._widened(seen, widths[:slow], noise), best, key=lambda band: band.fit.log_evidence)
-        for factor in (2, math.sqrt(2)) if best.width > narrowest else ():
-            tried = (
-                self._fit(seen, each) for each in (best.width / factor, best.width * factor) if each < self._widest
-            )
-            best = next((band for band in tried if band.fit.log_evidence > best.fit.log_evidence), best)
-        return best
-
-    def _widened(self, seen: Observations, widths: list[float], noise: float) -> Band:
-        best = self._fit(seen, widths[0])
-        for width in widths[1:]:
-            tried = self._fit(seen, width)
+        fits = {width: self._fit(seen, width) for width in widths[slow : slow + 2]}
+        is_moving = len(fits) == 2 and fits[widths[slow]].fit.noise > _CLEARLY_MOVING * fits[widths[slow + 1]].fit.noise
+        first, *wider = widths[slow + 1 :] if is_moving else widths
+        best = fits.get(first) or self._fit(seen, first)
+        for width in wider:
+            tried = fits.get(width) or self._fit(seen, width)
             if tried.fit.log_evidence > best.fit.log_evidence:
                 best = tried
             elif best.fit.noise < 1.1 * noise and tried.fit.log_evidence < best.fit.log_evidence - 10:
                 break  # Nothing is left to explain, and widening only makes things worse.
+        for factor in (2, math.sqrt(2)) if best.width > narrowest else ():
+            others = [
+                self._fit(seen, width) for width in (best.width / factor, best.width * factor) if width < self._widest
+            ]
+            best = max([best, *others], key=lambda band: band.fit.log_evidence)
         return best
 
     def _fit(self, seen: Observations, width: float, centre: float | None = None) -> Band:
