@@ -50,6 +50,7 @@ def loss_case(case):
     precision = min(curve.ber(ebn0_db - precision_db) / curve.ber(ebn0_db) - 1, 0.3)
     rules = {"stop.precision": precision, "stop.max_bits": 10**10, "verdict.target_ber": 1e-20}
     measured = measure(point(modulation, keys | rules))
+    curve = point(modulation, keys | IDEAL).curve  # The tracking receiver's own theory allows for some of its loss.
     loss, low, high = (
         ebn0_db - (curve.ebn0_db_for(ber) or float("inf"))
         for ber in (measured.ber, measured.ber_low, measured.ber_high)

@@ -112,16 +112,16 @@ def report(good, name, detail):
 
 def links():
     def stock(*arguments):
-        return lambda: timed(6_000_000, lambda bits: peers.link(bits, *arguments))
+        return lambda: timed(4_000_000, lambda bits: peers.link(bits, *arguments))
 
     for name, aim, keys, bits, theirs in [
-        ("Noise", 6, NOISE, 300_000_000, stock(7)),
-        ("Rayleigh, 200 mph", 10, RAYLEIGH, 200_000_000, stock(20, 66)),
-        ("Rayleigh, 40 mph, 6 dB of shadowing", 5, SHADOWED, 80_000_000, stock(20, 13)),
-        ("cost207-bu, 80 mph", 2, ECHOES, 30_000_000, stock(25, 26)),
-        ("mseq-31 in cost207-tu", 0, SPREAD, 3_000_000, None),
-        ("GMSK", 0, GMSK, 12_000_000, lambda: timed(6_000_000, partial(peers.gmsk_link, ebn0_db=8))),
-        ("OFDM", 0, OFDM, 4_000_000, lambda: timed(4_000_000, partial(peers.ofdm_link, packet_bytes=PACKET_BYTES))),
+        ("Noise", 6, NOISE, 200_000_000, stock(7)),
+        ("Rayleigh, 200 mph", 10, RAYLEIGH, 150_000_000, stock(20, 66)),
+        ("Rayleigh, 40 mph, 6 dB of shadowing", 5, SHADOWED, 60_000_000, stock(20, 13)),
+        ("cost207-bu, 80 mph", 2, ECHOES, 25_000_000, stock(25, 26)),
+        ("mseq-31 in cost207-tu", 0, SPREAD, 2_000_000, None),
+        ("GMSK", 0, GMSK, 6_000_000, lambda: timed(4_000_000, partial(peers.gmsk_link, ebn0_db=8))),
+        ("OFDM", 0, OFDM, 2_000_000, lambda: timed(2_000_000, partial(peers.ofdm_link, packet_bytes=PACKET_BYTES))),
     ]:
         whole_run(keys, 1_000_000)  # Compiles any kernel that is not yet cached.
         yield compare(name, "Mb", aim, partial(our_link, keys, bits), theirs)
@@ -148,18 +148,11 @@ def emulators():
 
 
 def scaling():
-    # Start-up and the report use one core whatever the workers, so a short run gains less than a long one.
-    for bits, judged in ((300_000_000, False), (1_000_000_000, True)):
-        rounds = [[whole_run(NOISE, bits, "--jobs", jobs) for jobs in "12"] for _ in range(3)]
-        ratio = statistics.median(one[2] / two[2] for one, two in rounds)
-        cores = statistics.median(one[1] / one[2] for one, _ in rounds)
-        name, detail = f"Two workers against one, {bits / 1e6:.0f} Mb", f"{ratio:.2f} x; one uses {cores:.2f} cores"
-        if judged:
-            yield report(ratio >= 1.7 or cores > 1.5, name, detail)
-        else:
-            print("    ", f"{name}: {detail}", flush=True)
+    rounds = [[whole_run(NOISE, 500_000_000, "--jobs", jobs) for jobs in "12"] for _ in range(3)]
+    ratio = statistics.median(one[2] / two[2] for one, two in rounds)
+    yield report(ratio >= 1.7, "Two workers against one", f"{ratio:.2f} x")
     cases = {
-        "bits": [(NOISE, 50_000_000), (NOISE, 500_000_000)],
+        "bits": [(NOISE, 30_000_000), (NOISE, 300_000_000)],
         "points": [([*NOISE, f"sweep.seed={list(range(count))}"], 500_000) for count in (30, 300)],
     }
     for name, pair in cases.items():

@@ -58,6 +58,12 @@ def railber(tmp_path, monkeypatch, capfd):
     return run
 
 
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Plots are drawn but not laid out, which takes a second a report. For tests that look only at the numbers."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
 @pytest.fixture(scope="session")
 def desk(tmp_path_factory):
     """With the blocks installed and every example compiled."""

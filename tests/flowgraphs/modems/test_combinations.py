@@ -105,6 +105,7 @@ def test_a_message_that_the_hops_of_a_slot_cannot_carry_is_refused():
 
 
 @pytest.mark.parametrize("name", ONE_ANTENNA)
+@pytest.mark.usefixtures("unrendered")
 def test_a_clean_recording_has_no_errors(railber, name):
     plan = write_plan(**keys_of(name), **OFFSETS, link__ebn0=25)
     railber("transmit", plan, "--frames", 20, "-o", "sent")
@@ -116,6 +117,7 @@ def test_a_clean_recording_has_no_errors(railber, name):
 
 
 @pytest.mark.parametrize("name", ONE_ANTENNA[:5])
+@pytest.mark.usefixtures("unrendered")
 def test_it_goes_through_a_twin_as_it_is_simulated(railber, twin_of, name):
     keys = keys_of(name) | {"link__frequency": "2412 MHz", "modem__bit_rate": "256 kbps", "stop__bits": 19_000}
     keys |= {"link__ebn0": 4.5} | ({"modem__bit_rate": "64 kbps", "stop__bits": 1} if "slots" in name else {})

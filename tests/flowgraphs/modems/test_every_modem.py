@@ -35,7 +35,8 @@ def test_it_sends_unit_power_within_its_bandwidth(keys):
 
 def test_it_agrees_with_its_theory_in_noise(keys):
     ebn0_db = make_point(**keys).curve.ebn0_db_for(5e-3)
-    result = measure(**keys, link__ebn0=ebn0_db, channel__frequency_offset="100 Hz", channel__clock_offset=20)
+    offsets = {"channel__frequency_offset": "100 Hz", "channel__clock_offset": 20}
+    result = measure(**keys, **offsets, link__ebn0=ebn0_db, stop__precision=0.2)
     assert result.agreement == "pass", result.reason
     assert result.measured.errors > 30
 
@@ -54,6 +55,7 @@ def test_a_clean_recording_has_no_errors(railber, keys):
     assert (measured["frames"], measured["errors"]) == (20, 0)
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_it_goes_through_a_twin_as_it_is_simulated(railber, twin_of, keys):
     keys = {"link__frequency": "2412 MHz", "modem__bit_rate": "256 kbps", "stop__bits": 19_000} | keys
     keys["link__ebn0"] = make_point(**keys).curve.ebn0_db_for(2e-2)

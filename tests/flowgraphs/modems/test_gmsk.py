@@ -164,6 +164,7 @@ def test_a_recording_of_it_spread_has_no_errors(railber, name):
 
 
 @pytest.mark.parametrize("name", ["continuous", "coded", "dsss", "fhss"])
+@pytest.mark.usefixtures("unrendered")
 def test_it_goes_through_a_twin_as_it_is_simulated(railber, twin_of, name):
     keys = GMSK | FORMS[name] | {"link__frequency": "400 MHz", "modem__bit_rate": "128 kbps", "stop__bits": 19_000}
     keys["link__ebn0"] = make_point(**keys).curve.ebn0_db_for(2e-2)

@@ -41,6 +41,7 @@ def test_they_are_no_errors_on_a_real_path_either(fault, rate, new_twin, through
 
 
 @pytest.mark.parametrize(("kind", "fault"), [("pluto", "disconnect"), ("usrp", "overflow")])
+@pytest.mark.usefixtures("unrendered")
 def test_a_lasting_fault_ends_the_run_muted_and_it_resumes(kind, fault, new_twin, railber, quick):
     twin = new_twin(kind, "--fault", fault, "--fault-at", "4-7")
     write_plan(**quick, **twin.keys, sweep__seed=[1, 2])

@@ -37,6 +37,7 @@ def broken_off(railber, quick, monkeypatch):
     return run
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_point_and_its_capture_carry_on(broken_off, new_twin, railber, through):
     twin = new_twin("pluto", "--fault", "disconnect", "--fault-at", "2")
     firsts = broken_off(**twin.keys, radio__capture="all")
@@ -53,6 +54,7 @@ def test_a_point_and_its_capture_carry_on(broken_off, new_twin, railber, through
     assert all(read_point("again")["measured"][name] == resumed["measured"][name] for name in ("bits", "errors"))
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_trials_through_another_cable_are_not_mixed_in(broken_off, new_twin, railber):
     twin = new_twin("pluto", attenuation=46)
     firsts = broken_off(**twin.keys | {"radio__attenuation": 40})
@@ -64,6 +66,7 @@ def test_trials_through_another_cable_are_not_mixed_in(broken_off, new_twin, rai
 
 
 @pytest.mark.parametrize("is_on", [True, False])
+@pytest.mark.usefixtures("unrendered")
 def test_a_run_that_was_killed_after_its_last_burst_is_muted_on_resuming(is_on, new_twin, railber, quick):
     twin = new_twin("usrp")
     write_plan(**quick | twin.keys)

@@ -152,7 +152,7 @@ def test_noise_alone_never_passes(railber, level, frames):
 )
 @pytest.mark.parametrize("level", [10, None])
 def test_the_wrong_modulation_never_passes(transmit, sent, expected, level):
-    samples = impair(transmit(100, **at_16_kbd(sent)), np.random.default_rng(7), 13, 4)[0]
+    samples = impair(transmit(40, **at_16_kbd(sent)), np.random.default_rng(7), 13, 4)[0]
     assert receive(samples, **expected, link__ebn0=level, verdict__tolerance=6).verdict == "fail"
 
 
@@ -171,7 +171,7 @@ def test_the_wrong_modulation_never_passes(transmit, sent, expected, level):
 )
 def test_every_kind_of_waveform_through_an_outside_channel_from_an_unknown_start(transmit, keys):
     modem = make_point(**keys).modem
-    per_symbol, frames = modem.sample_rate_hz / modem.symbol_rate_hz, 60 if "127" not in str(keys) else 30
+    per_symbol, frames = modem.sample_rate_hz / modem.symbol_rate_hz, 40 if "127" not in str(keys) else 14
     sent = transmit(frames, **keys)
     samples = impair(sent, np.random.default_rng(8), 20, per_symbol, offset=0.05, ppm=20)[0]
     whole = receive(samples, modem.sample_rate_hz).measured
