@@ -55,7 +55,7 @@ class ChannelDraw:
             self.deviations = choice.deviations
         self.amplitude = math.sqrt(from_db(channel.gain_db + fading.shadowing_db * self.deviations))
         self.phase = 2 * math.pi * random.random() * (channel.arrival_spread > 0)
-        self._noise_key, *keys = random.integers(2**64, size=1 + len(fading.taps), dtype=np.uint64).tolist()
+        self._noise_key, *keys = random.bit_generator.random_raw(1 + len(fading.taps)).tolist()
         self.gains = [
             FadingGain(tap, fading.doppler_hz / channel.sample_rate_hz, key, 2 * math.pi * random.random())
             for tap, key in zip(fading.taps, keys, strict=True)

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Complexes, Integers, Reals
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import Tap
-from ..dsp.correlators import correlate
+from ..dsp.correlators import correlate, correlate_real
 from ..dsp.mixing import mixed
 from ..dsp.simd import COMPLEX_LANES
 from .gaussian import add_noise
@@ -38,7 +38,8 @@ def _shaping_filter(spectrum: str) -> Complexes:
     correlation = DOPPLER_SPECTRA[spectrum].correlation(cycles) * np.exp(-((cycles / _TAPER_CYCLES) ** 2) / 2)
     amplitude = np.sqrt(np.maximum(np.fft.fft(correlation).real, 0)) / _spline_response(np.fft.fftfreq(size))
     taps = np.roll(np.fft.ifft(amplitude), _FILTER_LENGTH // 2)[:_FILTER_LENGTH]
-    return taps[::-1].conj().astype(np.complex64)
+    is_real = np.abs(taps.imag).max() < 1e-6 * np.abs(taps).max()
+    return taps[::-1].real.astype(np.float32) if is_real else taps[::-1].conj().astype(np.complex64)
 
 
 @cache
@@ -93,9 +94,10 @@ class FadingGain:
         return self.tap.scattered_power * np.sum(_knot_correlation(self.tap.spectrum)[lags] * shares, axis=2)
 
     def _knots(self, first: int, count: int) -> Complexes:
-        white, knots = np.zeros(count + _FILTER_LENGTH + 2 * COMPLEX_LANES, np.complex64), np.empty(count, np.complex64)
+        white, knots = np.zeros(count + _FILTER_LENGTH + 4 * COMPLEX_LANES, np.complex64), np.empty(count, np.complex64)
         add_noise(white, self.key, first, self.tap.scattered_power)
-        correlate(white, _shaping_filter(self.tap.spectrum), 1, 0, knots)
+        taps = _shaping_filter(self.tap.spectrum)
+        (correlate if taps.dtype.kind == "c" else correlate_real)(white, taps, 1, 0, knots)
         if self.tap.direct_power:
             step = self.tap.direct_doppler / KNOTS_PER_CYCLE
             direct = cmath.rect(math.sqrt(self.tap.direct_power) / _spline_response(step), self.direct_phase)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Complexes
+from ...arrays import Complexes, Reals
 from .kernels import exact_kernel, fast_kernel
 from .simd import COMPLEX_LANES, complex_product, load, multiply_add, splat, store, window
 
@@ -47,6 +47,25 @@ def correlate(samples: Complexes, template: Complexes, stride: int, first: int, 
             c, d = multiply_add(far, real, c), multiply_add(far, imag, d)
         store(out, n, a + complex_product(b, turn))
         store(out, n + COMPLEX_LANES, c + complex_product(d, turn))
+
+
+@exact_kernel
+def correlate_real(samples: Complexes, template: Reals, stride: int, first: int, out: Complexes) -> None:
+    """The same with a real template, in under half the time."""
+    spare = np.empty(stride * (len(template) - 1) + 4 * COMPLEX_LANES, np.complex64)
+    for n in range(0, len(out), 4 * COMPLEX_LANES):
+        a = b = c = d = splat(f32(0))
+        source = window(samples, first + n, len(spare), spare)
+        for k in range(len(template)):
+            tap, at = splat(template[k]), k * stride
+            a = multiply_add(load(source, at), tap, a)
+            b = multiply_add(load(source, at + COMPLEX_LANES), tap, b)
+            c = multiply_add(load(source, at + 2 * COMPLEX_LANES), tap, c)
+            d = multiply_add(load(source, at + 3 * COMPLEX_LANES), tap, d)
+        store(out, n, a)
+        store(out, n + COMPLEX_LANES, b)
+        store(out, n + 2 * COMPLEX_LANES, c)
+        store(out, n + 3 * COMPLEX_LANES, d)
 
 
 @fast_kernel

@@ -14,7 +14,7 @@ from ....arrays import Complexes, Integers, Reals
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.single_carrier.frame import Frame
 from ....models.modems.single_carrier.modem import CAPTURE_RANGE
-from ...dsp.correlators import correlate, correlate_products, limit
+from ...dsp.correlators import correlate_products, correlate_real, limit
 from ...dsp.noise_level import mean_power
 from ...dsp.pulse_filter import PulseFilter
 from .detection import detection_statistic, least_share
@@ -171,6 +171,6 @@ def _filter_coarsely(setup: Setup, window: Complexes) -> Complexes:
     if len(setup.code) == 1:
         return chips
     despread = np.empty_like(chips)
-    correlate(chips, np.array(setup.code, np.complex64), 2, 1 - len(setup.code), despread)
+    correlate_real(chips, np.array(setup.code, f32), 2, 1 - len(setup.code), despread)
     despread /= f32(math.sqrt(mean_power(despread)) + 1e-30)
     return despread

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from railber.flowgraphs.dsp import mmse
-from railber.flowgraphs.dsp.correlators import correlate
+from railber.flowgraphs.dsp.correlators import correlate, correlate_real
 from railber.flowgraphs.dsp.decisions import nearest_labels, soft_symbols
 from railber.flowgraphs.dsp.gain_smoother import Observations, smooth, smooth_every_symbol
 from railber.flowgraphs.dsp.mixing import mixed, mixed_at, retune
@@ -59,6 +59,8 @@ def test_correlation_takes_silence_beyond_the_samples():
     correlate(samples, template, 3, -17, out)
     padded = np.pad(samples, (17, 40))
     assert np.abs(out - padded[np.arange(61)[:, None] + 3 * np.arange(5)] @ template.conj()).max() < 1e-5
+    correlate_real(samples, template.real.copy(), 3, -17, out)
+    assert np.abs(out - padded[np.arange(61)[:, None] + 3 * np.arange(5)] @ template.real).max() < 1e-5
 
 
 @pytest.mark.parametrize("count", [1, 15, 16, 50])
