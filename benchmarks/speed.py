@@ -44,6 +44,7 @@ GREATEST_PLANS = {
     "The same, coded and equalised": [*GREATEST, *CODED],
     "The same, coded and differential": [*GREATEST, FLAT, *CODED, "modem.modulation=dbpsk"],
     "The same in GMSK": [*GREATEST[:3], *GREATEST[4:], FLAT, "modem.modulation=gmsk"],
+    "The same, coded, in GMSK": [*GREATEST[:3], *GREATEST[4:], FLAT, *CODED, "modem.modulation=gmsk"],
 }
 WIFI_RATE_HZ = 22e6
 
