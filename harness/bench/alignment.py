@@ -99,7 +99,8 @@ class Alignment:
         self._origin_s = float(np.average(origins_s, weights=strengths))
 
         doubts_s = (_TIMING_DOUBT + _TIMING_NOISE / np.sqrt(strengths)) / layout.band.bandwidth_hz / 2
-        doubts_s += is_path * (1 / layout.band.bandwidth_hz + layout.band.echo_s) / 2
+        # Echoes that cancel leave the marker's derivative, whose peak lies a chip beyond the first or the last.
+        doubts_s += is_path * (1 / layout.band.bandwidth_hz + layout.band.echo_s / 2)
         if np.max(origins_s - doubts_s) > np.min(origins_s + doubts_s):
             raise BurstFault(lost, "samples were lost or held up between one sync burst and the next")
         due = [self._within(at, sync_burst.duration_s, layout.guard_s / 2) for at in layout.places.syncs]
