@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .errors import FaultError, InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FaultError",

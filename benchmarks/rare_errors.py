@@ -17,7 +17,7 @@ import numpy as np
 from scipy import stats
 
 import railber
-from railber.harness.measuring.weighting import WeightedRate
+from railber.harness.measuring.weighting import StratifiedRate, Stratum
 from support.plans import make_point, rayleigh
 from support.symbol_level import steered_trials
 
@@ -26,7 +26,7 @@ FADING = {
     "5 Hz": rayleigh(5) | {"link__ebn0": 44},
     "131 Hz": rayleigh(131) | {"link__ebn0": 44},
 }
-TRIALS = 64
+TRIALS, PLAIN_TRIALS = 64, 16
 """The fewest from which a weighted estimate is ever given."""
 
 
@@ -36,10 +36,11 @@ def weights_case(case):
     held = 0
     for seed in range(400):
         point = make_point(**FADING[name], modem__receiver="ideal", channel__unmodelled_loss=loss_db, seed=seed)
-        weights, bers, bits = steered_trials(point, TRIALS)
-        rate = WeightedRate()
-        for each in weights * np.random.default_rng(seed).binomial(bits, bers) / bits:
-            rate.add(each)
+        rate, random = StratifiedRate(Stratum(), Stratum()), np.random.default_rng(seed)
+        for is_biased, trials in ((True, range(TRIALS)), (False, range(TRIALS, TRIALS + PLAIN_TRIALS))):
+            weights, bers, bits = steered_trials(point, trials, is_biased)
+            for weight, errors in zip(weights, random.binomial(bits, bers), strict=True):
+                rate.add(errors / bits, weight, is_biased)
         _, low, high = rate.estimate()
         held += low <= point.curve.ber(point.ebn0_db - loss_db) <= high
     return held / 400, f"Rayleigh, {name}, {loss_db:+d} dB unmodelled: held for {held} of 400 seeds"

@@ -77,7 +77,8 @@ def receive_continuous(
     run_chain(Source(chunks, np.complex64), *front_end, spectrum, Sink(lambda chunk: count(receiver.add(chunk))))
     count(receiver.finish())
     counter.flush()
-    counter.finish(may_end_in_silence=receiver.fell_silent(counter.bert.out_of_sync, counter.signal_power))
+    power = counter.signal_power
+    counter.finish(receiver.fell_silent(counter.bert.out_of_sync, power), receiver.silent_lead(power))
     return counter, snapshot(receiver.constellation, spectrum, sample_rate_hz)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Complexes
 from ..models.modems.modem import Modem
 from .channel.draw import ChannelDraw
-from .counting.bert import trial_stretches
-from .counting.bit_counter import pattern_of, trial_tally
+from .counting.bert import pattern_of, trial_stretches
+from .counting.bit_counter import trial_tally
 from .counting.probes import SpectrumProbe, snapshot
 from .counting.reception import antennas_of
 from .counting.tally import Batch, Tally
@@ -78,7 +78,7 @@ class StreamLoopback(Loopback):
     def _count(self, samples: Complexes, seed: int, probe: bool) -> Batch:
         modem: Modem = self.modem
         heard = transceiver_for(modem).receive_bits(samples, self.design or self.channel.fading, self.folder)
-        stretches = trial_stretches(pattern_of(modem), modem.payload.state_from(seed), self._bits, heard.views)
+        stretches = trial_stretches(modem, modem.payload.state_from(seed), self._bits, heard.views)
         scored = slice(modem.settle_bits, modem.settle_bits + self.burst.frames * modem.payload.size)
         tallies: list[Tally] = [trial_tally(stretches, scored, modem.payload.size, heard.meter)]
         if not probe:

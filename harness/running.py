@@ -53,6 +53,10 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
     if options.scheduler and any(map(needs_bench, plan.points)):
         raise InputError(f"{plan.source}: radio: radios and captures stay on this machine; drop --scheduler")
     require_level(replace(plan, points=[point for point in plan.points if not is_real_path(point)]))
+    if any(point.modem.ends for point in plan.points):
+        from .measuring.bit_energy import with_true_bit_rates
+
+        plan = with_true_bit_rates(plan)
 
     def measure(points: dict[int, Point], folder: RunFolder) -> Generator[Finished, None, None]:
         from .measuring.cluster import cluster
@@ -70,7 +74,8 @@ def run(plan: Plan, jobs: int | None, options: Options) -> tuple[Results, Path]:
         # Workers are forked before any radio library has started its threads.
         if simulated:
             workers = cluster(options.scheduler, options.on_note) if options.scheduler else jobs or core_count()
-            yield from simulate(simulated, probed, workers, progress(total - len(points)), folder.journal)
+            on_progress = progress(total - len(points))
+            yield from simulate(simulated, probed, workers, on_progress, folder.journal, options.on_note)
         if resumed and resumed[-1].config.radio.is_real:
             from .bench.session import mute_after_kill
 

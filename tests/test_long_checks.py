@@ -4,11 +4,14 @@ from pathlib import Path
 
 import pytest
 
+SUITES = [("accuracy", each) for each in ("ideal", "tracking", "fading", "spreading", "diversity", "coverage")]
+SUITES += [("error_bursts", "counted"), ("error_bursts", "weighted"), ("rare_errors", "weights")]
 
-@pytest.mark.parametrize("suite", ["ideal", "tracking", "fading", "spreading", "diversity", "coverage"])
-def test_accuracy_benchmark(request, suite):
+
+@pytest.mark.parametrize(("benchmark", "suite"), SUITES)
+def test_statistical_benchmark(request, benchmark, suite):
     if not request.config.getoption("--long"):
         pytest.skip("needs --long")
-    script = Path(__file__).parents[1] / "benchmarks" / "accuracy.py"
+    script = Path(__file__).parents[1] / "benchmarks" / f"{benchmark}.py"
     done = subprocess.run([sys.executable, script, suite], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr

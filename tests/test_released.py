@@ -11,7 +11,9 @@ import pytest
 import railber as api
 from railber.harness.bench.calibration_file import load_calibration
 from railber.harness.prediction.predicting import library_versions
-from support.plans import read_point
+from railber.harness.results.journal import Journal
+from railber.harness.results.records import Finished, to_json
+from support.plans import measure, read_point
 
 RELEASED = Path(__file__).parent / "released"
 PLANS, RUNS = RELEASED / "plans", RELEASED / "run-folders"
@@ -101,6 +103,20 @@ def test_a_recording_is_received_without_error(railber, name, frames, settings):
     railber("receive", PLANS / "modems.toml", RELEASED / "recordings" / name, *overrides, "-o", "run")
     measured = read_point("run")["measured"]
     assert (measured["frames"], measured["frames_lost"], measured["errors"]) == (frames, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("layout", "target_ber", "kept"), [("framed", 0.1, 1), ("continuous", 1e-5, 1), ("continuous", 0.1, 0)]
+)
+def test_bare_bits_that_met_their_target_under_the_second_release_are_measured_again(
+    tmp_path, layout, target_ber, kept
+):
+    result = measure(frame__layout=layout, verdict__target_ber=target_ber, stop__bits=1)
+    entry = json.loads(to_json(Finished(0, result, None)))
+    del entry["result"]["measured"]["burst_loss_high"], entry["result"]["predicted"]["margin_is_worst_case"]
+    (tmp_path / "journal").write_text(f'{{"railber": "0.2.0"}}\n{json.dumps(entry)}\n')
+    with (tmp_path / "journal").open("a+b") as file:
+        assert len(Journal(file, f'{{"railber": "{api.__version__}"}}\n'.encode(), {}).finished) == kept
 
 
 def test_a_calibration_opens_whole():

@@ -8,6 +8,7 @@ what a bit out of sync does, so an alignment holds for as long as its BER is und
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Bits, Integers
 from ...models.signal.prbs import Prbs
@@ -24,6 +25,13 @@ _FEWEST_OF_EACH = 12
 """Zeros and ones. Constant bits follow the sparse parts of a long pattern closely, and must not lock."""
 _SHORTEST_INVERSION = 512
 """Bits that are inverted for less than this are a burst of errors, and not two slips."""
+_SHORT_PACKET_BITS = range(32, 257)
+"""Packets of these sizes may be too short to lock to when both their neighbours are dropped."""
+_SYNC_CHANGE_BETWEEN, _SYNC_CHANGE_AT_AN_END = 6, 12
+"""Such a packet can be in only a few places, so fewer good bits prove it. Noise may lie beyond a stream's ends."""
+_PACKET_MARGIN = 160
+"""How far the search for them reaches into its neighbours, which may have run on over a packet by chance."""
+_MAX_PACKETS_SKIPPED, _MAX_PACKET_GAP = 512, 4096
 
 
 class Alignment(NamedTuple):
@@ -47,8 +55,13 @@ def mismatches(pattern: Prbs, views: Bits, alignment: Alignment) -> Bits:
     return wrong ^ np.uint8(1) if alignment.inverted else wrong
 
 
-def segments(pattern: Prbs, views: Bits, held: Alignment | None = None, in_sync: bool = False) -> list[Segment]:
-    """The stretches that are in sync, in order. `held` is the alignment that came before, and `in_sync` if it holds."""
+def segments(
+    pattern: Prbs, views: Bits, held: Alignment | None = None, in_sync: bool = False, packet_bits: int = 0
+) -> list[Segment]:
+    """The stretches that are in sync, in order. `held` is the alignment that came before, and `in_sync` if it holds.
+
+    The receiver may drop whole packets of `packet_bits`.
+    """
     known = [held] if held else []
     found = _cheapest(pattern, views, known, in_sync)
     edges = [0, *(edge for segment in found for edge in segment[:2]), views.shape[1]]
@@ -68,7 +81,54 @@ def segments(pattern: Prbs, views: Bits, held: Alignment | None = None, in_sync:
         returns = following and before == following.alignment != own and before.state == own.state
         if not (returns and segment.end - segment.start < _SHORTEST_INVERSION):
             kept.append(segment)
-    return kept
+    if packet_bits not in _SHORT_PACKET_BITS:
+        return kept
+    if held and in_sync and not (kept and kept[0].start == 0):
+        kept.insert(0, Segment(0, 0, held))
+    filled: list[Segment] = []
+    for following in [*kept, None] if kept else []:
+        filled += _with_packets_between(pattern, views, filled.pop() if filled else None, following, packet_bits)
+    return [segment for segment in filled if segment.start < segment.end]
+
+
+def _with_packets_between(
+    pattern: Prbs, views: Bits, before: Segment | None, after: Segment | None, size: int
+) -> list[Segment]:
+    """Two segments, with any lone packets that lie between them. Either is None at an end of the stream."""
+    neighbours = [each for each in (before, after) if each]
+    start, end = before.end if before else 0, after.start if after else views.shape[1]
+    anchor, skips = neighbours[0].alignment, range(_MAX_PACKETS_SKIPPED // 4)
+    sync_change = _SYNC_CHANGE_AT_AN_END
+    if before and after:
+        skipped, rest = divmod(pattern.distance(anchor.state, after.alignment.state) or 0, size)
+        if rest or not 1 < skipped <= _MAX_PACKETS_SKIPPED or end - start > _MAX_PACKET_GAP:
+            return neighbours
+        skips, sync_change = range(skipped + 1), _SYNC_CHANGE_BETWEEN
+    elif start == end:
+        return neighbours
+    elif before:
+        end = min(end, start + _MAX_PACKET_GAP // 4)
+    else:
+        start, skips = max(start, end - _MAX_PACKET_GAP // 4), range(1 - len(skips), 1)
+    start = max(start - _PACKET_MARGIN, before.start) if before else start
+    end = min(end + _PACKET_MARGIN, after.end) if after else end
+    expected = pattern.bits(pattern.advance(anchor.state, start + skips[0] * size), end - start + len(skips) * size)
+    wrong = sliding_window_view(expected, end - start)[::size][: len(skips)] ^ views[anchor.view, start:end]
+    found = [
+        Segment(start + first, start + last, anchor._replace(state=pattern.advance(anchor.state, skips[row] * size)))
+        for first, last, row in _viterbi(wrong ^ np.uint8(anchor.inverted), bool(before), sync_change)[:0:-1]
+    ]
+    if not (before and after):
+        # At an end, a packet counts only if it joins on with no gap.
+        breaks = [n for n in range(1, len(found)) if found[n].start > found[n - 1].end]
+        found = found[: min(breaks, default=None)] if before else found[max(breaks, default=0) :]
+    if before and not (found and found[0].alignment == before.alignment):
+        found.insert(0, Segment(start, start, before.alignment))
+    if len(found) <= len(neighbours) or (after and found[-1].alignment != after.alignment):
+        return neighbours
+    found[0] = found[0]._replace(start=before.start) if before else found[0]
+    found[-1] = found[-1]._replace(end=after.end) if after else found[-1]
+    return found
 
 
 def _cheapest(pattern: Prbs, views: Bits, alignments: list[Alignment], in_sync: bool) -> list[Segment]:
@@ -77,7 +137,7 @@ def _cheapest(pattern: Prbs, views: Bits, alignments: list[Alignment], in_sync: 
     wrong = np.array([mismatches(pattern, views, alignment) for alignment in alignments])
     if in_sync and len(wrong) == 1 and _holds(wrong[0]):
         return [Segment(0, views.shape[1], alignments[0])]
-    return [Segment(start, end, alignments[row]) for start, end, row in _viterbi(wrong, in_sync)[:0:-1]]
+    return [Segment(start, end, alignments[row]) for start, end, row in _viterbi(wrong, in_sync, _SYNC_CHANGE)[:0:-1]]
 
 
 @exact_kernel
@@ -91,23 +151,23 @@ def _holds(wrong: Bits) -> bool:
 
 
 @exact_kernel
-def _viterbi(wrong: Bits, in_sync: bool) -> list[tuple[int, int, int]]:
+def _viterbi(wrong: Bits, in_sync: bool, sync_change: int) -> list[tuple[int, int, int]]:
     """A blank, then each segment's start, end and row, last first. Costs are counted from that of no sync at all."""
     rows, length = wrong.shape
     costs, entered = np.full(rows, 1 << 40), np.zeros(rows, np.int64)
     unsynced = 0
     if in_sync:
-        costs[0], unsynced = 0, _SYNC_CHANGE
+        costs[0], unsynced = 0, sync_change
     # For each place: the row that the best path out of sync has just left, if any, and where it had entered that row.
     left: Integers = np.full(length + 1, -1, np.int32)
     since: Integers = np.zeros(length + 1, np.int32)
     for n in range(length):
-        entry = unsynced + _SYNC_CHANGE
+        entry = unsynced + sync_change
         for row in range(rows):
             if entry < costs[row]:
                 costs[row], entered[row] = entry, n
             costs[row] += _WRONG * wrong[row, n] - 1
-            leaving = costs[row] + _SYNC_CHANGE * (n < length - 1)
+            leaving = costs[row] + sync_change * (n < length - 1)
             if leaving < unsynced:
                 unsynced, left[n + 1], since[n + 1] = leaving, row, entered[row]
     path, n = [(0, 0, 0)], length

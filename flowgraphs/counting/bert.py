@@ -2,6 +2,8 @@
 
 Each marks every bit that was due. Across a slip, the bits lost are the most of those that came out of sync, those that
 the pattern moved on by, and those that it went back by. So no receiver gains by dropping, adding or repeating bits.
+The polarity, and the rotation of a constellation, may be any at acquisition. After that they are fixed, as they are for
+whatever uses the bits, so a phase slip makes errors until it slips back.
 """
 
 import math
@@ -13,6 +15,8 @@ import numpy as np
 from scipy import signal
 
 from ...arrays import Bits
+from ...errors import InputError
+from ...models.modems.modem import Modem
 from ...models.signal.prbs import PATTERNS, Prbs
 from .alignment import Alignment, Segment, mismatches, segments
 
@@ -28,6 +32,8 @@ _ACQUISITION_BITS = 32
 """Rubbish may match the pattern by chance just before it starts. An error so near the first lock is taken for it."""
 _CLEAR_PEAK = 6.0
 """In standard deviations: chance gives it once in 1e9 delays."""
+_UNSENT_BITS = 80
+"""So many bits that follow the pattern beyond what was sent did not come from the signal. Chance gives 1e-8."""
 
 
 class Stretch(NamedTuple):
@@ -41,8 +47,18 @@ def _lost(count: int) -> Stretch:
     return Stretch(np.full(count, LOST, np.uint8))
 
 
-def _compared(wrong: Bits, bits: Bits, alignment: Alignment, start: int, end: int, origin: int = 0) -> Stretch:
-    return Stretch(wrong[start:end] | np.uint8(INVERTED * alignment.inverted), origin + start, bits[start:end])
+def pattern_of(modem: Modem) -> Prbs:
+    if not isinstance(modem.payload.pattern, Prbs):
+        raise InputError("frame.pattern: bare bits are scored against a PRBS; drop frame.message or frame.payload_bits")
+    return modem.payload.pattern
+
+
+def _compared(pattern: Prbs, views: Bits, segment: Segment, acquired: Alignment, origin: int = 0) -> Stretch:
+    """A segment against its own place in the pattern, in the polarity and rotation that were `acquired`."""
+    start, end, alignment = segment
+    bits = views[acquired.view, start:end]
+    wrong = mismatches(pattern, bits[None], Alignment(0, acquired.inverted, pattern.advance(alignment.state, start)))
+    return Stretch(wrong | np.uint8(INVERTED * acquired.inverted), origin + start, bits)
 
 
 class Bert:
@@ -51,11 +67,11 @@ class Bert:
     `opening` is the state that the transmitter may be known to have started from.
     """
 
-    def __init__(
-        self, pattern: Prbs, bit_rate_bps: float, emit: Callable[[Stretch], None], block: int, opening: int = 0
-    ) -> None:
-        self._pattern, self._emit, self._block, self._opening = pattern, emit, block, opening
-        self._second = min(max(bit_rate_bps, LOOK_AHEAD), _LONGEST_SECOND)
+    def __init__(self, modem: Modem, emit: Callable[[Stretch], None], block: int, opening: int = 0) -> None:
+        self._pattern, self._emit, self._block, self._opening = pattern_of(modem), emit, block, opening
+        self._frame_bits, self._settle_bits = modem.payload.size, modem.settle_bits
+        self._second = min(max(modem.payload.size / modem.frame_duration_s, LOOK_AHEAD), _LONGEST_SECOND)
+        self._acquired = Alignment(0, False, 0)
         self._waiting: list[Bits] = []
         self._held: Alignment | None = None
         self._gap: list[Stretch] = []
@@ -98,15 +114,17 @@ class Bert:
 
     def _judge(self, views: Bits, count: int) -> None:
         done = 0
-        for start, end, alignment in segments(self._pattern, views, self._held, self._in_sync):
+        for start, end, alignment in segments(self._pattern, views, self._held, self._in_sync, self._frame_bits):
             if start >= count:
                 break
-            wrong, end = mismatches(self._pattern, views, alignment), min(end, count)
-            if self._held is None:
-                start = min(self._first_bit(wrong, start, alignment), end)
+            end = min(end, count)
+            if self.before_lock is None:
+                start = min(self._first_bit(mismatches(self._pattern, views, alignment), start, alignment), end)
                 self.before_lock = self.judged + start
             self._coast(views, done, start)
-            stretch = _compared(wrong, views[alignment.view], alignment, start, end, self.judged)
+            if self.judged + start <= self.before_lock + self._settle_bits:
+                self._acquired = alignment
+            stretch = _compared(self._pattern, views, Segment(start, end, alignment), self._acquired, self.judged)
             self._rejoin(alignment, stretch)
             self._emit(stretch)
             self._held, done = alignment, end
@@ -128,9 +146,9 @@ class Bert:
         if self._held and start < end:
             self.out_of_sync += end - start
             if self._gap_errors < _SYNC_LOSS_BER * self._second:
-                wrong = mismatches(self._pattern, views, self._held)
-                self._gap.append(_compared(wrong, views[self._held.view], self._held, start, end, self.judged))
-                self._gap_errors += int(np.count_nonzero(wrong[start:end]))
+                gap = _compared(self._pattern, views, Segment(start, end, self._held), self._acquired, self.judged)
+                self._gap.append(gap)
+                self._gap_errors += int(np.count_nonzero(gap.marks & WRONG))
 
     def _rejoin(self, alignment: Alignment, stretch: Stretch) -> None:
         if self._held and alignment != self._held:
@@ -154,32 +172,66 @@ def patterns_in(views: Bits) -> Iterator[str]:
     return (name for name, pattern in PATTERNS.items() if segments(pattern, views))
 
 
-def trial_stretches(pattern: Prbs, state: int, count: int, views: Bits) -> Iterator[Stretch]:
+class _Run(NamedTuple):
+    """Segments of one alignment, and all between them. Bit n of the receiver's is bit n + `shift` of those sent."""
+
+    start: int
+    end: int
+    alignment: Alignment
+    shift: int
+
+
+def trial_stretches(modem: Modem, state: int, count: int, views: Bits) -> Iterator[Stretch]:
     """Stretches that cover, at least, the `count` bits that were sent from `state`.
 
     Knowing those, it holds sync through any fade that does not end in a slip, and at any BER that beats chance.
     """
-    shift, strongest = _correlation_peak(pattern, state, count, views)
-    found = segments(pattern, views, strongest) or ([Segment(0, 0, strongest)] if strongest else [])
-    runs = [list(run) for _, run in groupby(found, lambda segment: segment.alignment)]
-    state, covered, ended = pattern.advance(state, shift), 0, None
+    runs = [run for run in _runs(modem, state, count, views) if not _goes_beyond(run, count, views)]
+    acquired = next((run for run in runs if run.end + run.shift > modem.settle_bits), None)
+    covered, last = 0, None
     for run in runs:
-        alignment = run[0].alignment
-        if (moved := pattern.distance(state, alignment.state)) is None:
-            continue
-        # Bit n of the receiver's is bit n + shift of those sent.
-        shift, state = shift + moved, alignment.state
-        if ended is None:
-            start = max(-shift, 0)
-        else:
-            start = max(run[0].start, covered + max(run[0].start - ended, -moved) - shift)
-        end = views.shape[1] if run is runs[-1] else run[-1].end
+        start = max(-run.shift, 0)
+        if last:
+            start = max(run.start, covered + max(run.start - last.end, last.shift - run.shift) - run.shift)
+        end = views.shape[1] if run is runs[-1] else run.end
         if start < end:
-            stretch = _compared(mismatches(pattern, views, alignment), views[alignment.view], alignment, start, end)
-            stretch.marks[0] |= SLIP * (ended is not None)
-            yield from (_lost(start + shift - covered), stretch)
-            covered, ended = end + shift, end
+            segment = Segment(start, end, run.alignment)
+            stretch = _compared(pattern_of(modem), views, segment, (acquired or run).alignment)
+            stretch.marks[0] |= SLIP * (last is not None)
+            yield from (_lost(start + run.shift - covered), stretch)
+            covered, last = end + run.shift, run
     yield _lost(max(count - covered, 0))
+
+
+def _runs(modem: Modem, state: int, count: int, views: Bits) -> list[_Run]:
+    pattern, runs = pattern_of(modem), list[_Run]()
+    shift, strongest = _correlation_peak(pattern, state, count, views)
+    found = segments(pattern, views, strongest, packet_bits=modem.payload.size)
+    if strongest and not found:
+        found = [Segment(max(-shift, 0), max(-shift, 0), strongest)]
+    state = pattern.advance(state, shift)
+    for alignment, group in groupby(found, lambda segment: segment.alignment):
+        if (moved := pattern.distance(state, alignment.state)) is not None:
+            shift, state, run = shift + moved, alignment.state, list(group)
+            runs.append(_Run(run[0].start, run[-1].end, alignment, shift))
+    if not runs:
+        return runs
+    # A short pattern fits as well a whole period later, so it is moved to where it lies within what was sent.
+    earliest = -((runs[0].start + runs[0].shift + _UNSENT_BITS) // pattern.period)
+    latest = (count + _UNSENT_BITS - runs[-1].end - runs[-1].shift) // pattern.period
+    periods = min(max(earliest, 0), latest) if earliest <= latest else 0
+    return [run._replace(shift=run.shift + periods * pattern.period) for run in runs]
+
+
+def _goes_beyond(run: _Run, count: int, views: Bits) -> bool:
+    """Whether it follows the pattern where nothing was sent. Padding may follow a sparse part of it, so must vary."""
+    bits = views[run.alignment.view, run.start : run.end]
+    first = run.start + run.shift
+    for unsent in (bits[: max(-first, 0)], bits[max(count - first, 0) :]):
+        ones = int(np.count_nonzero(unsent))
+        if len(unsent) >= _UNSENT_BITS and 4 * min(ones, len(unsent) - ones) >= _UNSENT_BITS:
+            return True
+    return False
 
 
 def _correlation_peak(pattern: Prbs, state: int, count: int, views: Bits) -> tuple[int, Alignment | None]:

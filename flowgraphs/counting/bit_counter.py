@@ -7,10 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Bits, Reals
-from ...errors import InputError
 from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
-from ...models.signal.prbs import Prbs
 from .bert import INVERTED, LOST, SLIP, WRONG, Bert, Stretch
 from .series import Outages
 from .tally import Tally
@@ -23,19 +21,17 @@ Meter = Callable[[Stretch], Reals]
 _BLOCK = 1 << 16
 
 
-def pattern_of(modem: Modem) -> Prbs:
-    if not isinstance(modem.payload.pattern, Prbs):
-        raise InputError("frame.pattern: bare bits are scored against a PRBS; drop frame.message or frame.payload_bits")
-    return modem.payload.pattern
+def _tally(marks: Bits, powers: Reals | None, size: int, lost_before: int = 0, framed: Bits | None = None) -> Tally:
+    """Half of the lost bits are errors, rounded up over the whole stream. A frame is lost if most of its bits are.
 
-
-def _tally(marks: Bits, powers: Reals | None, size: int, lost_before: int = 0) -> Tally:
-    """Half of the lost bits are errors, rounded up over the whole stream. A frame is lost if most of its bits are."""
-    starts = np.arange(0, len(marks), size)
-    flags, lost = np.bitwise_or.reduceat(marks, starts), int(np.count_nonzero(marks & LOST))
-    failed, is_lost = flags & (WRONG | LOST | SLIP) > 0, np.zeros(len(starts), bool)
-    if lost:
-        is_lost = np.add.reduceat(marks & LOST, starts, dtype=np.int64) > np.diff(starts, append=len(marks)) * LOST / 2
+    Frames are judged by the marks in `framed`, if those differ.
+    """
+    framed = marks if framed is None else framed
+    starts, lost = np.arange(0, len(marks), size), int(np.count_nonzero(marks & LOST))
+    flags = np.bitwise_or.reduceat(framed, starts)
+    failed, is_lost = flags & (WRONG | LOST) > 0, flags & LOST > 0
+    if is_lost.any():
+        is_lost = np.add.reduceat(framed & LOST, starts, dtype=np.int64) > np.diff(starts, append=len(marks)) * LOST / 2
     tally = Tally(
         bits=len(marks),
         errors=int(np.count_nonzero(marks & WRONG)) + (lost_before + lost + 1) // 2 - (lost_before + 1) // 2,
@@ -57,7 +53,24 @@ def _tally(marks: Bits, powers: Reals | None, size: int, lost_before: int = 0) -
 def trial_tally(stretches: Iterable[Stretch], scored: slice, size: int, meter: Meter | None) -> Tally:
     every = list(stretches)
     powers = np.concatenate([meter(stretch) for stretch in every], axis=1)[:, scored] if meter else None
-    return _tally(np.concatenate([stretch.marks for stretch in every])[scored], powers, size)
+    marks = np.concatenate([stretch.marks for stretch in every])
+    return _tally(marks[scored], powers, size, framed=_packets_on_frames(marks, scored.start, size)[scored])
+
+
+def _packets_on_frames(marks: Bits, first: int, size: int) -> Bits:
+    """The marks with each dropped packet moved to the nearest frame, so that it fails one frame and not two.
+
+    Frames start at bit `first`. A transmitter's packets start with its input, and its last may be short.
+    """
+    framed = marks.copy()
+    edges = np.flatnonzero(np.diff(marks & LOST, prepend=np.uint8(0), append=np.uint8(0))).reshape(-1, 2).tolist()
+    dropped = [(start, end) for start, end in edges if (start if end == len(marks) else end - start) % size == 0]
+    for start, end in dropped:
+        framed[start:end] = 0
+    for start, end in dropped:
+        nearest, until = (max(first + (each - first + size // 2) // size * size, 0) for each in (start, end))
+        framed[nearest : None if end == len(marks) else until] |= LOST
+    return framed
 
 
 class BitCounter:
@@ -75,10 +88,13 @@ class BitCounter:
         self._views, self._spare = Views(relabellings), np.zeros(0, np.uint8)
         self.groups = TrialGroups(modem, fading)
         opening = modem.payload.opening_state if bits_sent else 0
-        self.bert = Bert(pattern_of(modem), modem.payload.size / modem.frame_duration_s, self._take, block, opening)
+        self.bert = Bert(modem, self._take, block, opening)
         self.notes: list[str] = []
         """What was left out or made up for, once the stream has ended."""
+        self.unexplained_lead = 0
+        """Bits before the first lock that are too many for acquisition, and may have been lost or never sent."""
         self._size, self._sent, self._meter = modem.payload.size, bits_sent, meter
+        self._acquisition_bits = max(modem.payload.size, modem.settle_bits)
         self._marks, self._powers = np.zeros(0, np.uint8), np.zeros((3, 0), np.float32)
         self._due = self._lost = self._surplus = 0
 
@@ -109,8 +125,11 @@ class BitCounter:
             self.bert.add(self._views.of_bits(self._spare))
         self.bert.finish(padding)
 
-    def finish(self, may_end_in_silence: bool = False) -> None:
-        """After `flush`. Bits before the first lock, and closing silence, are left out unless they are most of all."""
+    def finish(self, may_end_in_silence: bool = False, silent_lead: int = 0) -> None:
+        """After `flush`. Bits before the first lock, and closing silence, are left out unless they are most of all.
+
+        The first `silent_lead` bits are known to have been made from noise alone.
+        """
         bert = self.bert
         before, after = bert.judged if bert.before_lock is None else bert.before_lock, bert.out_of_sync
         silent = after * may_end_in_silence
@@ -122,7 +141,8 @@ class BitCounter:
             lost = before + after
             self._note(lost, "bits before and after the pattern are most of the stream, and count as lost")
         else:
-            lost = after - silent
+            lost, lead = after - silent, before - silent_lead
+            self.unexplained_lead = lead * (lead > self._acquisition_bits)
             self._note(before, "bits before the first lock are not scored")
             self._note(silent, "bits after the signal ended are not scored")
             self._note(lost, "bits at the end are out of sync, and count as lost")
@@ -143,6 +163,10 @@ class BitCounter:
         # The last few may match by chance.
         if len(stretch.marks) - count > self._size and stretch.received is not None:
             self._surplus += len(stretch.marks) - count
+        if stretch.received is None and count % self._size == 0:
+            # Dropped packets fail that many frames, wherever the frames' edges are taken to be.
+            self.groups.add_lost(count // self._size)
+            return
         self._marks = np.concatenate([self._marks, stretch.marks[:count]])
         if self._meter:
             self._powers = np.concatenate([self._powers, self._meter(stretch)[:, :count]], axis=1)

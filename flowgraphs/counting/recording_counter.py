@@ -62,7 +62,7 @@ class RecordingCounter(TrialGroups):
     def received(self, reception: Reception) -> None:
         self._starts.extend(reception.starts[reception.certain].tolist())
         for row, start in enumerate(reception.starts):
-            if identity := self._recognise(reception.bits[row:], start, reception.certain[row]):
+            if identity := self._recognise(_frames_from(reception, row), start, reception.certain[row]):
                 tally, frames = self._scored(reception, row, identity[0]), self.frames
                 back_to_back = len(self._true) > 1 and self._period() == self._frame_samples
                 self._true.append((start, _preamble_residual(tally)))
@@ -120,7 +120,7 @@ class RecordingCounter(TrialGroups):
         """A clear frame with too few bits, or too many errors, to tell is taken to be where time puts it."""
         doubts, self._doubts = self._doubts, []
         for reception, row in doubts:
-            start, frames, payload = reception.starts[row], reception.bits[row:], self._payload
+            start, frames, payload = reception.starts[row], _frames_from(reception, row), self._payload
             state, missed = self._expected(start)
             if self._lock and len(self._true) > 1 and self._period() != self._frame_samples:
                 state, missed = self._lock.next_state, 0  # The transmitter pauses, so time says nothing.
@@ -186,6 +186,11 @@ class RecordingCounter(TrialGroups):
             return best
         found = (state for state in states_from_bits(payload, frames) if recognises(payload, state, frames))
         return next(((state, 0) for state in found), None)
+
+
+def _frames_from(reception: Reception, row: int) -> Bits:
+    """A frame and those that follow it. Doubtful ones at the end may be filler, and say nothing of its payload."""
+    return reception.bits[row : np.flatnonzero(reception.certain).max(initial=row) + 1]
 
 
 def _preamble_residual(tally: Tally) -> float:

@@ -1,6 +1,7 @@
 """The sums that one trial contributes to a measurement."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -74,6 +75,10 @@ class Batch(NamedTuple):
     ending: str | None = None
     """The stop reason, if nothing more can come."""
     frames_unrecognised: int = 0
+    weights: Sequence[float] = ()
+    """For importance sampling: each channel draw's true density over its biasing density. 0 if it brought no error."""
+    is_biased: bool = False
+    """Whether the draws came from the biasing density."""
 
 
 def lost_frames(frame_bits: int, count: int) -> Tally:

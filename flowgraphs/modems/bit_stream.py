@@ -15,6 +15,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ ONLY_IN_RUNS = (
 _WINDOW, _OVERLAP = 16384, 2048
 """In symbols: what is kept of a window, and how much more it holds on each side for its estimates to settle in."""
 _COMPARED = 256
-_FEWEST_SYMBOLS = 128
+_FEWEST_SYMBOLS, _MAX_OPENING_BLOCKS = 128, 1 << 16
 _SILENT_SHARE = 0.75
 """Of the power of signal and noise together. Noise alone has less, at any SNR at which the tester can lock."""
 
@@ -73,6 +74,11 @@ class StreamTransceiver(Transceiver[AnyModem]):
         raise NotImplementedError("a continuous signal has no frames")
 
 
+def _block_powers(symbols: Complexes) -> list[float]:
+    blocks = np.array_split(np.abs(symbols) ** 2, max(len(symbols) // _COMPARED, 1))
+    return [float(block.mean()) for block in blocks if len(block)]
+
+
 class StreamReceiver:
     """Has a transceiver decide overlapping windows, and joins them with no symbol lost and no turn of the phase."""
 
@@ -85,6 +91,8 @@ class StreamReceiver:
         self._ahead: Decisions | None = None
         """What the last window made of the symbols after its own, with times in the stream."""
         self.constellation = np.zeros(0, np.complex64)
+        self._opening_powers: list[float] = []
+        """Of the stream's first blocks of symbols."""
 
     def add(self, chunk: Complexes) -> Iterator[Bits]:
         """Rows of bits, one for each relabelling that is more than an inversion of another."""
@@ -122,8 +130,12 @@ class StreamReceiver:
         last = self.symbols.samples[-max(last_bits // self.views.width, 1) :]
         if not len(last) or not usual_power:
             return True
-        blocks = np.array_split(np.abs(last) ** 2, max(len(last) // _COMPARED, 1))
-        return sum(block.mean() > _SILENT_SHARE * usual_power for block in blocks) <= 1
+        return sum(power > _SILENT_SHARE * usual_power for power in _block_powers(last)) <= 1
+
+    def silent_lead(self, usual_power: float) -> int:
+        """How many of the stream's first bits came before any signal did."""
+        blocks = sum(1 for _ in takewhile(lambda power: power < _SILENT_SHARE * usual_power, self._opening_powers))
+        return blocks * _COMPARED * self.views.width
 
     def _decide(self, window: Complexes, until: float) -> Bits:
         new, origin = self._transceiver.decide(window, self._rate_hz, self.design), self._input.start
@@ -134,6 +146,8 @@ class StreamReceiver:
         self._ahead = Decisions(ahead.labels, ahead.times + origin, ahead.symbols)
         if new.symbols is not None:
             self.symbols.add(new.symbols)
+            if len(self._opening_powers) < _MAX_OPENING_BLOCKS:
+                self._opening_powers += _block_powers(new.symbols)
         if new.equalised is not None and not len(self.constellation):
             self.constellation = new.equalised[count // 4 : count * 3 // 4]
         return self.views.of_labels(new.labels)

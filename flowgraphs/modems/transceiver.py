@@ -93,6 +93,10 @@ class Transceiver(ABC, Generic[AnyModem]):
         run_chain(Source([bits], np.uint8), *line, Sink(lambda chunk: chunks.append(chunk.copy())))
         return np.concatenate(chunks)
 
+    def rate_and_duty(self, bits: Bits, folder: Path) -> tuple[float, float]:
+        """Needed only if the modem's `bit_rate_is_net`: that rate in a burst of these bits, and the share it is on."""
+        raise NotImplementedError
+
     def receive_bits(self, samples: Complexes, design: Fading, folder: Path) -> Heard:
         """Needed only if the modem is `continuous`. `folder` is where any command of the user's runs."""
         raise NotImplementedError

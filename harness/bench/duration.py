@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ..measuring.ber_interval import NO_ERRORS_BOUND
+from ..measuring.error_bursts import PROVING_BURSTS, channel_burst
 from ..measuring.stopping import StopRule
 from ..measuring.weighting import WeightedMeasurement
 from ..plan.point import Point
@@ -12,8 +14,6 @@ from .burst_layout import BurstLayout
 from .radio_path import RadioPath
 
 _USUAL_PRECISION, _FEWEST_TRIALS, _FEWEST_VARYING_TRIALS = 0.1, 16, 64
-_NO_ERRORS_BOUND = 3.7
-"""With no error seen, the top of a 95% interval is this many bursts of errors."""
 _SET_UP_S, _HOST_HZ = 0.1, 3e6
 """Roughly what it takes to arm the radios for a burst, and how many of their samples a host works through a second."""
 _RANGING_BURSTS = 2
@@ -29,7 +29,7 @@ class Duration:
 def duration_of(point: Point, path: RadioPath, checkpoint: Checkpoint | None = None) -> Duration:
     """Of what is left. Bursts that are sent again are not allowed for."""
     measurement = WeightedMeasurement(point, True)
-    if checkpoint:
+    if checkpoint and measurement.can_restore(checkpoint.sums):
         measurement.restore(checkpoint.sums)
     rule, trial_s = StopRule(measurement), _burst_s(path, path.layout) / path.room
     ranging_s = _RANGING_BURSTS * _burst_s(path, path.transport.layout(0))
@@ -56,11 +56,13 @@ def _likely_trials(point: Point, most_trials: int) -> float | None:
         return None
     modem, target = point.modem, point.config.verdict.target_ber
     trial_bits, ber = modem.trial_frames * modem.payload.size, point.curve.ber(point.ebn0_db)
-    burst_bits = point.curve.error_burst_bits(point.ebn0_db, trial_bits, modem.hit_s)
+    burst_bits = point.config.verdict.error_burst or channel_burst(point, point.ebn0_db, trial_bits)
     errors = (1.96 / (point.config.stop.precision or _USUAL_PRECISION)) ** 2
     bits = errors * burst_bits / ber if ber else math.inf
     if (rare := min(target, errors / (most_trials * trial_bits))) > ber:
-        bits = min(bits, _NO_ERRORS_BOUND * burst_bits * rare / (rare - ber) ** 2)
+        bits = min(bits, NO_ERRORS_BOUND * burst_bits * rare / (rare - ber) ** 2)
+    if point.has_third_party_receiver and not point.config.verdict.error_burst:
+        bits = max(bits, PROVING_BURSTS * trial_bits)
     return max(bits / trial_bits, _FEWEST_VARYING_TRIALS if point.fading.varies else _FEWEST_TRIALS)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...flowgraphs.counting.tally import Batch
 from ..measuring.emulated_channel import receiving_link
+from ..measuring.error_bursts import burst_under_stress
 from ..measuring.loop import Medium, ready
 from ..plan.point import Point
 from ..results.records import PointResult
@@ -45,6 +46,10 @@ class BenchMedium(Medium):
             if self._captures:
                 self._captures.add(row, seed, number, tally)
         return len(seeds), ready(batch)
+
+    def stressed_burst(self) -> float:
+        """How a modem fails is its own affair, so this is simulated."""
+        return burst_under_stress(self.point, lambda link, seeds: link.run(seeds))
 
     def state(self) -> dict[str, Any]:
         return {"path": self._path and self._path.state(), "captures": self._captures and self._captures.state()}

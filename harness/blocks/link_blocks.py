@@ -215,7 +215,8 @@ class BerCounter(Chain):
         if not counts.frames:
             raise FaultError("the BER counter has counted no frame: none has fallen due, or a block before it stopped")
         tester = self._counter.tester
-        measurement = Measurement(judged_by_bits(self._point) if tester else self._point, independent_shadowing=False)
+        point = judged_by_bits(self._point) if tester else self._point
+        measurement = Measurement(point, independent_shadowing=False, in_bursts=False)
         for tally in counts.tallies:
             measurement.add(tally)
         result = measurement.result("end_of_stream", counts.unrecognised)

@@ -53,7 +53,7 @@ def show_predictions(predictions: Predictions, as_json: bool) -> None:
             point.label,
             *map(wording.decibels, (each.path_loss_db, each.rx_power_dbm, each.snr_db, each.ebn0_db, each.doppler_hz)),
             wording.predicted_ber(each),
-            wording.decibels(each.margin_db, signed=True),
+            wording.margin(each),
         ]
         for number, point in enumerate(points, 1)
         for each in [point.predicted]

@@ -52,7 +52,7 @@ def _worst(points: RoutePoints, number: int) -> list[str | Listing]:
                 *map(wording.decibels, decibels),
                 wording.decibels(settings["route.doppler"], signed=True),
                 wording.predicted_ber(predicted),
-                wording.decibels(predicted.margin_db, signed=True),
+                wording.margin(predicted),
             ]
         )
     headings = "Milepost,Site,Distance\nkm,Path loss\ndB,Received\ndBm,SNR\ndB,C/I\ndB,Doppler\nHz,BER,Margin\ndB"

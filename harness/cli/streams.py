@@ -42,6 +42,9 @@ def _write_out(samples: "Complexes") -> None:
     metavar="POWER",
     help="The input's mean square, to set the noise against. By default it is measured.",
 )
+@click.option(
+    "--sent", type=click.IntRange(1, 10**15), help="How many bits the input carries. Eb is then its energy over these."
+)
 @writes_recording
 def emulate(
     plan: str,
@@ -52,6 +55,7 @@ def emulate(
     offset: str | None,
     invert: bool,
     input_power: float | None,
+    sent: int | None,
     output: Path,
 ) -> None:
     """Pass a recording through the plan's channel.
@@ -62,14 +66,17 @@ def emulate(
     from ...hardware.recordings.recording import SampleType
     from ..gnu_radio import require_gnu_radio
     from ..loading import load_plan
+    from .terminal import note
 
     loaded, rate_hz = load_plan(plan, overrides, any_modem=True, recorded=True), parsed_rate(sample_rate)
     if input_power is not None and not input_power > 0:
         raise InputError("--input-power: must be a number above zero")
+    if input_power and sent:
+        raise InputError("--sent: cannot stand with --input-power, as both set the noise; keep one of them")
     if recording == _STANDARD and not (raw_format and rate_hz):
         raise InputError("standard input: is raw IQ, so give --format and --sample-rate")
-    if recording == output == _STANDARD and (offset or invert):
-        raise InputError("--offset and --invert: need a file at one end, not a pipe at both")
+    if recording == output == _STANDARD and (offset or invert or sent):
+        raise InputError("--offset, --invert and --sent: need a file at one end, not a pipe at both")
     if output == _STANDARD and sys.stdout.isatty():
         raise InputError("standard output: is a terminal; send the samples to a pipe or a file")
     require_gnu_radio()
@@ -78,7 +85,7 @@ def emulate(
     try:
         if recording == output == _STANDARD and raw_format and rate_hz:
             sample_type = SampleType.from_sigmf(RAW_FORMATS[raw_format])
-            piping.emulate_stream(loaded, sys.stdin.buffer, sample_type, rate_hz, input_power, _write_out)
+            piping.emulate_stream(loaded, sys.stdin.buffer, sample_type, rate_hz, input_power, _write_out, note)
             return
         with ExitStack() as stack:
             if recording == _STANDARD:
@@ -88,7 +95,8 @@ def emulate(
                 kept.flush()
                 recording = Path(kept.name)
             opened = opened_recording(recording, raw_format, sample_rate, offset, invert)
-            written = recordings.emulate(loaded, opened, _write_out if output == _STANDARD else output, input_power)
+            destination = _write_out if output == _STANDARD else output
+            written = recordings.emulate(loaded, opened, destination, input_power, sent, note)
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would flush again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -58,6 +58,8 @@ def table_of(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], text
 
 
 def show_warnings(console: Console, predictions: Sequence[Predicted]) -> None:
+    for text in wording.margin_notes(predictions):
+        console.print(text)
     for warning in wording.warnings_by_point([predicted.warnings for predicted in predictions]):
         console.print(Text.assemble(("Warning: ", "yellow"), warning))
 

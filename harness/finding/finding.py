@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar
@@ -38,6 +39,10 @@ class _ProbeStop(StopTable):
     """A probe wants a rate, not a verdict."""
 
     settles: ClassVar[bool] = False
+
+
+class _RoughStop(_ProbeStop):
+    only_steers: ClassVar[bool] = True
 
 
 def _key_and_axis(key: str, between: tuple[Any, Any]) -> tuple[str, units.Quantity, Axis]:
@@ -92,22 +97,24 @@ def find(plan: Plan, key: str, between: tuple[Any, Any], probing: tuple[Runner, 
         def plan_at(value: float, fixed: list[str] = fixed) -> Plan:
             return load_plan(plan.origin[0], [*fixed, _setting(key, quantity, value)])
 
-        search = LimitSearch(Question(key, quantity, axis, plan_at))
+        # A frequency may do most harm at zero, or on a hop channel.
+        suspects = (0.0, *point.modem.hop_offsets_hz) if quantity is units.FREQUENCY else ()
+        search = LimitSearch(Question(key, quantity, replace(axis, suspects=suspects), plan_at))
         limit = search.predicted(point.label, point.settings)
-        limits.append(
-            search.measured(limit, lambda each, precision: _probe(each, precision, *probing)) if probing else limit
-        )
+        limits.append(search.measured(limit, partial(_probe, *probing)) if probing else limit)
     return Limits(plan.name, key, (axis.low, axis.high), plan.tables, library_versions(), limits)
 
 
-def _probe(plan: Plan, precision: float, run: Runner, folder: Path) -> PointResult:
+def _probe(run: Runner, folder: Path, plan: Plan, precision: float, only_steers: bool) -> PointResult:
     """A finished probe is not measured again, unless a radio or a user's modem took part, as those may have changed."""
     (point,) = plan.points
     stated = {name: getattr(point.config.stop, name) for name in point.config.stop.model_fields_set}
-    stop = _ProbeStop.model_construct().model_copy(
-        update=stated | {"precision": None if "bits" in stated else precision}
+    stop = (
+        (_RoughStop if only_steers else _ProbeStop)
+        .model_construct()
+        .model_copy(update=stated | {"precision": None if "bits" in stated else precision})
     )
-    identity = json.dumps([plan.tables, precision, library_versions()], sort_keys=True)
+    identity = json.dumps([plan.tables, precision, only_steers, library_versions()], sort_keys=True)
     folder = folder / "probes" / hashlib.sha256(identity.encode()).hexdigest()[:12]
     if (folder / storage.RESULTS).exists() and not (point.config.radio.is_real or point.modem.ends):
         return storage.load_run(folder).points[0]

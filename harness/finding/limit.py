@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
-import numpy as np
-
 from ...models.keys.units import Quantity
 from ..plan.plan import Plan
+from ..prediction.cautions import OUTSIDE_THE_BAND
 from ..prediction.predicting import predict_point
 from ..results.limits import Limit, RateAt, Side
 from ..results.records import PointResult, Predicted
-from .search import Axis, Crossing, Probe, close_in, predicted_crossings, refine, rough_probe
+from .search import ROUGH_PRECISION, Axis, Crossing, Probe, close_in, predicted_crossings, refine
 
-_CURVE_POINTS = 33
+_MEASURED_STEPS = 4
+"""Before it is said that there is no crossing, the range is probed in so many steps."""
 _AIM_DB, _AIM_SHARE = 0.13, 0.015
 """The half-width that a measured limit is run to: in dB, or for any other key as a share of its value."""
 _FINEST_PRECISION, _COARSEST_PRECISION = 0.025, 0.1
@@ -49,10 +49,11 @@ class LimitSearch:
             point.config.verdict.target_fer is not None,
             point.config.stop.precision,
         )
+        self._has_third_party_receiver = point.has_third_party_receiver
         self._target = point.config.verdict.target_fer or point.config.verdict.target_ber
 
     def _predict(self, value: float) -> Predicted:
-        return predict_point(self._question.plan_at(value).points[0])
+        return predict_point(self._question.plan_at(value).points[0], with_margin=False)
 
     def _predicted_ratio(self, place: float) -> float:
         predicted = self._predicted(self._axis.value(place))
@@ -61,21 +62,23 @@ class LimitSearch:
 
     def predicted(self, label: str, settings: dict[str, object]) -> Limit:
         axis, written = self._axis, self._question.written
-        ratios = {
-            axis.value(place): self._predicted_ratio(place) for place in np.linspace(0, 1, _CURVE_POINTS).tolist()
-        }
+        ratios = {axis.value(place): self._predicted_ratio(place) for place in axis.scan()}
         curve = [RateAt(value, ratio * self._target) for value, ratio in ratios.items() if not math.isnan(ratio)]
         name: Literal["BER", "FER"] = "FER" if self._by_frames else "BER"
+        unheard = {
+            text: None for value in ratios for text in self._predicted(value).warnings if OUTSIDE_THE_BAND in text
+        }
+        warnings = [f"at some values, {text}" for text in unheard]
         limit = Limit(
-            label, settings, None, None, None, None, None, "inconclusive", "", [], name, self._target, curve, []
+            label, settings, None, None, None, None, None, "inconclusive", "", warnings, name, self._target, curve, []
         )
         if len(curve) < len(ratios):
-            return replace(limit, reason=f"Theory has no {name} for this link over the whole range.")
+            return replace(limit, reason=f"Theory has no {name} for this link{' at some values' * bool(curve)}.")
         if not (crossings := predicted_crossings(self._predicted_ratio, axis)):
-            return replace(limit, verdict="fail", reason=f"In theory {self._no_crossing(curve)}")
+            return replace(limit, verdict="fail", reason=f"In theory {self._no_crossing(curve, curve)}")
         (good, bad), *others = crossings
-        there = self._predicted(axis.value(good))
-        limit = replace(limit, meets=_side(good, bad), warnings=list(there.warnings))
+        there = predict_point(self._question.plan_at(axis.value(good)).points[0])
+        limit = replace(limit, meets=_side(good, bad), warnings=[*there.warnings, *warnings])
         reason = f"Theory meets the target {limit.meets} {written(axis.value(good))}"
         if there.ber_worst is None:
             return replace(limit, reason=f"{reason}, but only as a best case, so no limit is predicted.")
@@ -83,12 +86,14 @@ class LimitSearch:
         reason += "".join(f", and crosses it again at {written(axis.value(place))}" for place, _ in others)
         return replace(limit, predicted=axis.value(good), verdict="pass", reason=f"{reason}.")
 
-    def measured(self, limit: Limit, measure: Callable[[Plan, float], PointResult]) -> Limit:
-        """`measure` runs a plan of one point to a precision."""
-        axis, probes, void = self._axis, list[Probe](), list[str]()
+    def measured(self, limit: Limit, measure: Callable[[Plan, float, bool], PointResult]) -> Limit:
+        """`measure` runs a plan of one point to a precision, and is told if the result only steers the search."""
+        axis, probes, void, notes = self._axis, list[Probe](), list[str](), dict[str, None]()
 
-        def probe(place: float, precision: float) -> Probe:
-            result = measure(self._question.plan_at(axis.value(place)), precision)
+        def probe(place: float, precision: float, confirms: bool = False) -> Probe:
+            only_steers = self._has_third_party_receiver and precision == ROUGH_PRECISION and not confirms
+            result = measure(self._question.plan_at(axis.value(place)), precision, only_steers)
+            notes.update(dict.fromkeys(result.notes))
             seen = result.measured
             rates = (
                 (seen.fer, seen.fer_low, seen.fer_high) if self._by_frames else (seen.ber, seen.ber_low, seen.ber_high)
@@ -99,25 +104,47 @@ class LimitSearch:
                 void.append(f"At {self._question.written(axis.value(place))}: {result.reason}")
             return probes[-1]
 
-        ends = [rough_probe(probe, place) for place in self._ends(limit)]
-        if (ends[0].ratio <= 1) == (ends[1].ratio <= 1):
-            if ends[0].ratio > 1:
-                rough_probe(probe, axis.snapped(0.25 if ends[0].ratio < ends[1].ratio else 0.75))
-            limit = self._without_crossing(limit, probes)
-        else:
+        def confirm(place: float) -> None:
+            """A probe that only steered stopped too soon to show that someone else's receiver meets its target."""
+            if self._has_third_party_receiver and not any(each.place == place and each.high < 1 for each in probes):
+                probes[:] = [each for each in probes if each.place != place]
+                probe(place, ROUGH_PRECISION, confirms=True)
+
+        if ends := self._straddle(limit, lambda place: probe(place, ROUGH_PRECISION)):
             hints = [place for ratio in _HINTS if limit.curve for place in self._places_of(ratio)]
             near = close_in(probe, axis, ends, hints)
-            limit = self._with_crossing(limit, near, refine(probe, axis, near, self._precision), probes)
+            if (crossing := refine(probe, axis, near, self._precision)) is None:
+                confirm(near[0].place)
+            limit = self._with_crossing(limit, near, crossing, probes)
+        else:
+            for place in [each.place for each in probes if each.ratio <= 1]:
+                confirm(place)
+            limit = self._without_crossing(limit, probes)
         if void:
             limit = replace(
                 limit, measured=None, measured_low=None, measured_high=None, verdict="inconclusive", reason=void[0]
             )
-        return replace(limit, probes=[self._rate_at(each) for each in probes])
+        return replace(limit, probes=[self._rate_at(each) for each in probes], warnings=[*limit.warnings, *notes])
 
-    def _ends(self, limit: Limit) -> tuple[float, float]:
-        """Where theory crosses twice, only the first crossing is measured."""
-        crossings = predicted_crossings(self._predicted_ratio, self._axis) if limit.predicted is not None else []
-        return 0.0, self._axis.snapped((crossings[0][0] + crossings[1][0]) / 2) if len(crossings) > 1 else 1.0
+    def _straddle(self, limit: Limit, probe: Callable[[float], Probe]) -> list[Probe]:
+        """Two probes on opposite sides of the target, or none if the range shows no such two.
+
+        Where theory crosses twice, they are about the first crossing.
+        """
+        axis = self._axis
+        crossings = predicted_crossings(self._predicted_ratio, axis) if limit.predicted is not None else []
+        probes = [probe(0.0)]
+        places = [axis.snapped((crossings[0][0] + crossings[1][0]) / 2)] if len(crossings) > 1 else []
+        # Theory's worst place is the likeliest to miss the target, and its best to meet it.
+        by_theory = sorted(limit.curve, key=lambda each: each.rate, reverse=probes[0].ratio <= 1)
+        places += [1.0, *(axis.place(each.value) for each in by_theory[:1]), *axis.scan(_MEASURED_STEPS)]
+        for place in dict.fromkeys(map(axis.snapped, places)):
+            if place == axis.snapped(0.0):
+                continue
+            if ((found := probe(place)).ratio <= 1) != (probes[0].ratio <= 1):
+                return [max((each for each in probes if each.place < place), key=lambda each: each.place), found]
+            probes.append(found)
+        return []
 
     def _places_of(self, ratio: float) -> list[float]:
         return [
@@ -161,16 +188,21 @@ class LimitSearch:
             reason = "The rate is too near the target to say whether it crosses within the range; widen the range."
             return replace(limit, verdict="inconclusive", reason=f"{reason} {limit.reason}")
         rates = sorted(map(self._rate_at, probes), key=lambda each: each.value)
-        return replace(
-            limit, verdict="fail", meets=None, reason=f"As measured, {self._no_crossing(rates)} {limit.reason}"
-        )
+        reason = f"As measured at {len(rates)} values, {self._no_crossing(rates, limit.curve)} {limit.reason}"
+        return replace(limit, verdict="fail", meets=None, reason=reason)
 
-    def _no_crossing(self, rates: list[RateAt]) -> str:
+    def _no_crossing(self, rates: list[RateAt], theory: list[RateAt]) -> str:
+        """All of `rates` are on one side of the target. They speak for the range only if nothing hints otherwise."""
         axis, best = self._axis, min(rates, key=lambda each: each.rate)
-        if best.rate <= self._target:
-            return "the link meets its target over the whole range, so there is no crossing in it."
+        meets = best.rate <= self._target
+        text = f"the link {'meets' if meets else 'misses'} its target"
+        if axis.suspects or any((each.rate <= self._target) != meets for each in theory):
+            text += f" at each of the {len(rates)} values tried, so no crossing was found"
+        else:
+            text += " over the whole range, so there is no crossing in it"
+        if meets:
+            return f"{text}."
         quarter = min(rates, key=lambda each: abs(abs(axis.place(each.value) - axis.place(best.value)) - 0.25))
-        text = "the link misses its target over the whole range, so there is no crossing in it"
         is_floor = quarter.rate < _FLAT * best.rate and best.rate < _DEAD_LINK
         where = (
             "an error floor that this key does not lower" if is_floor else f"at {self._question.written(best.value)}"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_SCAN_STEPS, _BISECTIONS = 16, 24
-_ROUGH_PRECISION, _MOST_ROUGH_PROBES = 0.3, 14
+_SCAN_STEPS, _BISECTIONS = 32, 24
+ROUGH_PRECISION, _MOST_ROUGH_PROBES = 0.3, 14
 _NEAR, _AIM = 6.0, 2.0
 """Rough probes close in until one on each side is within the first factor of the target. They aim for the second."""
 _STRADDLE = 1.25
@@ -26,6 +26,8 @@ class Axis:
     high: float
     logarithmic: bool = False
     whole: bool = False
+    suspects: tuple[float, ...] = ()
+    """Values at which the rate may peak too narrowly for a scan to meet, as with an interferer on the carrier."""
 
     def value(self, place: float) -> float:
         place = min(max(place, 0.0), 1.0)
@@ -43,6 +45,11 @@ class Axis:
 
     def snapped(self, place: float) -> float:
         return self.place(self.value(place))
+
+    def scan(self, steps: int = _SCAN_STEPS) -> list[float]:
+        """Even places from end to end, and those of the suspects, in order."""
+        suspects = [self.place(value) for value in self.suspects if self.low < value < self.high]
+        return sorted({*map(self.snapped, [*np.linspace(0, 1, steps + 1).tolist(), *suspects])})
 
 
 class Probe(NamedTuple):
@@ -62,8 +69,7 @@ class Crossing(NamedTuple):
 
 def predicted_crossings(ratio_at: Callable[[float], float], axis: Axis) -> list[tuple[float, float]]:
     """For each crossing that a scan finds: a place that just meets the target, and one beside it that misses."""
-    places = [axis.snapped(place) for place in np.linspace(0, 1, _SCAN_STEPS + 1).tolist()]
-    crossings = []
+    places, crossings = axis.scan(), []
     for (first, first_meets), (second, second_meets) in pairwise((place, ratio_at(place) <= 1) for place in places):
         if first_meets != second_meets:
             good, bad = (first, second) if first_meets else (second, first)
@@ -98,13 +104,9 @@ def close_in(
             place = axis.snapped((good.place + bad.place) / 2)
         if place in {good.place, bad.place}:
             break
-        found = probe(place, _ROUGH_PRECISION)
+        found = probe(place, ROUGH_PRECISION)
         good, bad = (found, bad) if found.ratio <= 1 else (good, found)
     return good, bad
-
-
-def rough_probe(probe: Callable[[float, float], Probe], place: float) -> Probe:
-    return probe(place, _ROUGH_PRECISION)
 
 
 def refine(

@@ -24,12 +24,25 @@ def with_findings(result: PointResult, counter: BitCounter) -> PointResult:
         return replace(result, measured=measured, reason=named if name else NO_LOCK)
     if (doubt := counter.doubt()) and result.verdict != "fail":
         result = overruled(result, "inconclusive", doubt)
+    elif (lead := counter.unexplained_lead) and _would_break_target(result, lead):
+        reason = (
+            f"{lead:,} bits came before the first lock. If they were sent and lost, the target is not met. Say how "
+            "many were sent (--sent or --frames), or leave out what came before the signal."
+        )
+        result = overruled(result, "inconclusive", reason)
     return replace(result, notes=[*result.notes, *counter.notes])
+
+
+def _would_break_target(result: PointResult, lost: int) -> bool:
+    """Whether a target that is met would not be, with so many more bits lost."""
+    measured, share = result.measured, lost / (lost + result.measured.bits)
+    high = (measured.fer_high or 0) + share if result.target_fer else (measured.ber_high or 0) + share / 2
+    return result.target == "met" and result.verdict != "fail" and high >= (result.target_fer or result.target_ber)
 
 
 def judged_by_bits(point: Point) -> Point:
     """Bits show no SNR. So where the plan gives no level there is no theory to hold them to, and the target decides."""
-    rules = point.config.verdict
+    point, rules = replace(point, bits_are_given=True), point.config.verdict
     if point.snr_db is not None or rules.require:
         return point
     rules = rules.model_copy(update={"require": "target"})
@@ -43,7 +56,7 @@ def measure(point: Point, chunks: Iterable[Bits], sent: int, packed: bool) -> Fi
 class _BitFile(loop.Medium):
     """All of it is counted, in one batch. `sent` is 0 if it is not known, and `padding` bits may only fill a byte."""
 
-    independent_shadowing = False
+    independent_shadowing = in_bursts = False
 
     def __init__(self, point: Point, chunks: Iterable[Bits], sent: int, padding: int) -> None:
         super().__init__(point)

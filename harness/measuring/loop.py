@@ -9,10 +9,10 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...flowgraphs.counting.snapshot import Snapshot
-from ...flowgraphs.counting.tally import Batch, Tally
+from ...flowgraphs.counting.tally import Batch
 from ..plan.point import Point
 from ..results.journal import Checkpoint, Journal
 from ..results.records import Finished, PointResult
@@ -22,16 +22,13 @@ from .weighting import WeightedMeasurement
 _RAREST_CHECKPOINT_S, _POLL_S = 60.0, 1.0
 
 
-class Weighted(NamedTuple):
-    tallies: list[Tally]
-    weights: list[float]
-
-
 class Medium(ABC):
     """What carries one point's bursts: trials in, tallies out."""
 
     independent_shadowing = True
     """Whether each trial draws its own. On a real path or in a recording there is one draw."""
+    in_bursts = True
+    """Whether each trial is sent and acquired alone. If not, trials are parts of one stream."""
     worth_weighting: float | None = None
     """A plain trial's relative variance above which weighted trials are quicker. None if it cannot run them."""
     keeps_every_batch = False
@@ -44,9 +41,13 @@ class Medium(ABC):
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
         """Start on trial `first`, and at most `most` in all. Gives how many it took."""
 
-    def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch] | Future[Weighted]]:
+    def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch]]:
         """The same, but from trial `since` on, weighted batches and plain ones take turns."""
         raise NotImplementedError
+
+    def stressed_burst(self) -> float | None:
+        """The size of the modem's bursts of errors at a weaker signal, if this medium can try it at one."""
+        return None
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint must keep besides the tallies, as plain data. No batch may then be in flight."""
@@ -69,14 +70,16 @@ def ready(batch: Batch) -> Future[Batch]:
 
 class _PointInProgress:
     def __init__(self, index: int, medium: Medium, journal: Journal | None, on_note: Callable[[str], None]) -> None:
-        self.batches: deque[Future[Any]] = deque()
+        self.batches: deque[Future[Batch]] = deque()
         self._index, self._medium, self._journal = index, medium, journal
-        self._measurement = WeightedMeasurement(medium.point, medium.independent_shadowing)
+        self._measurement = WeightedMeasurement(medium.point, medium.independent_shadowing, medium.in_bursts)
         self.rule = StopRule(self._measurement)
         self._snapshot: Snapshot | None = None
         self._started = self._saved = time.monotonic()
         checkpoint = journal.checkpoints.get(index) if journal else None
-        if checkpoint and not medium.resume(checkpoint.sums.get("medium", {})):
+        if checkpoint and not self._measurement.can_restore(checkpoint.sums):
+            on_note(f"Point {index + 1} begins again: the release that began it counted its errors another way.")
+        elif checkpoint and not medium.resume(checkpoint.sums.get("medium", {})):
             on_note(f"Point {index + 1} begins again: its radios, cable or captures are not as they were.")
         elif checkpoint:
             self._measurement.restore(checkpoint.sums)
@@ -104,13 +107,10 @@ class _PointInProgress:
         measurement = self._measurement
         while self.batches and self.batches[0].done():
             batch = self.batches.popleft().result()
-            if isinstance(batch, Weighted):
-                for tally, weight in zip(*batch, strict=True):
-                    measurement.add_weighted(tally, weight)
-                batch = Batch([])
             self._snapshot = self._snapshot or batch.snapshot
-            for tally in batch.tallies:
-                measurement.add(tally)
+            measurement.add_batch(batch)
+            if measurement.wants_stress_test:
+                measurement.stressed_burst = self._medium.stressed_burst()
             now = time.monotonic()
             worth = self._medium.worth_weighting
             if measurement.weighted_from is None and worth and self.rule.wants_weights(worth):

@@ -14,7 +14,17 @@ from ..plan.point import Point
 from ..prediction.predicting import finite, predict_point
 from ..results.records import HopChannel, Measured, PointResult, Predicted
 from . import residual
-from .ber_interval import ErrorCounts
+from .ber_interval import ErrorCounts, Rate, greatest_share
+from .error_bursts import (
+    PROVING_BURSTS,
+    UNKNOWN_BURST_BITS,
+    channel_burst,
+    fails_on_many_fades,
+    frames_spoiled,
+    hit_burst,
+    plausible_burst,
+    unproven_burst,
+)
 from .reasons import explain
 from .snr_estimate import PowerSums, Snr, SnrEstimator
 from .verdict import AgreementBand, Evidence, Finding, judge_agreement, judge_target, verdict_of
@@ -23,20 +33,25 @@ _VAGUEST_LOSS_DB = 4.0
 """Where interference makes the BER nearly independent of the signal, a loss in dB means nothing."""
 _NEAR_DB = 0.3
 """A lower limit that comes this near the planned SNR has not missed much."""
-_LONGEST_FADE_CYCLES = 0.5
-"""Of the greatest Doppler: a fade that spoils frames seldom lasts longer."""
 _HEAVY_BER = 0.02
 """Under this, the payload is plainly the plan's."""
 _PAYLOAD_EXCESS, _PAYLOAD_EXCESS_IN_ECHOES = 1.25, 2.5
 """How much more residual a payload may have than its preamble. Echoes disturb fixed and random symbols differently."""
 _STANDARD_ERRORS = 6
-_UNKNOWN_BURST_BITS = 6.0
-"""What one error event in noise may cost a modem with no theory: as much as it costs a convolutional code."""
+_TELLING_TRIALS = 30
+"""So many trials with errors show how a receiver fails."""
 
 
 class Measurement:
-    def __init__(self, point: Point, independent_shadowing: bool = True) -> None:
-        self.point = point
+    """`in_bursts` is false if the trials are parts of one stream, and were not each sent and acquired alone."""
+
+    def __init__(self, point: Point, independent_shadowing: bool = True, in_bursts: bool = True) -> None:
+        self.point, self._in_bursts, self._independent_shadowing = point, in_bursts, independent_shadowing
+        self.trial_bits = point.modem.trial_frames * point.modem.payload.size
+        self.stressed_burst: float | None = None
+        """The size of this modem's bursts of errors, if that has been measured at a weaker signal."""
+        self._bursts_lost = 0
+        self._is_doubted = point.has_third_party_receiver and not point.config.verdict.error_burst
         self._separate_draws = independent_shadowing and point.fading.varies
         self.counts, self._frames = ErrorCounts(), ErrorCounts()
         self._total = Tally()
@@ -50,6 +65,7 @@ class Measurement:
         if trial.bits:
             self.counts.add(trial.errors, trial.bits)
             self._frames.add(trial.frame_errors, trial.frames)
+            self._bursts_lost += not trial.frames_found
 
     def sums(self) -> dict[str, Any]:
         """All that has been gathered, as plain data that `restore` takes."""
@@ -59,6 +75,8 @@ class Measurement:
             "frames": vars(self._frames),
             "snr": vars(self._snr.sums),
             "outage_cut_short": self._outage_cut_short,
+            "bursts_lost": self._bursts_lost,
+            "stressed_burst": self.stressed_burst,
         }
 
     def restore(self, sums: dict[str, Any]) -> None:
@@ -70,31 +88,96 @@ class Measurement:
         # A journal of format 1 may hold only the total of frame errors.
         spread = ErrorCounts.clustered(self._total.frame_errors, self._total.frames, self.counts.trials)
         self._frames = ErrorCounts(**sums["frames"]) if "frames" in sums else spread
-
-    def interval(self, ebn0_db_if_unplanned: float = 0.0) -> tuple[float, float]:
-        """Theory says only how large a burst of errors to allow for, which can widen the top and nothing else."""
-        point, counts = self.point, self.counts
-        ebn0_db = ebn0_db_if_unplanned if point.ebn0_db is None else point.ebn0_db
-        if point.curve:
-            burst_bits = point.curve.error_burst_bits(ebn0_db, counts.bits // counts.trials, self.point.modem.hit_s)
-        elif point.fading.varies or point.interferers:
-            burst_bits = self._burst_frames * point.modem.payload.size / 4
-        else:
-            burst_bits = _UNKNOWN_BURST_BITS
-        return counts.interval(burst_bits, point.fading.varies)
+        self.stressed_burst = sums.get("stressed_burst")
+        self._bursts_lost = sums.get("bursts_lost", self._total.frames_lost // self.point.modem.trial_frames)
 
     @property
-    def _burst_frames(self) -> float:
-        """How many frames one fade, shadow or hit may spoil."""
-        fading = self.point.fading
-        duration_s = self.point.modem.hit_s if self.point.interferers else 0.0
-        if fading.varies:
-            passes = fading.doppler_hz and not fading.shadowing_db
-            duration_s = max(duration_s, _LONGEST_FADE_CYCLES / fading.doppler_hz if passes else math.inf)
-        return min(1 + duration_s / self.point.modem.frame_duration_s, self._frames.bits / self._frames.trials)
+    def bits_to_prove(self) -> int:
+        """How many more it takes before someone else's receiver is trusted not to lose frames whatever the level."""
+        return max(PROVING_BURSTS * self.trial_bits - self.counts.bits, 0) * self._is_doubted
+
+    @property
+    def _failure_is_unseen(self) -> bool:
+        """Whether nothing yet shows how someone else's receiver fails."""
+        return self._is_doubted and self.stressed_burst is None and self.counts.with_errors < _TELLING_TRIALS
+
+    @property
+    def wants_stress_test(self) -> bool:
+        """Whether the size of the modem's bursts of errors is what decides if it meets its target."""
+        point, rules = self.point, self.point.config.verdict
+        if not self._failure_is_unseen or point.fading.varies or point.snr_db is None or not self.counts.bits:
+            return False
+        if rules.target_fer:
+            return self.fer(as_proven=not self.bits_to_prove).high < rules.target_fer
+        return self.ber(as_proven=not self.bits_to_prove).high < rules.target_ber
+
+    def modem_burst(self, as_proven: bool = False) -> float:
+        """The errors that one fault of someone else's receiver may bring. `as_proven` allows only for what was seen."""
+        size, burst = self.point.modem.payload.size, self.stressed_burst or 0.0
+        if not as_proven and self.bits_to_prove:
+            return max(burst, unproven_burst(size, self.counts.bits * self._in_bursts))
+        return size / 2 if self._failure_is_unseen and not as_proven else burst
+
+    @property
+    def _draws(self) -> float:
+        """How many independent states of the channel the trials have met."""
+        fading, trials = self.point.fading, self.counts.trials
+        if not fading.varies:
+            return math.inf
+        if fading.shadowing_db:
+            return trials if self._independent_shadowing else 1
+        return max(trials, fading.doppler_hz * self._total.frames * self.point.modem.frame_duration_s)
+
+    def _channel_burst(self, as_proven: bool, ebn0_db: float) -> float:
+        point, counts = self.point, self.counts
+        if (
+            self._is_doubted
+            and not (point.curve or point.fading.varies)
+            and (as_proven or self.stressed_burst is not None)
+        ):
+            return UNKNOWN_BURST_BITS  # The stress test has shown what any interferer does to it.
+        trial_bits = counts.bits // counts.trials
+        burst = channel_burst(point, ebn0_db, trial_bits)
+        if fails_on_many_fades(point) and not self._is_doubted and (snr := self._snr.estimate(self._total)):
+            planned_db = combined_snr_db(ebn0_db + point.modem.snr_less_ebn0_db, point.interference_db)
+            plausible = plausible_burst(point, ebn0_db, max(min(planned_db, 300) - snr.db, 0), counts.bits)
+            return max(min(burst, plausible), hit_burst(point, ebn0_db, trial_bits))
+        return burst
+
+    def error_burst(self, as_proven: bool = False, ebn0_db_if_unplanned: float = 0.0) -> float:
+        """What a count's upper limit allows for. Theory says only how large this is, which moves nothing else."""
+        ebn0_db = ebn0_db_if_unplanned if self.point.ebn0_db is None else self.point.ebn0_db
+        stated = self.point.config.verdict.error_burst
+        return stated or max(self._channel_burst(as_proven, ebn0_db), self.modem_burst(as_proven))
+
+    def ber(self, as_proven: bool = False, ebn0_db_if_unplanned: float = 0.0) -> Rate:
+        counts, burst = self.counts, self.error_burst(as_proven, ebn0_db_if_unplanned)
+        return Rate(counts.errors / counts.bits, *counts.interval(burst, self._scatter_draws))
+
+    def fer(self, as_proven: bool = False) -> Rate:
+        point, frames, size = self.point, self._frames, self.point.modem.payload.size
+        if stated := point.config.verdict.error_burst:
+            burst: float = math.ceil(stated / size)
+        else:
+            burst = max(min(frames_spoiled(point), frames.bits / frames.trials), 2 * self.modem_burst(as_proven) / size)
+        return Rate(frames.errors / frames.bits, *frames.share_interval(burst, self._scatter_draws))
+
+    @property
+    def _scatter_draws(self) -> float:
+        """Those that the interval rests on. On a real path it is of that path, under the one shadow that it has."""
+        trials = self.counts.trials
+        # One trial shows no scatter, however many fades it holds.
+        return 1 if trials == 1 and self.point.fading.varies else max(self._draws, trials)
+
+    @property
+    def burst_loss_high(self) -> float:
+        """In a stream, each frame stands for a burst."""
+        if self._in_bursts:
+            return greatest_share(self._bursts_lost, self.counts.trials)
+        return greatest_share(self._total.frames_lost, self._total.frames)
 
     def result(self, stop_reason: str, frames_unrecognised: int = 0) -> PointResult:
-        point, evidence = self.point, self.evidence(frames_unrecognised)
+        point, evidence = self.point, self.evidence(frames_unrecognised, with_margin=True)
         finding, target = judge_agreement(evidence), judge_target(evidence)
         agreement = finding.agreement if point.curve else None
         is_void = finding in {Finding.NO_FRAME, Finding.FOREIGN_PAYLOAD}
@@ -110,12 +193,13 @@ class Measurement:
             require=point.requirement,
             target_ber=evidence.target_ber,
             target_fer=evidence.target_fer,
+            notes=list(point.notes),
         )
 
-    def evidence(self, frames_unrecognised: int = 0) -> Evidence:
+    def evidence(self, frames_unrecognised: int = 0, with_margin: bool = False) -> Evidence:
         point, total, rules = self.point, self._total, self.point.config.verdict
         snr = self._snr.estimate(total)
-        predicted = predict_point(point, snr.db if snr else None)
+        predicted = predict_point(point, snr.db if snr else None, with_margin)
         expected_db = point.ebn0_db
         if expected_db is None and snr:
             expected_db = point.snr_within(snr.db) - point.modem.snr_less_ebn0_db
@@ -123,6 +207,7 @@ class Measurement:
         is_examined = residual.was_examined(total) and not point.interferers and len(point.fading.taps) == 1
         unlike_noise = residual.unlike_noise(total) if is_examined else None
         measured = self._measured(snr, expected_db, predicted)
+        allows_for_lost_frame = self._failure_is_unseen or self.bits_to_prove > 0
         return Evidence(
             predicted,
             replace(measured, noise_like=not unlike_noise if is_examined else None),
@@ -131,10 +216,14 @@ class Measurement:
             rules.target_ber,
             rules.target_fer,
             point.modem.payload.size,
-            point.fading.varies,
+            self._draws,
             level_is_measured=point.snr_db is None,
             foreign_payload=frames_unrecognised > total.frames_found or self._payload_differs(),
             unlike_noise=unlike_noise,
+            in_bursts=self._in_bursts,
+            allows_for_lost_frame=allows_for_lost_frame,
+            bits_to_prove=self.bits_to_prove * (self._in_bursts or not self._failure_is_unseen),
+            counted_high=self.ber(True, expected_db or 0.0).high if allows_for_lost_frame and total.bits else None,
         )
 
     def _band(self, predicted: Predicted, ebn0_db: float | None) -> AgreementBand | None:
@@ -154,9 +243,7 @@ class Measurement:
         is_bare = total.bits_in_sync > 0 or point.modem.continuous
         ber = low = high = loss_db = fer = fer_low = fer_high = None
         if counts.bits:
-            ber, fer = counts.errors / counts.bits, total.frame_errors / total.frames
-            low, high = self.interval(ebn0_db or 0.0)
-            fer_low, fer_high = self._frames.share_interval(self._burst_frames, point.fading.varies)
+            (ber, low, high), (fer, fer_low, fer_high) = self.ber(ebn0_db_if_unplanned=ebn0_db or 0.0), self.fer()
             loss_db = self._loss_db((ber, low, high), snr, expected_db, predicted)
         return Measured(
             snr_db=finite(snr.db) if snr else None,
@@ -175,7 +262,7 @@ class Measurement:
             frame_errors=total.frame_errors,
             loss_db=loss_db,
             stop_reason="",
-            message_error_rate=fer,
+            message_error_rate=total.frame_errors / total.frames if counts.bits else None,
             longest_outage_s=total.outages.longest * point.modem.frame_duration_s if total.frames else None,
             outage_cut_short=self._outage_cut_short,
             expected_outage_s=self._expected_outage_s(predicted.message_error_rate),
@@ -187,6 +274,7 @@ class Measurement:
             slips=total.slips if is_bare else None,
             inverted=2 * total.bits_inverted > total.bits_in_sync if is_bare else None,
             bits_lost=total.bits - total.bits_in_sync if is_bare else None,
+            burst_loss_high=self.burst_loss_high if counts.bits else None,
         )
 
     def _expected_outage_s(self, failure_rate: float | None) -> float | None:

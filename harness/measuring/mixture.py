@@ -11,12 +11,15 @@ from ...models.modems.modem import Burst
 from ...models.signal.modulation import MODULATIONS
 from ...models.signal.pulse import raised_cosine
 from ...models.theory.ber import BerCurve
-from ...models.theory.detectors import Coherent, Differential
+from ...models.theory.detectors import Coherent
 from ...models.theory.draws import square_root
 from ..plan.point import Point
 
 _UNSTEERED, _SHADOW_ONLY = 0.1, 0.15
 """Shares of the trials. The first keeps every weight under 10, so that errors which theory knows nothing of count."""
+_OVERLOADING, _OVERLOAD_DEVIATIONS = 0.2, (1.5, 5.0)
+"""For someone else's receiver, which a strong signal may overload: so many more trials go to such high levels. They
+thin out more slowly than the levels' own chances, so that some lie just past any threshold."""
 _LEVEL_ERRORS_DB = {-4.0: 0.25, 0.0: 0.5, 4.0: 0.25}
 """How wrong the predicted level may be, with the share of trials that allow for that."""
 _DEPTH_ERRORS = {-4: 0.1, -2: 0.25, 0: 0.4, 2: 0.25}
@@ -59,7 +62,12 @@ def steering_for(point: Point, burst: Burst) -> Steering:
         log_means, nats = spectrum.tilted(_DEPTHS, modem.receive_antennas)
         windows.append(Window(count, spacing, starts, modes, log_means))
         tables.append(share * _chances(bers, nats if fading.scattered_power else None, broad, fading.shadowing_db))
-    return Steering(np.array(tables), tuple(windows), _DEPTHS, step, origin, modem.receive_antennas)
+    chances = np.array(tables)
+    if point.has_third_party_receiver and fading.shadowing_db:
+        strong = np.exp(-SHADOW_EDGES[:-1]) * (np.digitize(SHADOW_EDGES[:-1], _OVERLOAD_DEVIATIONS) == 1)
+        chances[0, 0] += _OVERLOADING * strong / strong.sum()
+        chances /= chances.sum()
+    return Steering(chances, tuple(windows), _DEPTHS, step, origin, modem.receive_antennas)
 
 
 def variance_from_shadowing(point: Point) -> float:
@@ -90,7 +98,7 @@ def _shapes(point: Point, burst: Burst, stride: int) -> list[_Shape]:
     instants = [_Shape(len(each) / len(offsets_hz), 1, 1, anywhere, _modes(point, each)) for each in channels]
     cycles = fading.doppler_hz * modem.frame_duration_s * bool(fading.scattered_power)
     holds_still = cycles < _STILL_CYCLES and len(offsets_hz) == 1
-    if holds_still or (point.curve and point.curve.detector.burst_bits <= Differential.burst_bits):
+    if holds_still or (point.curve and not point.curve.is_decoded):
         return instants
     shapes = [each._replace(share=each.share * (1 - sum(_PAYLOAD_PARTS.values()))) for each in instants]
     metering, frame_steps = modem.metering(fading), modem.frame_symbols / stride

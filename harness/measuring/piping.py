@@ -13,6 +13,7 @@ from ...flowgraphs.channel.emulator import Emulator
 from ...hardware.recordings.level import PowerMeter
 from ...hardware.recordings.recording import SampleType, check_samples
 from ..plan.plan import Plan
+from . import bit_energy
 from .emulated_channel import emulated_channel
 from .recordings import emulated_point, power_block
 
@@ -41,9 +42,10 @@ def emulate_stream(
     rate_hz: float,
     input_power: float | None,
     write: Callable[[Complexes], None],
+    on_note: Callable[[str], None] = lambda text: None,
 ) -> None:
     """Noise is set against `input_power`, or else against the power of all the input so far and a little ahead."""
-    point = emulated_point(plan, _INPUT, rate_hz)
+    point = emulated_point(plan, _INPUT, rate_hz, on_note)
     size = int(np.clip(_BLOCK_SYMBOLS * rate_hz / point.modem.symbol_rate_hz, *_BLOCK_SAMPLES))
     seed, meter, power = point.seeds(range(1))[0], PowerMeter(power_block(point, rate_hz)), input_power or 0.0
     emulator = Emulator(emulated_channel(point, rate_hz, power), [seed], ENDLESS)
@@ -55,14 +57,17 @@ def emulate_stream(
             meter.add(block)
             taken += len(block)
         while len(held) > (0 if input_power or block is None else _LOOK_AHEAD):
-            if not input_power and abs(meter.power - power) > _WORTH_RETUNING * power:
-                power = meter.power
+            wanted = input_power or bit_energy.input_power(point, meter, rate_hz)
+            if abs(wanted - power) > _WORTH_RETUNING * power:
+                power = wanted
                 emulator.retune(emulated_channel(point, rate_hz, power), seed)
             for chunk in emulator.process(held.pop(0)):
                 write(chunk)
                 given += len(chunk)
     if not taken or (not power and point.config.channel.noise):
         raise InputError(f"{_INPUT}: is empty or all zeros, so there is no signal to set the noise against")
+    for note in () if input_power else bit_energy.pause_notes(point, meter):
+        on_note(note)
     while given < taken:
         for chunk in emulator.process(np.zeros(size, np.complex64)):
             write(chunk[: taken - given])

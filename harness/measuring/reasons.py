@@ -2,7 +2,9 @@
 
 import math
 
+from ..results import wording
 from ..results.answers import Requirement, Target
+from .ber_interval import FEW_DRAWS
 from .verdict import RARE_BER, Evidence, Finding, is_placed
 
 _ERRORS_TO_FIT_THE_BAND = 50
@@ -55,8 +57,10 @@ def _about_target(evidence: Evidence, target: Target, advise: bool) -> str:
     measured, (low, high, limit) = evidence.measured, evidence.held_to_target
     name, rate = ("BER", measured.ber) if evidence.target_fer is None else ("FER", measured.fer)
     subject = _rate(name, rate, low, high) if advise or name == "FER" else "The BER"
-    if target != "unknown":
-        return f"{subject} {'meets' if target == 'met' else 'misses'} the target of {limit:g}."
+    if target == "missed":
+        return f"{subject} misses the target of {limit:g}."
+    if target == "met":
+        return f"{subject} meets the target of {limit:g}.{wording.left_open([measured], evidence.in_bursts)}"
     text = f"{subject} is not yet shown to meet or miss the target of {limit:g}."
     if not advise or rate is None or low is None or high is None:
         return text
@@ -71,6 +75,9 @@ def _about_agreement(evidence: Evidence, finding: Finding) -> str:
     if finding is Finding.SNR_MISSES:
         return f"{_snr_gap(evidence)}. {_beside_snr(evidence)}"
     seen = _rate("BER", measured.ber, measured.ber_low, measured.ber_high)
+    if finding in {Finding.WITHIN_BAND, Finding.BETTER} and evidence.counted_high and predicted.ber_best is not None:
+        seen = _rate("BER", measured.ber, measured.ber_low, evidence.counted_high)
+        seen = f"Leaving aside any frames that are lost too rarely to show, {seen}"
     theory = f"theory's {predicted.ber:.2e}" + " at the measured SNR" * evidence.level_is_measured
     worse = f"{seen} is more than {tolerance_db:g} dB worse than {theory}"
     match finding:
@@ -96,6 +103,9 @@ def _about_agreement(evidence: Evidence, finding: Finding) -> str:
                 f"{seen} is not within {tolerance_db:g} dB of {theory}, but that is an estimate whose own error "
                 "could explain the gap."
             )
+        case Finding.FEW_DRAWS:
+            snr = f"{_snr_gap(evidence)}. " if None not in {predicted.sinr_db, measured.snr_db} else ""
+            return f"{snr}{seen} cannot yet be held against {theory}. {_few_draws(evidence)}"
         case Finding.WORSE_THAN_BEST_CASE:
             return f"{worse}. That is only a best case, so the gap may be the channel's or the modem's."
     return _unsettled(evidence, seen)
@@ -149,6 +159,7 @@ def _unsettled(evidence: Evidence, seen: str) -> str:
         advice = _advice(evidence, high / evidence.target_ber, "the target")
         return f"{seen}, which is not yet under the target of {evidence.target_ber:g}. {advice}"
     if ber:
+        high = evidence.high_held_to_band or high
         factor = max(_growth(ber, low, high, edge) for edge in (band.low, band.high) if low <= edge <= high)
         if expected_to_meet and ber < (rare := min(evidence.target_ber, RARE_BER)):
             factor = min(factor, _growth(ber, low, high, rare))
@@ -170,8 +181,14 @@ def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     """Supposes that the rate stays where it is."""
     measured = evidence.measured
     more = measured.bits * max(1.2 * factor - 1, 0.2)
-    if measured.trials == 1 and evidence.channel_varies:
-        return "This is one draw of the channel, and theory is a mean over many; only new draws would settle it."
+    if evidence.draws < FEW_DRAWS and (edge != "the target" or measured.trials < FEW_DRAWS):
+        return _few_draws(evidence)
+    if evidence.allows_for_lost_frame and edge == "the target":
+        bits = evidence.bits_to_prove or more
+        return (
+            "The interval allows for frames that this receiver may lose, though the run is too short to show it. "
+            f"{_rounded(bits)} more bits would rule that out; or, if it cannot lose any, set verdict.error_burst."
+        )
     is_wide = (measured.ber_high or 0) > _WIDE_INTERVAL * (measured.ber_low or math.inf)
     if is_placed(measured) and factor > _ON_THE_EDGE and is_wide:
         return "The interval is still too wide to say how many more bits would settle it."
@@ -179,4 +196,13 @@ def _advice(evidence: Evidence, factor: float, edge: str) -> str:
         return f"The point sits on {edge}, so no practical number of bits would settle it."
     if more > _MOST_BITS_ADVISED:
         return "Errors are too rare for any practical number of bits to settle it."
-    return f"About {int(float(f'{more + 1:.2g}')):,} more bits would settle it."
+    return f"{_rounded(more)} more bits would settle it."
+
+
+def _rounded(bits: float) -> str:
+    return f"About {int(float(f'{bits + 1:.2g}')):,}"
+
+
+def _few_draws(evidence: Evidence) -> str:
+    count = "one draw" if round(evidence.draws) == 1 else f"{evidence.draws:.0f} draws"
+    return f"This is {count} of the channel, and theory is a mean over many; only new draws would settle it."

@@ -15,15 +15,16 @@ from ...flowgraphs.counting.bit_counter import BitCounter
 from ...flowgraphs.counting.tally import Batch, Tally
 from ...flowgraphs.modems.bit_stream import ONLY_IN_RUNS
 from ...flowgraphs.modems.transceiver import transceiver_for
-from ...hardware.recordings.level import active_power
+from ...hardware.recordings.level import PowerMeter
 from ...hardware.recordings.recording import Recording, Sent
 from ...hardware.recordings.sigmf_reader import DATA, split_name
 from ...hardware.recordings.sigmf_writer import Description, writing
 from ..plan.plan import Plan
 from ..plan.point import Point
+from ..prediction.cautions import unheard_interferers
 from ..prediction.predicting import require_level
 from ..results.records import Finished, PointResult
-from . import loop
+from . import bit_energy, loop
 from .bit_files import with_findings
 from .corrections import measure_corrected
 from .emulated_channel import emulated_channel, receiving_link
@@ -50,11 +51,13 @@ def transmit(plan: Plan, frames: int, name: Path) -> Description:
     return description
 
 
-def emulated_point(plan: Plan, name: str, rate_hz: float) -> Point:
+def emulated_point(plan: Plan, name: str, rate_hz: float, on_note: Callable[[str], None]) -> Point:
     point = plan.only_point("emulate")
     require_level(plan)
     if (shift_hz := abs(point.config.channel.frequency_offset_hz) + point.fading.doppler_hz) >= rate_hz / 2:
         raise InputError(f"{name}: its rate of {rate_hz:g} Hz is too low for a shift of {shift_hz:g} Hz")
+    for warning in unheard_interferers(point, rate_hz):
+        on_note(f"Warning: {warning}")
     return point
 
 
@@ -64,16 +67,24 @@ def power_block(point: Point, rate_hz: float) -> int:
 
 
 def emulate(
-    plan: Plan, recording: Recording, output: Path | Callable[[Complexes], None], input_power: float | None = None
+    plan: Plan,
+    recording: Recording,
+    output: Path | Callable[[Complexes], None],
+    input_power: float | None = None,
+    bits: int | None = None,
+    on_note: Callable[[str], None] = lambda text: None,
 ) -> Description:
-    """`output` is a SigMF name, or takes the samples."""
+    """`output` is a SigMF name, or takes the samples. `bits` is how many the recording carries, if that is known."""
     rate_hz = recording.sample_rate_hz
-    point = emulated_point(plan, str(recording.path), rate_hz)
+    point = emulated_point(plan, str(recording.path), rate_hz, on_note)
     if isinstance(output, Path) and Path(f"{split_name(output)}{DATA}").resolve() == recording.path.resolve():
         raise InputError(f"{output}: is the input; choose another name for the output")
     if recording.sample_type.real:
         raise InputError(f"{recording.path}: has one channel; the emulator needs two channels, I and Q")
-    power = input_power or active_power(recording, power_block(point, rate_hz))
+    meter = PowerMeter(power_block(point, rate_hz), () if input_power else recording.chunks())
+    power = input_power or bit_energy.input_power(point, meter, rate_hz, bits)
+    for note in () if bits else bit_energy.pause_notes(point, meter):
+        on_note(note)
     if not power and point.config.channel.noise:
         raise InputError(f"{recording.path}: is all zeros, so there is no signal to set the noise against")
     description = Description(
@@ -131,7 +142,8 @@ class _Recorded(loop.Medium):
         self._notes: list[str] = []
         self._too_damaged = False
         radio = point.config.radio
-        self.independent_shadowing = bool(recording.bursts) and not (radio.is_real and radio.noise == "none")
+        self.in_bursts = bool(recording.bursts)
+        self.independent_shadowing = self.in_bursts and not (radio.is_real and radio.noise == "none")
 
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
         batch = self._count_bursts() if self._recording.bursts else self._count_stream()

@@ -7,13 +7,16 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...flowgraphs.channel.draw import draw_weight
+from ...flowgraphs.channel.steering import Steering
 from ...flowgraphs.counting.tally import Batch
 from ...flowgraphs.loopback import Loopback
+from ...models.theory.coded_interference import comes_and_goes
 from ..plan.point import Point
 from ..results.journal import Journal
 from ..results.records import Finished
 from .emulated_channel import link_through, simulated_channel
-from .loop import Medium, Weighted, measure
+from .error_bursts import PROVING_BURSTS, burst_under_stress, fails_on_many_fades
+from .loop import Medium, measure
 from .mixture import steering_for, variance_from_shadowing
 from .workers import Workers, local_workers
 
@@ -49,10 +52,21 @@ class Simulation(Medium):
         self._link = link_through(point, simulated_channel(point))
         self._largest_batch = max(1, _BATCH_SAMPLES // self._link.trial_samples)
         self._stretch = _stretch(point, self._link.trial_samples)
-        if point.fading.shadowing_db and variance_from_shadowing(point) > _WORTH_WEIGHTING_SHADOWS:
+        if fails_on_many_fades(point):
+            self.worth_weighting = None
+        elif point.fading.shadowing_db and variance_from_shadowing(point) > _WORTH_WEIGHTING_SHADOWS:
             self.worth_weighting = _WORTH_WEIGHTING_SHADOWS
         elif point.fading.varies:
             self.worth_weighting = _WORTH_WEIGHTING if self._stretch == 1 else _WORTH_WEIGHTING_FAST_FADES
+        # Where errors have causes besides fades, one that came before the turn to weights must not be forgotten.
+        stop, has_other_causes = (
+            point.config.stop,
+            point.has_third_party_receiver or any(map(comes_and_goes, point.interferers)),
+        )
+        self._weighs_all = has_other_causes and self.worth_weighting and stop.method != "count" and not stop.bits
+
+    def stressed_burst(self) -> float:
+        return burst_under_stress(self.point, lambda link, seeds: self._workers.submit(link.run, seeds).result())
 
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
         link, size = self._link, min(max(first, _FIRST_BATCH), self._largest_batch)
@@ -64,28 +78,39 @@ class Simulation(Medium):
         size = max(size, min(first // 4, _LONGEST_BATCH if link.stretch > 1 else _GROWTH * self._largest_batch))
         count = max(min(size, most) // link.stretch, 1) * link.stretch
         seeds = self.point.seeds(range(first, first + count, link.stretch))
-        return count, self._workers.submit(link.run, seeds, self._probe and first == 0)
+        probe = self._probe and first == 0
+        if self._weighs_all and link.stretch == 1:
+            return count, self._workers.submit(_run_with_weights, link, self._steering, seeds, False, probe)
+        return count, self._workers.submit(link.run, seeds, probe)
 
-    def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch] | Future[Weighted]]:
+    def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch]]:
         size = min(_WEIGHTED_BATCH, self._largest_batch)
         seeds = self.point.seeds(range(first, first + min(size, most)))
-        # Plain batches thin out once they hold bits enough to meet a floor at the target.
+        # Plain batches thin out once they hold bits enough to meet a floor at the target, and bursts enough to prove
+        # someone else's receiver.
         modem, target_ber = self.point.modem, self.point.config.verdict.target_ber
-        turns = 2 if first / 2 * modem.trial_frames * modem.payload.size * target_ber < 1 else 4
-        if (first - since) // size % turns == 1:
-            return len(seeds), self._workers.submit(self._link.run, seeds)
-        return len(seeds), self._workers.submit(_run_weighted, self._steered, seeds)
+        needed = max(
+            1 / (modem.trial_frames * modem.payload.size * target_ber),
+            PROVING_BURSTS * self.point.has_third_party_receiver,
+        )
+        is_biased = (first - since) // size % (2 if first / 2 < needed else 4) != 1
+        return len(seeds), self._workers.submit(_run_with_weights, self._link, self._steering, seeds, is_biased)
 
     @cached_property
-    def _steered(self) -> Loopback:
-        steering = steering_for(self.point, self._link.burst)
-        return replace(self._link, channel=replace(self._link.channel, steering=steering))
+    def _steering(self) -> Steering:
+        return steering_for(self.point, self._link.burst)
 
 
-def _run_weighted(link: Loopback, seeds: list[int]) -> Weighted:
-    channel = replace(link.channel, drawn={})
-    tallies = replace(link, channel=channel).run(seeds).tallies
-    return Weighted(tallies, [draw_weight(channel, seed) for seed in seeds])
+def _run_with_weights(
+    link: Loopback, steering: Steering, seeds: list[int], is_biased: bool, probe: bool = False
+) -> Batch:
+    channel = replace(link.channel, steering=steering if is_biased else None, drawn={})
+    batch = replace(link, channel=channel).run(seeds, probe)
+    channel = replace(channel, steering=steering)
+    weights = [
+        draw_weight(channel, seed) if each.errors else 0.0 for seed, each in zip(seeds, batch.tallies, strict=True)
+    ]
+    return batch._replace(weights=weights, is_biased=is_biased)
 
 
 def simulate(
@@ -94,8 +119,9 @@ def simulate(
     jobs: int | AbstractContextManager[Workers],
     on_progress: Callable[[float], None],
     journal: Journal | None = None,
+    on_note: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Finished]:
     """`jobs` is a number of local processes, or other workers to use."""
     with local_workers(jobs) if isinstance(jobs, int) else jobs as workers:
         media = ((index, Simulation(point, workers, index in probed)) for index, point in points.items())
-        yield from measure(media, workers.capacity, on_progress, journal)
+        yield from measure(media, workers.capacity, on_progress, journal, on_note)

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from scipy.special import gammaincinv
 
 from ...flowgraphs.counting.tally import Tally
-from ...models.physics import NEPERS_PER_DB, to_db
+from ...models.physics import NEPERS_PER_DB, from_db, to_db
 from ..plan.point import Point
 from .ber_interval import small_sample_factor
 
 _Z = 1.96
 _DISTORTION_MAY_SHOW = 1e3
-_DISTORTION_HIDES_NOISE = 1e4
-"""Above these ratios of signal to residual, filter and timing errors are a part, then most, of the residual."""
+"""Above this ratio of signal to residual, filter and timing errors are a part of the residual."""
 _ROUNDING = 1e-12
 _RESIDUAL_VARIANCE = 2.31
 """Overlapping third differences estimate noise with this many times the variance of independent samples."""
@@ -74,7 +73,7 @@ class SnrEstimator:
         if (steady := received - residual * noise_gain) <= 0:
             return None
         symbols = found * self._metering.symbols_per_frame
-        noise, noise_variance, is_upper_limit = self._noise(total, steady, residual, symbols)
+        noise, noise_variance, least_share = self._noise(total, steady, residual, symbols)
         if noise <= _ROUNDING * steady:
             return Snr(math.inf, math.inf, math.inf)
 
@@ -95,16 +94,18 @@ class SnrEstimator:
         snr_db = to_db(signal / noise * self._metering.symbols_per_word) + missed_db
         doubt_db = _Z * math.hypot(math.sqrt(variance) / NEPERS_PER_DB, self._unseen_shadowing_db)
         if_lost_were_strong_db = to_db(self.sums.frames / found) / self._order
-        is_upper_limit |= self._metering.misses_echoes
+        if self._metering.misses_echoes or least_share <= 0:
+            above_db, least_share = math.inf, 1.0
         return Snr(
             snr_db,
             snr_db - math.hypot(doubt_db, below_db) - missed_db,
-            math.inf if is_upper_limit else snr_db + math.hypot(doubt_db, above_db) + if_lost_were_strong_db,
+            snr_db + math.hypot(doubt_db, above_db) + if_lost_were_strong_db - to_db(least_share),
         )
 
-    def _noise(self, total: Tally, signal: float, residual: float, symbols: float) -> tuple[float, float, bool]:
-        """Noise power, its relative variance, and whether the true noise may be far less."""
-        echoes = len(self._fading.taps) > 1
+    def _noise(self, total: Tally, signal: float, residual: float, symbols: float) -> tuple[float, float, float]:
+        """Noise power, its relative variance, and the least share of it that is truly noise and not distortion."""
+        echoes, ceiling = len(self._fading.taps) > 1, from_db(self._metering.ceiling_db)
+        least_share = 0.0 if echoes or not residual else 1 - signal / ceiling / residual
         if self._interfered and residual:
             # Interference comes and goes, so the silence says little of it, and only the trials show its spread.
             seen = (self.sums.residual_squares * total.frames_found / total.residual**2 - 1) / max(
@@ -112,16 +113,16 @@ class SnrEstimator:
             )
             shadowed = math.expm1(self._sigma**2) / self.sums.trials
             variance = max(_RESIDUAL_VARIANCE / symbols, 1.5 * seen, shadowed) if self.sums.trials > 1 else 1.0
-            return residual, variance, echoes or signal > _DISTORTION_HIDES_NOISE * residual
+            return residual, variance, least_share
         if not (echoes or self._metering.distorts) and signal < _DISTORTION_MAY_SHOW * residual:
-            return residual, _RESIDUAL_VARIANCE / symbols, False
+            return residual, _RESIDUAL_VARIANCE / symbols, least_share
         if total.silence_symbols >= 32:
             silence, variance = total.silence_energy / total.silence_symbols, 1 / total.silence_symbols
             if silence * (1 + 2.5 * math.sqrt(variance)) < residual:
-                return silence, variance, False
+                return silence, variance, 1.0
             if silence * (1 - 4 * math.sqrt(variance)) < residual:
-                return residual, variance, False
-        return residual, _RESIDUAL_VARIANCE / symbols, echoes or signal > _DISTORTION_HIDES_NOISE * residual
+                return residual, variance, 1.0
+        return residual, _RESIDUAL_VARIANCE / symbols, least_share
 
     def _moment(self, order: float) -> float:
         """E[power^order] for a trial, taking its mean over fast fading to be gamma distributed."""

@@ -3,13 +3,16 @@
 import math
 
 from ..results.answers import NEGLIGIBLE_SHARE, against_target
+from .ber_interval import NO_ERRORS_BOUND
+from .error_bursts import PROVING_BURSTS, channel_burst, fails_on_many_fades
 from .verdict import Finding, judge_agreement
 from .weighting import WeightedMeasurement
 
 _DEFAULT_PRECISION = 0.1
 _FINEST_DEFAULT_PRECISION = 0.025
 """With no stated precision, a point whose agreement is open goes on until its interval is this narrow."""
-_DEFAULT_MAX_BITS = 100_000_000
+_DEFAULT_MAX_BITS, _GREATEST_DEFAULT_MAX_BITS = 100_000_000, 1_000_000_000
+"""Where errors come in large bursts, it may take more than the first to show the target, even with no errors."""
 _FEWEST_TRIALS = 16
 _FEWEST_VARYING_TRIALS = 64
 _TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING = 128, 6e6
@@ -29,22 +32,39 @@ class StopRule:
         self._measurement = measurement
         point = measurement.point
         self._stop = point.config.stop
-        trial_bits = self._trial_bits = point.modem.trial_frames * point.modem.payload.size
-        self._max_bits = self._stop.max_bits or _DEFAULT_MAX_BITS
-        wanted = -(-self._stop.bits // trial_bits) if self._stop.bits else math.inf
-        allowed = max(1, self._max_bits // trial_bits)
-        if self._stop.bits and (self._stop.max_bits or math.inf) >= self._stop.bits:
-            allowed = int(wanted)
-        self.most_trials = int(min(allowed, wanted))
-        self._reason_at_end = "bits" if wanted <= allowed else "max_bits"
+        self._decoder_burst = 0.0
+        if fails_on_many_fades(point) and point.ebn0_db is not None:
+            self._decoder_burst = channel_burst(point, point.ebn0_db, measurement.trial_bits)
         self._fewest_trials = _FEWEST_VARYING_TRIALS if point.fading.varies else _FEWEST_TRIALS
         self.progress = 0.0
         """A guess at the share of the work that is done."""
 
     @property
+    def _max_bits(self) -> int:
+        measurement, rules = self._measurement, self._measurement.point.config.verdict
+        if self._stop.max_bits or rules.error_burst:
+            return self._stop.max_bits or _DEFAULT_MAX_BITS
+        # Half of the trials may be weighted ones, which prove nothing.
+        to_prove = 2.2 * PROVING_BURSTS * measurement.trial_bits * measurement.point.has_third_party_receiver
+        burst = max(measurement.stressed_burst or 0, self._decoder_burst)
+        to_show = 1.1 * NO_ERRORS_BOUND * burst / (rules.target_fer / 2 if rules.target_fer else rules.target_ber)
+        return int(max(each for each in (_DEFAULT_MAX_BITS, to_prove, to_show) if each <= _GREATEST_DEFAULT_MAX_BITS))
+
+    @property
+    def _wanted_trials(self) -> float:
+        return -(-self._stop.bits // self._measurement.trial_bits) if self._stop.bits else math.inf
+
+    @property
+    def most_trials(self) -> int:
+        if self._stop.bits and (self._stop.max_bits or math.inf) >= self._stop.bits:
+            return int(self._wanted_trials)
+        return int(min(max(1, self._max_bits // self._measurement.trial_bits), self._wanted_trials))
+
+    @property
     def trials_done(self) -> int:
         """A stretched trial counts as that many."""
-        return self._measurement.counts.bits // self._trial_bits + self._measurement.weighted_bits.trials
+        measurement = self._measurement
+        return measurement.counts.bits // measurement.trial_bits + measurement.weighted_trials
 
     def reason(self, elapsed_s: float) -> str | None:
         """Why the point should stop now, if it should."""
@@ -53,7 +73,7 @@ class StopRule:
         if not self._stop.bits and trials >= self._fewest_trials and (reason := self._settled()):
             return reason
         if trials >= self.most_trials:
-            return self._reason_at_end
+            return "bits" if trials >= self._wanted_trials else "max_bits"
         if self._stop.max_time_s and elapsed_s >= self._stop.max_time_s:
             return "max_time"
         return None
@@ -67,8 +87,8 @@ class StopRule:
         trial_samples = modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
         if done < max(min(_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING / trial_samples), _FEWEST_TRIALS):
             return False
-        (ber, low, high), wanted = measurement.ber(), stop.precision or _DEFAULT_PRECISION
-        precision = (high - low) / 2 / ber if ber else math.inf
+        rate, wanted = measurement.ber(as_proven=True), stop.precision or _DEFAULT_PRECISION
+        ber, high, precision = rate.value, rate.high, rate.precision
         rare = min((1.96 / wanted) ** 2 / self._max_bits, measurement.point.config.verdict.target_ber)
         if precision <= wanted and not stop.precision:
             # If it goes on from here, something is still open.
@@ -79,21 +99,18 @@ class StopRule:
 
     @property
     def _weights_had_a_chance(self) -> bool:
-        return self._measurement.is_weighted or self._measurement.weighted_bits.trials >= _PATIENCE
+        return self._measurement.is_weighted or self._measurement.weighted_trials >= _PATIENCE
 
     def _is_checked(self, ber: float) -> bool:
         """Whether there are plain bits enough to meet an error floor that would matter, as far as max_bits allows."""
         floor = max(ber, self._measurement.point.config.verdict.target_ber)
-        return self._measurement.counts.bits >= min(1 / floor, self._max_bits / 4)
+        return self._measurement.counts.bits >= min(NO_ERRORS_BOUND / floor, self._max_bits / 4)
 
     def _settled(self) -> str | None:
         measurement, rules = self._measurement, self._measurement.point.config.verdict
-        ber, low, high = measurement.ber()
-        wanted = self._stop.precision or _DEFAULT_PRECISION
-        if not self._stop.settles and rules.target_fer:
-            measured = measurement.evidence().measured
-            ber, low, high = measured.fer or 0.0, measured.fer_low or 0.0, measured.fer_high or 1.0
-        precision = (high - low) / 2 / ber if ber else math.inf
+        by_frames = rules.target_fer and not self._stop.settles
+        rate = (measurement.fer if by_frames else measurement.ber)(as_proven=self._stop.only_steers)
+        ber, high, precision, wanted = rate.value, rate.high, rate.precision, self._stop.precision or _DEFAULT_PRECISION
         self.progress = max(self.progress, min((wanted / precision) ** 2, 0.95))
         is_precise = precision <= wanted
         if measurement.is_weighted and not self._is_checked(ber):
@@ -106,8 +123,9 @@ class StopRule:
         # Below the target, stop once it is plain that max_bits will not bring enough errors for the precision.
         is_rare = (high < rules.target_ber or rules.target_fer) and high * self._max_bits < (1.96 / wanted) ** 2
         # Weighted trials can reach the precision however rare the errors are, but need not where those are negligible.
-        if measurement.is_weighted and is_rare:
-            is_rare = high < NEGLIGIBLE_SHARE * rules.target_ber and measurement.weighted_bits.trials >= _PATIENCE
+        # Nor can they where the limit rests on the plain trials' bits.
+        if measurement.is_weighted and is_rare and measurement.unfavoured_burst() < 1:
+            is_rare = high < NEGLIGIBLE_SHARE * rules.target_ber and measurement.weighted_trials >= _PATIENCE
         if not (is_precise or is_rare):
             return None
         require = measurement.point.requirement
@@ -124,6 +142,9 @@ class StopRule:
         rate = evidence.measured.fer if evidence.target_fer else evidence.measured.ber
         assert rate is not None and low is not None and high is not None
         low, high = (rate + _EARLY_WIDENING * (end - rate) for end in (low, high))
+        if evidence.bits_to_prove:
+            # A run that is free to go on does not stop on "met" while lost bursts could still break the target.
+            high += self._measurement.burst_loss_high * (1 if evidence.target_fer else 0.5)
         return against_target(low, high, target) != "unknown"
 
     def _agreement_is_settled(self) -> bool:

@@ -16,9 +16,10 @@ from ...models.physics import to_db
 from ..plan.plan import Plan
 from ..plan.point import Point
 from ..prediction.predicting import finite, predict_point
+from ..results import wording
 from ..results.answers import Target, against_target
 from ..results.records import Finished, Measured, PointResult
-from .ber_interval import ErrorCounts
+from .ber_interval import ErrorCounts, greatest_share
 from .corrections import measure_corrected
 from .verdict import verdict_of
 
@@ -72,7 +73,7 @@ def _interval(failed: bytes, more_failures: int) -> tuple[int, float, float]:
     outcomes, counts = np.frombuffer(failed + b"\1" * more_failures, np.uint8), ErrorCounts()
     for group in np.array_split(outcomes, min(max(len(outcomes) // _FEWEST_TRIAL_FRAMES, 1), _MOST_TRIALS)):
         counts.add(int(group.sum()), len(group))
-    return counts.trials, *counts.share_interval(1.0, channel_varies=False)
+    return counts.trials, *counts.share_interval(1.0)
 
 
 def _result(point: Point, counter: TrafficCounter, lost: int | None) -> PointResult:
@@ -104,6 +105,7 @@ def _result(point: Point, counter: TrafficCounter, lost: int | None) -> PointRes
         fer=fer,
         fer_low=low,
         fer_high=high,
+        burst_loss_high=None if lost is None else greatest_share(lost, frames),
     )
     target: Target = "unknown"
     name = point.config.modem.modulation
@@ -123,10 +125,11 @@ def _result(point: Point, counter: TrafficCounter, lost: int | None) -> PointRes
             else:
                 verbs = {"met": "meets", "missed": "misses", "unknown": "is not shown to meet or miss"}
                 reason += f" {verbs[target]} the target of {target_fer:g}."
+                reason += wording.left_open([measured], in_bursts=False) * (target == "met")
     return PointResult(
         point.label,
         point.settings,
-        replace(predict_point(point), warnings=_warnings(lost)),
+        replace(predict_point(point), warnings=_warnings(point, lost)),
         measured,
         verdict_of("target", None, target) if failed else "fail",
         reason,
@@ -138,9 +141,10 @@ def _result(point: Point, counter: TrafficCounter, lost: int | None) -> PointRes
     )
 
 
-def _warnings(lost: int | None) -> list[str]:
+def _warnings(point: Point, lost: int | None) -> list[str]:
     unseen = "a frame too weak to be found is not counted; if the number sent is known, give it with --frames"
-    return [unseen] if lost is None else []
+    unused = "verdict.error_burst is not used for traffic, which is judged by its frames"
+    return [unseen] * (lost is None) + [unused] * bool(point.config.verdict.error_burst)
 
 
 def _notes(counter: TrafficCounter) -> list[str]:

@@ -1,15 +1,22 @@
 """A point's two answers: does the measurement agree with the prediction, and does it meet the target?"""
 
+import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from ..results.answers import NEGLIGIBLE_SHARE, Requirement, Target, Verdict, against_target
 from ..results.records import Measured, PointResult, Predicted
+from .ber_interval import FEW_DRAWS
 
 RARE_BER = 1e-5
 """Under this, errors are often too few to place a BER within its band, and an interval need only touch the band."""
 _ERRORS_TO_PLACE_A_BER = 100
 """So many independent errors give it to a fifth, which in fading is about the usual tolerance of 1 dB."""
+_BAD_LUCK = 1e-3
+"""The least chance at which deep fades are taken to explain the loss of every frame."""
+_BEYOND_LUCK = 3.0
+"""An SNR that misses by this many times the reach of its interval is no matter of luck: one draw of Rayleigh
+fading is that deep once in 100,000."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +39,26 @@ class Evidence:
     target_ber: float
     target_fer: float | None = None
     frame_bits: int = 1
-    channel_varies: bool = False
+    draws: float = math.inf
+    """How many independent states of the channel were met, if it varies."""
     level_is_measured: bool = False
     """The plan gives no level, so theory is taken at the measured SNR."""
     foreign_payload: bool = False
     """The frames that were found do not carry what the plan says."""
     unlike_noise: str | None = None
     """What was seen to disturb the symbols, where that is neither noise nor in the plan."""
+    in_bursts: bool = True
+    allows_for_lost_frame: bool = False
+    """The interval allows for a frame that someone else's receiver may lose, though none was seen."""
+    bits_to_prove: int = 0
+    """How many more bits would end that allowance, if more can."""
+    counted_high: float | None = None
+    """The top of the BER's interval without that allowance."""
+
+    @property
+    def high_held_to_band(self) -> float | None:
+        """Theory is of the errors that noise brings, so between two edges it is those counted that are held to it."""
+        return self.counted_high if self.band and self.band.low and self.counted_high else self.measured.ber_high
 
     @property
     def held_to_target(self) -> tuple[float | None, float | None, float]:
@@ -66,13 +86,14 @@ class Finding(Enum):
     WORSE_THAN_BEST_CASE = auto()
     WITHIN_STATED_ERROR = auto()
     ACROSS_EDGE = auto()
+    FEW_DRAWS = auto()
 
     @property
     def agreement(self) -> Verdict | None:
         if self in {Finding.WITHIN_BAND, Finding.NEGLIGIBLE, Finding.TOO_FEW_ERRORS}:
             return "pass"
         in_doubt = {Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.WITHIN_STATED_ERROR}
-        if self in {Finding.NO_LEVEL, Finding.ACROSS_EDGE, *in_doubt}:
+        if self in {Finding.NO_LEVEL, Finding.ACROSS_EDGE, Finding.FEW_DRAWS, *in_doubt}:
             return "inconclusive"
         return None if self is Finding.NO_THEORY else "fail"
 
@@ -87,6 +108,19 @@ def judge_target(evidence: Evidence) -> Target:
 
 
 def judge_agreement(evidence: Evidence) -> Finding:
+    """Theory is a mean over fades, so a few draws of them cannot fail a link."""
+    finding, predicted = _finding(evidence), evidence.predicted
+    if evidence.draws >= FEW_DRAWS or finding.agreement != "fail" or finding is Finding.FOREIGN_PAYLOAD:
+        return finding
+    if finding is Finding.SNR_MISSES and _snr_misses(evidence, _BEYOND_LUCK):
+        return finding
+    # A draw that loses every frame has a BER of a half, so its chance is at most twice the mean BER.
+    if finding is Finding.NO_FRAME and (2 * (predicted.ber or 0)) ** evidence.draws < _BAD_LUCK:
+        return finding
+    return Finding.FEW_DRAWS
+
+
+def _finding(evidence: Evidence) -> Finding:
     predicted, measured = evidence.predicted, evidence.measured
     if evidence.foreign_payload:
         return Finding.FOREIGN_PAYLOAD
@@ -105,24 +139,26 @@ def judge_agreement(evidence: Evidence) -> Finding:
     return finding
 
 
-def _snr_misses(evidence: Evidence) -> bool:
+def _snr_misses(evidence: Evidence, widening: float = 1.0) -> bool:
     expected_db, measured = evidence.predicted.sinr_db, evidence.measured
-    if expected_db is None or measured.snr_low_db is None:
+    if expected_db is None or measured.snr_db is None or measured.snr_low_db is None:
         return False
-    too_low = measured.snr_high_db is not None and measured.snr_high_db < expected_db - evidence.tolerance_db
-    return too_low or measured.snr_low_db > expected_db + evidence.tolerance_db
+    end_db = measured.snr_high_db if expected_db > measured.snr_db else measured.snr_low_db
+    reach_db = math.inf if end_db is None else widening * abs(end_db - measured.snr_db)
+    return abs(expected_db - measured.snr_db) > reach_db + evidence.tolerance_db
 
 
 def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
     predicted, low, high = evidence.predicted, evidence.measured.ber_low, evidence.measured.ber_high
     assert predicted.ber is not None and low is not None and high is not None
-    if band.low <= low and high <= band.high:
+    counted_high = evidence.high_held_to_band or high
+    if band.low <= low and counted_high <= band.high:
         return Finding.WITHIN_BAND
     expected_to_meet = predicted.ber < evidence.target_ber
     if expected_to_meet and high < NEGLIGIBLE_SHARE * evidence.target_ber:
         return Finding.NEGLIGIBLE
-    if high < band.low:
-        return Finding.BETTER if high < (predicted.ber_best or 1) else Finding.WITHIN_STATED_ERROR
+    if counted_high < band.low:
+        return Finding.BETTER if counted_high < (predicted.ber_best or 1) else Finding.WITHIN_STATED_ERROR
     if low > band.high:
         if predicted.ber_worst is not None:
             return Finding.WORSE if low > predicted.ber_worst else Finding.WITHIN_STATED_ERROR

@@ -38,12 +38,12 @@ def _interferer(index: int, table: InterfererTable, modem: Modem) -> Interferer:
         return Interferer(table.kind, table.ratio_db, table.offset_hz, table.bandwidth_hz or bandwidth_hz, duty)
 
     rate_hz = table.bandwidth_hz / (1 + own.rolloff) if table.bandwidth_hz else own.chip_rate_hz
-    edge_hz = abs(table.offset_hz) + rate_hz * (1 + own.rolloff) / 2
-    if edge_hz > modem.sample_rate_hz - modem.bandwidth_hz / 2:
+    interferer = Interferer(
+        "modem", table.ratio_db, table.offset_hz, rate_hz, duty, modem.modulation_as_interferer, own.rolloff
+    )
+    if (edge_hz := abs(table.offset_hz) + interferer.half_width_hz) > modem.sample_rate_hz - modem.bandwidth_hz / 2:
         raise InputError(
             f"interferer.{index}.offset: this modem reaches {edge_hz:g} Hz, and would alias onto the signal at a "
             f"sample rate of {modem.sample_rate_hz:g} Hz; raise modem.samples_per_symbol"
         )
-    return Interferer(
-        "modem", table.ratio_db, table.offset_hz, rate_hz, duty, modem.modulation_as_interferer, own.rolloff
-    )
+    return interferer

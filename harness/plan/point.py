@@ -39,6 +39,14 @@ class Point:
     modem: Modem
     conditions: Conditions
     budget: Budget | None
+    bits_are_given: bool = False
+    """Whether its bits come ready made, from a receiver of which nothing is known."""
+    notes: tuple[str, ...] = ()
+    """What was corrected in the plan before measuring."""
+
+    @property
+    def has_third_party_receiver(self) -> bool:
+        return self.bits_are_given or "external.receiver" in self.modem.ends
 
     @property
     def fading(self) -> Fading:
@@ -100,9 +108,16 @@ def _theory(modem: Modem, conditions: Conditions, loss_db: float) -> Theory | No
     return theory and replace(theory, curve=theory.curve.with_loss(loss_db))
 
 
-def build_point(config: Config, folder: Path, settings: dict[str, Any], label: str, recorded: bool = False) -> Point:
-    """If the signal is `recorded`, its sample rate is the recording's and not the modem's."""
-    modem, channel = build_modem(config.modem_settings), config.channel
+def build_point(
+    config: Config,
+    folder: Path,
+    settings: dict[str, Any],
+    label: str,
+    recorded: bool = False,
+    modem: Modem | None = None,
+) -> Point:
+    """If the signal is `recorded`, its sample rate is the recording's. A `modem` stands in for the plan's."""
+    modem, channel = modem or build_modem(config.modem_settings), config.channel
     if abs(channel.frequency_offset_hz) >= modem.sample_rate_hz / 2 and not recorded:
         raise InputError(
             f"channel.frequency_offset: would alias at a sample rate of {modem.sample_rate_hz:g} Hz; "

@@ -73,12 +73,15 @@ class StopTable(Table):
 
     settles: ClassVar[bool] = True
     """Whether a point goes on until its verdict is settled."""
+    only_steers: ClassVar[bool] = False
+    """Whether the rate only guides a search, so that stopping need not wait to rule out faults that were not seen."""
 
 
 class VerdictTable(Table):
     tolerance_db: Annotated[float, Check(Ranged(units.DECIBELS, 0.001, 60))] = Field(1.0, alias="tolerance")
     target_ber: Annotated[float, Check(Ranged(units.NUMBER, 1e-30, 0.4))] = DEFAULT_TARGET_BER
     target_fer: Annotated[float, Check(Ranged(units.NUMBER, 1e-30, 0.999))] | None = None
+    error_burst: BitCount | None = None
     require: Annotated[Requirement, Check(OneOf(get_args(Requirement)))] | None = None
 
 

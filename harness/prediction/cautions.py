@@ -46,6 +46,18 @@ def unused_keys(point: Point) -> list[str]:
     ]
 
 
+OUTSIDE_THE_BAND = "lies wholly outside the band that is sampled"
+
+
+def unheard_interferers(point: Point, sample_rate_hz: float) -> list[str]:
+    return [
+        f"interferer.{index} {OUTSIDE_THE_BAND}, {sample_rate_hz / 2:g} Hz each side of the carrier, so it does no "
+        "harm here; a real receiver may still be blocked by it"
+        for index, each in enumerate(point.interferers)
+        if abs(each.offset_hz) - each.half_width_hz >= sample_rate_hz / 2
+    ]
+
+
 def receiver_limits(point: Point) -> list[str]:
     """Reasons to expect the tracking receiver to fall short of theory."""
     if point.config.modem.receiver != "tracking":

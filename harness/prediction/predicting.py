@@ -3,6 +3,7 @@
 import math
 import platform
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -11,12 +12,12 @@ from ... import __version__
 from ...errors import InputError
 from ...models.propagation.noise import noise_power_dbm
 from ...models.theory.ber import combined_snr_db, solve_falling
-from ...models.theory.link_theory import NO_THEORY
+from ...models.theory.link_theory import NO_THEORY, Theory
 from ..plan.link import system_temperature_k
 from ..plan.plan import Plan
 from ..plan.point import Point
 from ..results.records import PointPrediction, Predicted, Predictions
-from .cautions import receiver_limits, unused_keys
+from .cautions import receiver_limits, unheard_interferers, unused_keys
 
 BEST_CASE_ONLY = "theory gives only a best case"
 
@@ -49,11 +50,12 @@ def predict(plan: Plan) -> Predictions:
     return Predictions(plan.name, plan.tables, library_versions(), points, plan.coverage)
 
 
-def predict_point(point: Point, measured_snr_db: float | None = None) -> Predicted:
+def predict_point(point: Point, measured_snr_db: float | None = None, with_margin: bool = True) -> Predicted:
     """Where the plan gives no level, theory is taken at `measured_snr_db`."""
     budget, curve, modem = point.budget, point.curve, point.modem
     snr_db = point.snr_db if point.snr_db is not None or measured_snr_db is None else point.snr_within(measured_snr_db)
     warnings = [*(budget.warnings if budget else []), *unused_keys(point), *receiver_limits(point)]
+    warnings += unheard_interferers(point, modem.sample_rate_hz)
 
     accuracy = point.theory.accuracy(snr_db) if point.theory else NO_THEORY
     warnings += [accuracy.warning] if accuracy.warning else []
@@ -61,9 +63,9 @@ def predict_point(point: Point, measured_snr_db: float | None = None) -> Predict
     if snr_db is not None and point.theory and curve:
         ber, best, worst = point.theory.bers(snr_db - curve.snr_less_ebn0_db)
         failure_rate = _frame_error_rate(point, snr_db - curve.snr_less_ebn0_db)
-        needed_db, why_not = snr_needed_db(point, point.config.verdict.target_fer)
+        margin_db, why_not = signal_margin_db(point, snr_db) if with_margin else (None, None)
         warnings += [why_not] if why_not else []
-        margin_db = finite(snr_db - needed_db) if needed_db is not None and accuracy.has_worst else None
+        margin_db = margin_db if accuracy.has_worst else None
 
     noise_dbm, rx_power_dbm = (budget.noise_dbm, budget.rx_power_dbm) if budget else (None, None)
     planned_db = finite(point.snr_db)
@@ -89,6 +91,7 @@ def predict_point(point: Point, measured_snr_db: float | None = None) -> Predict
         ber_best=best if accuracy.has_best else None,
         ber_worst=worst if accuracy.has_worst else None,
         implementation_loss_db=point.config.modem.implementation_loss_db,
+        margin_is_worst_case=margin_db is not None and bool(point.theory and point.theory.margin_is_worst_case),
     )
 
 
@@ -97,24 +100,50 @@ def _frame_error_rate(point: Point, ebn0_db: float) -> float | None:
     return point.theory.frame_error_rate(ebn0_db, point.modem.payload.size, point.modem.frame_duration_s)
 
 
+def _worst_frame_error_rate(point: Point, theory: Theory, ebn0_db: float) -> float:
+    worst = replace(theory, curve=theory.curve.with_loss(theory.error.worse_db if theory.error else 0.0))
+    return worst.frame_error_rate(ebn0_db, point.modem.payload.size, point.modem.frame_duration_s) or 0.0
+
+
+def signal_margin_db(point: Point, snr_db: float) -> tuple[float | None, str | None]:
+    """How far the wanted signal can fall, or else why there is no such figure."""
+    theory, rules = point.theory, point.config.verdict
+    assert theory
+    if not point.interferers or (rules.target_fer and _frame_error_rate(point, 0.0) is None):
+        needed_db, why_not = snr_needed_db(point, rules.target_fer)
+        return None if needed_db is None else finite(snr_db - needed_db), why_not
+    rate = partial(_worst_frame_error_rate, point) if rules.target_fer else Theory.worst_ber
+    margin_db, is_vouched_for = theory.margin_db(snr_db, rate, rules.target_fer or rules.target_ber)
+    if margin_db is None:
+        # The interferers are then beside the point: there is a floor, or nothing that the signal could fall to.
+        return None, snr_needed_db(
+            replace(point, conditions=replace(point.conditions, interferers=())), rules.target_fer
+        )[1]
+    return (margin_db, None) if is_vouched_for else (None, _best_case_only(point, rules.target_fer))
+
+
+def _target_name(point: Point, target_fer: float | None) -> str:
+    return f"a frame error rate of {target_fer:g}" if target_fer else f"a BER of {point.config.verdict.target_ber:g}"
+
+
+def _best_case_only(point: Point, target_fer: float | None) -> str:
+    return f"{BEST_CASE_ONLY} at {_target_name(point, target_fer)}, so there is no margin"
+
+
 def snr_needed_db(point: Point, target_fer: float | None = None) -> tuple[float | None, str | None]:
-    """The SNR at which theory vouches for the target, or else why there is none."""
-    theory, target_ber = point.theory, point.config.verdict.target_ber
+    """The SNR at which theory vouches for the target, or else why there is none. The C/I stays as it is."""
+    theory, target_ber, target = point.theory, point.config.verdict.target_ber, _target_name(point, target_fer)
     if theory is None:
         return None, None
     if target_fer is None:
-        ebn0_db, target = theory.worst_ebn0_db_for(target_ber), f"a BER of {target_ber:g}"
+        ebn0_db = theory.worst_ebn0_db_for(target_ber)
     elif _frame_error_rate(point, 0.0) is None:
         return None, "theory has no frame error rate for this link, so there is no margin to verdict.target_fer"
     else:
-        worse_db = theory.error.worse_db if theory.error else 0.0
-        worst = replace(theory, curve=theory.curve.with_loss(worse_db))
-        frame = point.modem.payload.size, point.modem.frame_duration_s
-        ebn0_db = solve_falling(lambda level_db: worst.frame_error_rate(level_db, *frame) or 0.0, target_fer)
-        target = f"a frame error rate of {target_fer:g}"
+        ebn0_db = solve_falling(partial(_worst_frame_error_rate, point, theory), target_fer)
     if ebn0_db is None and target_fer is None and theory.curve.ebn0_db_for(target_ber) is not None:
         return None, f"errors may have a floor above {target}, so there is no margin"
     if ebn0_db is None:
         return None, f"no power reaches {target}: errors have a floor above it"
     snr_db = theory.snr_vouched_for_db(ebn0_db)
-    return snr_db, f"{BEST_CASE_ONLY} at {target}, so there is no margin" if snr_db is None else None
+    return snr_db, _best_case_only(point, target_fer) if snr_db is None else None

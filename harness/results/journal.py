@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
@@ -24,8 +25,8 @@ class Checkpoint:
 
 
 def same_run(first_line: bytes, header: bytes) -> bool:
-    """Whether a journal is this run's. One from the first release is: its trials are the same, and are judged anew."""
-    return first_line.replace(b'"railber": "0.1.0"', f'"railber": "{__version__}"'.encode()) == header
+    """Whether a journal is this run's. One from an earlier release is, as its trials are the same."""
+    return re.sub(rb'"railber": "0\.[12]\.0"', f'"railber": "{__version__}"'.encode(), first_line) == header
 
 
 def _upgraded(entry: dict[str, Any], plan: dict[str, Any]) -> dict[str, Any]:
@@ -71,7 +72,10 @@ class Journal:
     def _replay(self, entry: Finished | Checkpoint) -> None:
         earlier = self.checkpoints.pop(entry.index, None)
         if isinstance(entry, Finished):
-            self.finished.append(entry)
+            # Release 0.2 could be wrong to say "met" of bare bits, so such a point is measured again.
+            measured = entry.result.measured
+            is_doubtful = entry.result.target == "met" and measured.slips is not None and not measured.burst_loss_high
+            self.finished += [] if is_doubtful else [entry]
         else:
             self.checkpoints[entry.index] = replace(
                 entry, snapshot=entry.snapshot or (earlier.snapshot if earlier else None)

@@ -37,6 +37,8 @@ class Predicted:
     ber_worst: float | None = None
     """The ends of what theory can vouch for. None where it has no such end."""
     implementation_loss_db: float = 0.0
+    margin_is_worst_case: bool = False
+    """Whether `margin_db` comes from the worst end of an estimate, or from an upper bound."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,8 @@ class Measured:
     """Whether most of the bits in sync came with the opposite polarity."""
     bits_lost: int | None = None
     """Not delivered, or out of sync. Half of them are among `errors`."""
+    burst_loss_high: float | None = None
+    """The share of bursts that may be lost whole, for all that the run shows. In a stream it is that of frames."""
 
 
 @dataclass(frozen=True)

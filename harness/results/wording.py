@@ -94,6 +94,15 @@ def answers(point: PointResult) -> str:
     return f"Agreement: {agreement(point)}. Target: {point.target}."
 
 
+def left_open(measurements: Sequence[Measured], in_bursts: bool) -> str:
+    """The sentence that goes with "met", after a space. An earlier release stored nothing for it."""
+    shares = [each.burst_loss_high for each in measurements if each.burst_loss_high is not None]
+    if not shares:
+        return ""
+    percent = f"{float(f'{100 * max(shares):.2g}'):g}"
+    return f" For all that the run shows, up to {percent}% of {'bursts' if in_bursts else 'frames'} may be lost whole."
+
+
 def tone(points: Sequence[PointResult]) -> Verdict:
     """The verdict whose colour these points are shown in."""
     if any(point.verdict == "fail" for point in points):
@@ -121,6 +130,8 @@ def answer_counts(results: Results) -> list[str]:
         ("Target", [point.target for point in results.points]),
     ):
         lines.append(f"{name}: " + ", ".join(f"{count} {answer}" for answer, count in Counter(answers).items()) + ".")
+    met = [point.measured for point in results.points if point.target == "met"]
+    lines[1] += left_open(met, in_bursts=results.medium != "recording")
     if results.target != "met" and all(point.require == "agreement" for point in results.points):
         lines[1] += ' The verdict follows agreement alone; set verdict.require = "both" to hold it to the target too.'
     return lines
@@ -134,7 +145,13 @@ def frame_error_rate(measured: Measured) -> str:
 
 def margin(predicted: Predicted) -> str:
     """An earlier release stored margins from a best case."""
-    return decibels(None if predicted.bound_side == "lower" else predicted.margin_db, signed=True)
+    text = decibels(None if predicted.bound_side == "lower" else predicted.margin_db, signed=True)
+    return text + "*" * predicted.margin_is_worst_case
+
+
+def margin_notes(predictions: Sequence[Predicted]) -> list[str]:
+    note = "* The margin is taken from the worst end of theory's estimate or bound, so the true one may be greater."
+    return [note] * any(each.margin_is_worst_case for each in predictions)
 
 
 def warnings_by_point(warnings: list[list[str]]) -> list[str]:

@@ -56,6 +56,8 @@ class Metering:
     """Whether the residual holds more than noise even in flat fading."""
     misses_echoes: bool = False
     """Whether some paths' power may go unseen."""
+    ceiling_db: float = 40.0
+    """The least SNR that the receiver's own distortion may show, with no noise at all."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,10 @@ class Modem(ABC):
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         """Reasons to expect the tracking receiver to fall short of theory."""
         return []
+
+    def slips_in(self, fading: Fading) -> bool:
+        """Whether a fade may turn its receiver's carrier phase for the rest of a burst."""
+        return False
 
     def metering(self, fading: Fading) -> Metering:
         return Metering(self.frame_symbols)
@@ -174,6 +180,15 @@ class Modem(ABC):
         """The user's own transmitter and receiver, by their plan keys."""
         return {}
 
+    @property
+    def bit_rate_is_net(self) -> bool:
+        """Whether its bit rate counts payload alone, over a time that takes in any overhead and pauses."""
+        return False
+
+    def at_bit_rate(self, bit_rate_bps: float) -> "Modem":
+        """If `bit_rate_is_net`: the same modem, known to send at this rate."""
+        raise NotImplementedError
+
     def bits_sent(self, frames: int) -> int:
         """If it is `continuous`: all the bits of a trial that scores so many frames."""
         return (frames + math.ceil(2 * self.settle_bits / self.payload.size)) * self.payload.size
@@ -194,6 +209,11 @@ class Modem(ABC):
     @property
     def sample_rate_hz(self) -> float:
         return self.frame_symbol_rate_hz * self.samples_per_symbol
+
+    @property
+    def data_rate_bps(self) -> float:
+        """The rate that Eb is taken at."""
+        return self.symbol_rate_hz * self.data_bits_per_symbol
 
     @property
     def snr_less_ebn0_db(self) -> float:

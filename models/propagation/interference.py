@@ -32,6 +32,12 @@ class Interferer:
     rolloff: float = NOISE_ROLLOFF
 
     @property
+    def half_width_hz(self) -> float:
+        """How far it reaches on each side of its centre."""
+        skirts = 1 if self.kind == "microwave" else 1 + self.rolloff
+        return 0.0 if self.kind == "tone" else self.bandwidth_hz * skirts / 2
+
+    @property
     def sweep_hz_s(self) -> float:
         return self.bandwidth_hz * MAINS_HZ / max(self.duty, 1e-12)
 

@@ -11,7 +11,7 @@ from ...arrays import Reals
 from ..physics import from_db, to_db
 from ..propagation.fading import Fading, mean_fade_duration_s
 from ..signal.pulse import raised_cosine
-from .detectors import HIGHEST_DB, LOWEST_DB, Detector, from_shape, to_shape
+from .detectors import DECODED_BURST_BITS, HIGHEST_DB, LOWEST_DB, Detector, from_shape, to_shape
 from .interference import UNDISTURBED, Disturbance
 
 _BER_IN_A_FADE = 0.25
@@ -67,33 +67,50 @@ class BerCurve:
         """The Eb/N0 that gives `ber`, or None where none does."""
         return _invert(self, ber)
 
-    def error_burst_bits(self, ebn0_db: float, trial_bits: int, hit_s: float) -> float:
+    def error_burst_bits(self, ebn0_db: float, trial_bits: int, hit_s: float, frame_s: float) -> float:
         """About how many errors the rare event brings that makes most of them: a fade, a shadow or a hit.
 
         A measurement that has not met such an event yet must still allow for one. Interference that
-        comes and goes lasts `hit_s` at a time.
+        comes and goes lasts `hit_s` at a time, and a frame lasts `frame_s`.
         """
         detector, fading = self.detector, self.detector.fading
         independent = detector.burst_bits
         chances, snr, bers = self.under_shadowing(ebn0_db)
         mean = float(chances @ bers)
+        hit = self.hit_burst_bits(ebn0_db, trial_bits, hit_s, frame_s)
         if mean <= 0:
-            return independent
-        bursts = trial_bits * np.maximum(bers - mean, 0)
-        bit_rate = self.symbol_rate_hz * self.data_bits_per_symbol
-        powers = [each.gaussian + each.steady for each in self.disturbances]
-        if len(powers) > 1:
-            worst = Disturbance(1.0, max(powers), spread=self.disturbances[np.argmax(powers)].spread)
-            hit = replace(self, disturbances=(worst,)).ber(ebn0_db)
-            bursts += min(hit_s * bit_rate, trial_bits) * max(hit - mean, 0) * (min(powers) < max(powers) / 100)
-        snr = 1 / (1 / snr + sum(each.chance * power for each, power in zip(self.disturbances, powers, strict=True)))
+            return max(independent, hit)
+        bursts = trial_bits * np.maximum(bers - mean, 0) + hit
         if fading.scattered_power:
-            # Errors come while the nearest points are within the noise of each other.
+            # Errors come while the nearest points are within the noise of each other. On a floor, it is echoes or
+            # Doppler that set how deep a fade must be, and the BER shows that depth.
+            snr = 1 / (1 / snr + sum(each.chance * (each.gaussian + each.steady) for each in self.disturbances))
             nearest = np.min(detector.modulation.distances + 9 * np.eye(len(detector.modulation.points)))
-            levels = np.minimum(2 / nearest / np.sqrt(snr * fading.scattered_power), 1)
-            fades_s = np.array([mean_fade_duration_s(fading.doppler_hz, level) for level in levels])
-            bursts += _BER_IN_A_FADE * np.minimum(fades_s * bit_rate, trial_bits)
+            levels = np.maximum(2 / nearest / np.sqrt(snr * fading.scattered_power), np.sqrt(bers / _BER_IN_A_FADE))
+            fades_s = np.array([mean_fade_duration_s(fading.doppler_hz, min(level, 1)) for level in levels])
+            bursts += _BER_IN_A_FADE * np.minimum(fades_s * self._bit_rate_bps, trial_bits)
+            if self.is_decoded:
+                # A decoder that fails in a fade garbles its frame: all of it, unless the frame spans many fades.
+                bursts += frame_s * self._bit_rate_bps / 2 / math.sqrt(1 + fading.doppler_hz * frame_s)
         return max(independent, min(float(chances @ (bers * bursts)) / mean, trial_bits / 2))
+
+    def hit_burst_bits(self, ebn0_db: float, trial_bits: int, hit_s: float, frame_s: float) -> float:
+        """The errors that one hit brings, from interference that comes and goes. A decoder feels it for a frame."""
+        powers = [each.gaussian + each.steady for each in self.disturbances]
+        if min(powers) >= max(powers) / 100:
+            return 0.0
+        # A decoder's states are sums of many hits, and the worst of them is too rare to matter.
+        states = self.disturbances if self.is_decoded else (self.disturbances[np.argmax(powers)],)
+        excess = _ber_where_errors_are(self, states, ebn0_db) - self.ber(ebn0_db)
+        return min(max(hit_s, frame_s * self.is_decoded) * self._bit_rate_bps, trial_bits) * max(excess, 0)
+
+    @property
+    def _bit_rate_bps(self) -> float:
+        return self.symbol_rate_hz * self.data_bits_per_symbol
+
+    @property
+    def is_decoded(self) -> bool:
+        return self.detector.burst_bits >= DECODED_BURST_BITS
 
     def under_shadowing(self, ebn0_db: float) -> tuple[Reals, Reals, Reals]:
         """Levels of shadowing: the chance of each, its Es/N0, and the BER there."""
@@ -127,6 +144,15 @@ class BerCurve:
 
 
 @lru_cache(maxsize=64)
+def _ber_where_errors_are(curve: BerCurve, states: tuple[Disturbance, ...], ebn0_db: float) -> float:
+    """The mean of the BER in these states of interference, each weighted by its share of the errors."""
+    alone = (Disturbance(1.0, each.gaussian + each.steady, spread=each.spread) for each in states)
+    bers = np.array([replace(curve, disturbances=(each,)).ber(ebn0_db) for each in alone])
+    errors = bers * [each.chance for each in states]
+    return float(errors @ bers / errors.sum()) if errors.any() else 0.0
+
+
+@lru_cache(maxsize=64)
 def _tells_carriers(detector: Detector) -> bool:
     return detector.beside_carrier(np.ones(1), np.ones(1)) is not None
 
@@ -154,12 +180,16 @@ def _invert(curve: BerCurve, ber: float) -> float | None:
 
 
 def solve_falling(
-    ber_at: Callable[[float], float], ber: float, low_db: float = LOWEST_DB, high_db: float = HIGHEST_DB
+    ber_at: Callable[[float], float],
+    ber: float,
+    low_db: float = LOWEST_DB,
+    high_db: float = HIGHEST_DB,
+    within_db: float = 1e-5,
 ) -> float | None:
     if not ber_at(high_db) < ber < ber_at(low_db):
         return None
     # Plain bisection: importing scipy.optimize would cost `predict` more time than this takes.
-    while high_db - low_db > 1e-5:
+    while high_db - low_db > within_db:
         middle_db = (low_db + high_db) / 2
         low_db, high_db = (middle_db, high_db) if ber_at(middle_db) > ber else (low_db, middle_db)
     return (low_db + high_db) / 2

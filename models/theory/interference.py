@@ -53,11 +53,16 @@ class ReceiveFilter:
     """Chips that are summed with signs that the data sets, as in CCK."""
     channels_hz: tuple[float, ...] = (0.0,)
     """The distances from the carrier to which it is tuned, each for the same share of the time."""
+    subcarriers: tuple[int, ...] = ()
+    """The bins that are read, if the filter is an FFT. They are spaced by the chip rate over their number."""
 
 
 def _response(receiver: ReceiveFilter, frequencies_hz: Reals) -> Reals:
     """The power gain of the matched filter and despreader. Its area is the symbol rate."""
     chips = frequencies_hz / receiver.chip_rate_hz
+    if receiver.subcarriers:
+        bins = np.subtract.outer(chips * len(receiver.subcarriers), receiver.subcarriers)
+        return np.sum(np.sinc(bins) ** 2, axis=-1) * (np.abs(frequencies_hz) <= receiver.symbol_rate_hz / 2)
     size = 64 * len(receiver.code)
     code = np.abs(np.fft.fft(receiver.code, size)) ** 2 / len(receiver.code) ** 2
     despread = np.interp(chips, np.arange(size) / size, code, period=1) / receiver.chips_per_word

@@ -1,6 +1,7 @@
 """A link's theory: its BER curve, and how far that can be trusted."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..physics import from_db, to_db
 from ..propagation.fading import block_fading_levels
-from .ber import BerCurve, combined_snr_db
+from .ber import BerCurve, combined_snr_db, solve_falling
 from .interference import UNDISTURBED
 
 BerKind = Literal["exact", "approximate", "bound", "none"]
@@ -20,6 +21,7 @@ _ON_A_FLOOR = 1 / 3
 """A floor is warned of once it makes this share of the errors."""
 _STILL_CYCLES = 0.05
 """Fading that turns through less than this in a frame is taken to hold still for it."""
+_WIDEST_MARGIN_DB = 128.0
 
 
 @dataclass(frozen=True)
@@ -71,14 +73,17 @@ class Theory:
     def _least_vouched(self) -> tuple[float, str]:
         return (self.error or self).best_case_under
 
+    @property
+    def margin_is_worst_case(self) -> bool:
+        return bool(self.worst_case or (self.error and self.error.factors[1] > 1))
+
     def bers(self, ebn0_db: float) -> tuple[float, float, float]:
         """The predicted BER, and the best and the worst that the stated error allows."""
         curve, error, ber = self.curve, self.error, self.curve.ber(ebn0_db)
         if error is None:
             return ber, ber, ber
         best = min(curve.ber_with_signal(ebn0_db, error.better_db), ber / error.factors[0])
-        worst = max(curve.ber_with_signal(ebn0_db, -error.worse_db), ber * error.factors[1])
-        return ber, best, max(min(worst, 0.5), ber)
+        return ber, best, max(min(self.worst_ber(ebn0_db), 0.5), ber)
 
     def worst_ebn0_db_for(self, ber: float) -> float | None:
         """The Eb/N0 at which the worst end is `ber`, or None where it never is."""
@@ -87,6 +92,30 @@ class Theory:
         weaker = self.curve.with_loss(self.error.worse_db).ebn0_db_for(ber)
         scaled = self.curve.ebn0_db_for(ber / self.error.factors[1])
         return None if weaker is None or scaled is None else max(weaker, scaled)
+
+    def worst_ber(self, ebn0_db: float) -> float:
+        if self.error is None:
+            return self.curve.ber(ebn0_db)
+        weaker = self.curve.ber_with_signal(ebn0_db, -self.error.worse_db)
+        return max(weaker, self.curve.ber(ebn0_db) * self.error.factors[1])
+
+    def margin_db(
+        self, snr_db: float, rate: Callable[["Theory", float], float], target: float
+    ) -> tuple[float | None, bool]:
+        """How far the wanted signal alone can fall before `rate` is `target`; and whether theory vouches for that.
+
+        Noise and interferers stay as they are. Echoes fall with the signal, and count as noise.
+        """
+
+        def fallen(fall_db: float) -> tuple[Theory, float]:
+            level_db = combined_snr_db(snr_db, self.echo_ceiling_db + fall_db) - self.curve.snr_less_ebn0_db
+            return replace(self, curve=self.curve.with_loss(fall_db)), level_db
+
+        rise_db = solve_falling(lambda db: rate(*fallen(-db)), target, -_WIDEST_MARGIN_DB, _WIDEST_MARGIN_DB, 2e-3)
+        if rise_db is None:
+            return None, True
+        there, level_db = fallen(2e-3 - rise_db)
+        return -rise_db, there.curve.ber(level_db) >= self._least_vouched[0]
 
     def accuracy(self, snr_db: float | None) -> Accuracy:
         above, below = self.worst_case, None if snr_db is None else self._best_case(snr_db)

@@ -9,7 +9,10 @@ import pytest
 from scipy import special, stats
 
 import railber as api
-from railber.harness.finding.search import Axis, Probe, close_in, refine, rough_probe
+from railber.harness.api import with_functions
+from railber.harness.finding.search import Axis, Probe, close_in, refine
+from railber.harness.measuring import error_bursts, measurement, stopping
+from support import dbpsk
 from support.plans import write_plan
 
 PLAN = {"link": {"frequency": "220 MHz"}, "modem": {"modulation": "qpsk", "bit_rate": "32 kbps"}}
@@ -71,7 +74,7 @@ def test_the_interval_holds_the_truth_for_200_seeds():
             low, high = special.gammaincinv([errors, errors + 1], [0.025, 0.975]) / exposure
             return Probe(place, errors / exposure, low if errors else 0, high)
 
-        near = close_in(probe, axis, [rough_probe(probe, 0), rough_probe(probe, 1)], [])
+        near = close_in(probe, axis, [probe(0, 0.3), probe(1, 0.3)], [])
         crossing = refine(probe, axis, near, lambda place, slope: 0.1)
         held += axis.value(crossing.low) <= truth <= axis.value(crossing.high)
     assert held >= 0.93 * 200
@@ -100,6 +103,44 @@ def test_no_crossing_is_said_so(railber, keys, between, said, how):
     (point,) = json.loads(outcome.out)["points"]
     assert (outcome.code, point["predicted"], point["measured"]) == (1, None, None)
     assert re.search(said, point["reason"].partition(" In theory")[0])
+
+
+TONE = PLAN | {"link": {"frequency": "220 MHz", "ebn0": 12}, "verdict": {"target_ber": 1e-3}}
+TONE |= {"interferer": [{"kind": "tone", "ratio": 0}]}
+
+
+@pytest.mark.parametrize("between", [("-300 kHz", "550 kHz"), ("-7 MHz", "90 MHz")])
+def test_a_notch_between_the_ends_is_found(between):
+    limit = limit_of(TONE, "interferer.offset", between)
+    assert (limit.verdict, limit.meets, "whole range" in limit.reason) == ("pass", "below", False)
+    # The receive filter is 16 kHz wide at half power, and 21.6 kHz in all.
+    assert -10_800 < limit.measured_low < limit.measured_high < -8000
+    assert any("outside the band that is sampled" in warning for warning in limit.warnings)
+
+
+def test_a_frequency_is_vouched_for_only_at_the_values_tried():
+    limit = limit_of(TONE, "interferer.offset", ("15 kHz", "30 kHz"))
+    assert (limit.verdict, "whole range" in limit.reason) == ("fail", False)
+    assert f"each of the {len(limit.probes)} values tried" in limit.reason
+
+
+def test_a_measurement_does_not_claim_the_whole_range_against_theory():
+    plan = PLAN | {"verdict": {"target_ber": 1e-3}, "channel": {"unmodelled_loss": -6}}
+    limit = limit_of(plan, "link.ebn0", (4, 12))
+    assert (limit.measured, limit.predicted > 4, "whole range" in limit.reason) == (None, True, False)
+
+
+def test_only_the_probes_that_an_answer_rests_on_wait_for_a_receiver_to_be_proved(monkeypatch):
+    for module in (error_bursts, measurement, stopping):
+        monkeypatch.setattr(module, "PROVING_BURSTS", 100)
+    with with_functions(
+        dbpsk.PLAN | {"verdict.target_ber": 1e-3}, transmitter=dbpsk.transmit, receiver=dbpsk.receive
+    ) as plan:
+        found, clear = (limit_of(plan, "link.ebn0", between) for between in ((4, 14), (14, 20)))
+    # Square pulses that are sampled four times lose a little to the closed form.
+    assert 0 < found.measured - 10 * math.log10(-math.log(2e-3)) < 0.6
+    assert found.probes[1].high > 1e-3 > found.probes[1].rate
+    assert (clear.verdict, max(each.high for each in clear.probes) < 1e-3) == ("fail", True)
 
 
 def test_tetras_gap_between_static_and_urban_sensitivity():

@@ -16,7 +16,7 @@ def _gain(draw, times, offsets_hz):
     return turns @ [gain.at(times + draw.delay) for gain in draw.gains] if draw.gains else 1
 
 
-def steered_trials(point, count):
+def steered_trials(point, trials, is_biased=True):
     """Each trial's weight, and its mean BER given its channel. The bits of a trial come last."""
     modem, link = point.modem, link_through(point, simulated_channel(point))
     steering, symbols = steering_for(point, link.burst), modem.air_symbols(link.burst.frames)
@@ -24,10 +24,10 @@ def steered_trials(point, count):
         symbols if point.fading.doppler_hz else 1
     )
     weights, bers = [], []
-    for seed in point.seeds(range(count)):
-        channel = replace(link.channel, steering=steering, drawn={}, arrival_spread=64)
+    for seed in point.seeds(trials):
+        channel = replace(link.channel, steering=steering if is_biased else None, drawn={}, arrival_spread=64)
         draws = [ChannelDraw(channel, seed, antenna) for antenna in range(modem.receive_antennas)]
         power = sum(np.abs(_gain(draw, times, modem.hop_offsets_hz or [0])) ** 2 for draw in draws)
-        weights.append(draw_weight(channel, seed))
+        weights.append(draw_weight(replace(channel, steering=steering), seed))
         bers.append(np.mean(special.erfc(np.sqrt(10 ** (point.ebn0_db / 10) * draws[0].amplitude ** 2 * power))) / 2)
     return np.array(weights), np.array(bers), 2 * symbols

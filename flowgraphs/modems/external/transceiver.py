@@ -26,8 +26,19 @@ from ..transceiver import FrameDemodulator, Heard, Transceiver, register_transce
 
 _SILENT_BELOW = 0.01
 """Of the mean power. Samples so faint, before and after the burst, are no part of its power."""
+_SHORTEST_PAUSE_BITS = 64
+"""On-off keying is silent for less than this, with any test pattern."""
 _MOST_BITS_FACTOR = 4
 """A receiver may give this many times the bits that its input had time for."""
+_MAX_RATE_ERROR = 32
+"""A burst this many times as long or as short as its bit rate says is some other mistake, and is not corrected for."""
+
+
+def _duty(burst: Complexes, bits: Bits) -> float:
+    """The share of a burst that is not pauses."""
+    power = np.abs(burst) ** 2
+    silences = np.diff(np.flatnonzero(power > _SILENT_BELOW * power.mean())) - 1
+    return 1 - float(silences[silences >= _SHORTEST_PAUSE_BITS * len(burst) / len(bits)].sum()) / len(burst)
 
 
 class _Frames:
@@ -62,20 +73,38 @@ class ExternalTransceiver(Transceiver[External]):
             samples, step = own.send_bits(bits, folder), own.modem.sample_rate_hz / modem.rate_hz
             flat_share = own.modem.bandwidth_hz / min(own.modem.sample_rate_hz, modem.rate_hz)
             return samples if math.isclose(step, 1) else resampled(samples, 0, step, most, flat_share)
+        samples, burst = self._transmitted(bits, most, folder)
+        # Each burst is given the energy that its bits are due, though its length may vary with them.
+        length = self._usual_samples(bits) if modem.bit_rate_is_net else len(burst) * _duty(burst, bits)
+        return (samples / math.sqrt(np.sum(np.abs(burst) ** 2) / length)).astype(np.complex64)
+
+    def rate_and_duty(self, bits: Bits, folder: Path) -> tuple[float, float]:
+        most = self.modem.most_samples(_MAX_RATE_ERROR * len(bits))
+        _, burst = self._transmitted(bits, most, folder, fewest=self._usual_samples(bits) / _MAX_RATE_ERROR)
+        return len(bits) / len(burst) * self.modem.rate_hz, _duty(burst, bits)
+
+    def _usual_samples(self, bits: Bits) -> float:
+        return len(bits) / self.modem.payload.size * self.modem.frame_duration_s * self.modem.rate_hz
+
+    def _transmitted(self, bits: Bits, most: int, folder: Path, fewest: float = 0) -> tuple[Complexes, Complexes]:
+        """All that the user's transmitter makes of the bits, and the part of it between the silences at its ends."""
         samples, fault = self._run("external.transmitter", bits, np.dtype("<c8"), most, folder)
+        expected = (
+            f"samples for {len(bits):,} bits, which should take about {self._usual_samples(bits):,.0f}; "
+            "it must write cf32, at the rates that external.sample_rate and modem.bit_rate give"
+        )
         if len(samples) > most:
-            expected = len(bits) / modem.payload.size * modem.frame_duration_s * modem.rate_hz
-            raise fault(
-                f"wrote over {most:,} samples for {len(bits):,} bits, which should take about {expected:,.0f}; "
-                "it must write cf32, at the rates that external.sample_rate and modem.bit_rate give"
-            )
-        power = np.abs(samples.astype(complex)) ** 2
+            raise fault(f"wrote over {most:,} {expected}")
+        samples = samples.astype(complex)
+        power = np.abs(samples) ** 2
         if not np.isfinite(power).all():
             raise fault(f"wrote NaN or infinity, first at sample {np.argmin(np.isfinite(power)):,}")
         if not power.any():
             raise fault("wrote only zeros" if len(power) else "wrote no samples")
         loud = np.flatnonzero(power > _SILENT_BELOW * power.mean())
-        return (samples.astype(complex) / math.sqrt(power[loud[0] : loud[-1] + 1].mean())).astype(np.complex64)
+        if len(burst := samples[loud[0] : loud[-1] + 1]) < fewest:
+            raise fault(f"wrote only {len(burst):,} {expected}")
+        return samples, burst
 
     def receive_bits(self, samples: Complexes, design: Fading, folder: Path) -> Heard:
         modem = self.modem

@@ -100,11 +100,13 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         points = signal.carriers(self._psdus(sent), seed)[0, 1:]
         wanted, powers = gains * points, np.abs(points) ** 2
         errors = received - wanted
-        steps = np.abs(np.diff(errors / points * np.exp(-1j * np.angle(gains)))) ** 2
+        # The last is paired with the first, so that a tone counts the same on any subcarrier.
+        turned = errors / points * np.exp(-1j * np.angle(gains))
+        steps = np.abs(turned - np.roll(turned, 1, axis=1)) ** 2
         return Tally(
             signal=OCCUPIED * float(np.sum(np.abs(received) ** 2) / powers.sum()),
             noise_gain=OCCUPIED / float(powers.mean()),
-            residual=float(np.mean(steps / (1 / powers[:, 1:] + 1 / powers[:, :-1]))),
+            residual=float(np.mean(steps / (1 / powers + 1 / np.roll(powers, 1, axis=1)))),
             wanted_energy=float(np.sum(np.abs(wanted[:, ~IS_PILOT]) ** 2)),
             error_energy=float(np.sum(np.abs(errors[:, ~IS_PILOT]) ** 2)),
             error_along_wanted=float(np.sum((errors * wanted.conj()).real[:, ~IS_PILOT])),

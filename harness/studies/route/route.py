@@ -40,8 +40,8 @@ class Route:
 
     @cached_property
     def covered(self) -> Flags:
-        """The margin also allows for the stated error, and for echoes that the BER leaves out."""
-        has_margin = self.theory.margin_db >= 0
+        """The spare SNR also allows for the stated error, and for echoes that the BER leaves out."""
+        has_margin = self.theory.spare_snr_db >= 0
         return (self.theory.ber <= self.draft.config.verdict.target_ber) & has_margin
 
     @cached_property
@@ -136,6 +136,7 @@ class Route:
             rows = zip(indices.tolist(), self._described(indices), numbers, budgets, strict=True)
             for index, (label, settings), (rx_dbm, noise_dbm, snr_db, doppler, margin_db, ber, sinr_db), budget in rows:
                 nearest, items = theory.nodes[theory.node[index]], dict(zip(levels.items_db, budget, strict=True))
+                margin = finite(margin_db) if nearest.ber_worst is not None and targets_ber else None
                 predicted = replace(
                     nearest,
                     path_loss_db=-items[PATH_LOSS],
@@ -144,7 +145,9 @@ class Route:
                     snr_db=finite(snr_db),
                     ebn0_db=finite(snr_db - self.snr_less_ebn0_db),
                     doppler_hz=doppler,
-                    margin_db=finite(margin_db) if nearest.ber_worst is not None and targets_ber else None,
+                    margin_db=margin,
+                    margin_is_worst_case=margin is not None
+                    and (nearest.ber_worst != nearest.ber or nearest.ber_best is None),
                     ber=ber,
                     ber_best=None if nearest.ber_best is None else min(float(theory.bers[1, index]), ber),
                     ber_worst=None if nearest.ber_worst is None else max(float(theory.bers[2, index]), ber),

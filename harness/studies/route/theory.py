@@ -12,7 +12,7 @@ from ....models.physics import NEPERS_PER_DB, from_db, wavelength_m
 from ...plan.draft import Draft
 from ...plan.keys import Flat
 from ...plan.point import Point, build_point
-from ...prediction.predicting import predict_point, snr_needed_db
+from ...prediction.predicting import predict_point, signal_margin_db, snr_needed_db
 from ...results.records import Predicted
 
 _STEPS_DB = (4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
@@ -32,7 +32,9 @@ class RouteTheory:
     bers: Reals
     """Rows of the predicted BER, its best end and its worst."""
     margin_db: Reals
-    """To the target BER. NaN where theory vouches for that at no power."""
+    """How far the wanted signal can fall, to the target BER. NaN where theory vouches for that at no power."""
+    spare_snr_db: Reals
+    """How far the noise can rise, which says more exactly than the margin where the target is just met."""
     sinr_db: Reals
     nodes: list[Predicted]
     node: Integers
@@ -91,10 +93,16 @@ def _between_speeds(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, dop
     place = np.interp(doppler_hz, speeds_hz, np.arange(len(speeds_hz)))
     bands, share = np.concatenate([np.floor(place), np.ceil(place)]), place % 1
     both = _in_bands(draft, point, np.tile(snr_db, 2), np.tile(ci_db, 2), speeds_hz[bands.astype(int)], bands)
-    (slow, fast), (slow_db, fast_db) = np.split(both.bers, 2, axis=1), np.split(both.margin_db, 2)
+    slow, fast = np.split(both.bers, 2, axis=1)
+
+    def between(values_db: Reals) -> Reals:
+        slow_db, fast_db = np.split(values_db, 2)
+        return slow_db * (1 - share) + np.where(share > 0, fast_db, 0) * share
+
     return RouteTheory(
         slow ** (1 - share) * fast**share,
-        slow_db * (1 - share) + np.where(share > 0, fast_db, 0) * share,
+        between(both.margin_db),
+        between(both.spare_snr_db),
         both.sinr_db[: len(share)],
         both.nodes,
         np.where(share > 0.5, *np.split(both.node, 2)[::-1]),
@@ -103,9 +111,8 @@ def _between_speeds(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, dop
 
 def _in_bands(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, doppler_hz: Reals, band: Reals) -> RouteTheory:
     labels = 2 * band + np.isfinite(ci_db)
-    found = RouteTheory(
-        np.zeros((3, len(snr_db))), np.zeros(len(snr_db)), np.zeros(len(snr_db)), [], np.zeros(len(snr_db), int)
-    )
+    margin_db, spare_snr_db, sinr_db = np.zeros((3, len(snr_db)))
+    found = RouteTheory(np.zeros((3, len(snr_db))), margin_db, spare_snr_db, sinr_db, [], np.zeros(len(snr_db), int))
     calm = np.zeros(len(snr_db), int)
     for label in np.unique(labels):
         here = np.flatnonzero(labels == label)
@@ -141,37 +148,48 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
 
     # The logarithm of the BER's logarithm is nearly straight in dB, in noise and in fading alike.
     shape, node = np.zeros((3, *wanted.shape)), np.zeros(wanted.shape, int)
+    # Beside interferers a margin is costly to find, and smooth enough for the coarsest grid.
+    is_interfered = not alone or bool(draft.config.interferer)
+    margins_db, with_margin = np.full(wanted.shape, np.nan), not is_interfered or step_db == _STEPS_DB[0]
     rows = np.flatnonzero(wanted.any(axis=1))
     room, interference = np.full((2, len(rows)), np.nan)
     for place, each in enumerate(rows):
         config = with_co_channel(draft, np.inf if alone else float((each + lowest_row) * step_db)).config
         point = build_point(config, draft.folder, {}, "")
+        # Why there may be no margin does not depend on the level, so one level answers for the row.
+        why_not = None if with_margin else signal_margin_db(point, _SNR_RANGE_DB[1])[1]
         for other in np.flatnonzero(wanted[each]):
             level_db = float((other + lowest_column) * step_db)
             link = config.link.model_copy(update={"ebn0_db": level_db - point.modem.snr_less_ebn0_db})
-            predicted = predict_point(replace(point, config=config.model_copy(update={"link": link})))
+            at_level = replace(point, config=config.model_copy(update={"link": link}))
+            predicted = predict_point(at_level, with_margin=with_margin)
+            margins_db[each, other] = np.nan if predicted.margin_db is None else predicted.margin_db
             bers = [ber or predicted.ber or 0 for ber in (predicted.ber, predicted.ber_best, predicted.ber_worst)]
             shape[:, each, other] = np.log(-np.log(np.clip(bers, _LEAST_BER, 0.9)))
             node[each, other] = len(found.nodes)
-            found.nodes.append(predicted)
+            found.nodes.append(replace(predicted, warnings=[*predicted.warnings, why_not]) if why_not else predicted)
         needed_db = snr_needed_db(point)[0]
         room[place] = np.nan if needed_db is None else from_db(-needed_db)
         interference[place] = from_db(-point.interference_db)
 
-    total = sum(
-        weight * other * shape[:, row + above, column + right]
-        for right, other in zip(_NEIGHBOURS, _cubic_weights(across), strict=True)
-        for above, weight in rows_round
-    )
-    ber = np.exp(-np.exp(total))
+    def interpolated(values: Reals) -> Reals:
+        return sum(
+            weight * other * values[..., row + above, column + right]
+            for right, other in zip(_NEIGHBOURS, _cubic_weights(across), strict=True)
+            for above, weight in rows_round
+        )
+
+    ber = np.exp(-np.exp(interpolated(shape)))
     found.bers[:, here] = np.where(ber < 1e-250, 0, ber)
     found.node[here] = node[row + (up > 0.5), column + (across > 0.5)]
     shares, share = 10 ** (-(rows + lowest_row) * step_db / 10), 1.0 if alone else 10 ** (-ci_db / 10)
     room_here = _linear(share, shares, room)
     with np.errstate(divide="ignore", invalid="ignore"):
-        found.margin_db[here] = np.where(room_here > 0, snr_db + 10 * np.log10(room_here), np.nan)
+        found.spare_snr_db[here] = np.where(room_here > 0, snr_db + 10 * np.log10(room_here), np.nan)
         noise = np.logaddexp(-snr_db * NEPERS_PER_DB, np.log(_linear(share, shares, interference)))
     found.sinr_db[here] = -noise / NEPERS_PER_DB
+    if with_margin:
+        found.margin_db[here] = interpolated(margins_db) if is_interfered else found.spare_snr_db[here]
 
 
 def _linear(share: "float | Reals", shares: Reals, values: Reals) -> Reals:

@@ -9,11 +9,13 @@ import numpy as np
 
 from ....arrays import Bits
 from ...keys.fields import refuse_any
+from ...physics import to_db
+from ...propagation.fading import Fading
 from ...signal.modulation import MODULATIONS, Modulation
 from ...signal.prbs import Prbs
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
-from ..modem import Burst, Conditions, Modem
+from ..modem import Burst, Conditions, Metering, Modem
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, LayoutKeys, ModemKeys, Settings, register_modem
 from ..single_carrier.keys import CarrierKeys, build_frame
 from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
@@ -21,6 +23,8 @@ from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
 _SAME_POINT = 0.02
 _FAINTEST_EBN0_DB = 2.0
 """Below this the carrier's line, which a power of the signal brings out, is soon lost in the noise."""
+_JITTER_CEILING_DB = 36.0
+"""Blind timing jitters with the data. The SNR that this leaves is at least this times the roll-off squared."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Continuous(Modem):
     """The same pulses and points in frames, whose theory this shares."""
 
     continuous = True
+    suits_long_trials = False  # What a slip costs depends on the burst's length.
 
     @property
     def modulation(self) -> Modulation:
@@ -86,6 +91,12 @@ class Continuous(Modem):
     def theory(self, conditions: Conditions) -> Theory | None:
         return self.framed.theory(conditions)
 
+    def slips_in(self, fading: Fading) -> bool:
+        return fading.scattered_power > 0 and fading.doppler_hz > 0 and not self.modulation.differential
+
+    def metering(self, fading: Fading) -> Metering:
+        return Metering(self.frame_symbols, ceiling_db=_JITTER_CEILING_DB + to_db(self.framed.rolloff**2))
+
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         fading, range_hz = conditions.fading, CAPTURE_RANGE * self.symbol_rate_hz
         offset_hz = conditions.frequency_offset_hz + fading.mean_doppler_hz
@@ -97,7 +108,7 @@ class Continuous(Modem):
                 sinr_db - self.snr_less_ebn0_db < _FAINTEST_EBN0_DB
             ),
             "with no pilots a coherent receiver slips in fades; use frames, or a differential modulation": (
-                fading.scattered_power > 0 and fading.doppler_hz > 0 and not self.modulation.differential
+                self.slips_in(fading)
             ),
         }
         return [message for message, applies in limits.items() if applies]

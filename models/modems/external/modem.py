@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from pydantic import BeforeValidator as Check
@@ -12,11 +12,12 @@ from pydantic import Field
 from ....errors import InputError
 from ...keys import units
 from ...keys.fields import Ranged, Table, Whole, refuse_any
+from ...propagation.fading import Fading
 from ...signal.modulation import Modulation
 from ...signal.prbs import Prbs
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
-from ..modem import Burst, Conditions, Modem
+from ..modem import Burst, Conditions, Metering, Modem
 from ..payload_keys import PayloadKeys, build_payload
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, ModemKeys, Settings, register_enclosure
 
@@ -24,7 +25,7 @@ BUILT_IN = "built-in"
 _FLAT_SHARE = 0.8
 """Of its sample rate, what a signal of unknown width is taken to occupy."""
 _MOST_OVERHEAD, _MOST_PADDING_SYMBOLS = 1.5, 2048
-"""A transmitter may take this much longer than its bit rate says, for its own preambles, flushing and silence."""
+"""A burst may be this much longer than its bit rate says, for flushing, silence and what varies with the data."""
 
 
 def _command(value: object) -> str:
@@ -66,6 +67,7 @@ class External(Modem):
     rate_hz: float
 
     continuous = True
+    suits_long_trials = False  # They would dilute what its receiver loses once a burst.
 
     @property
     def ends(self) -> dict[str, tuple[str, ...]]:
@@ -110,6 +112,23 @@ class External(Modem):
     def first_symbol_sample(self, burst: Burst) -> float:
         """Of those that are scored, as near as can be told."""
         return (burst.lead + self.settle_bits / self.payload.size * self.frame_symbols) * self.samples_per_symbol
+
+    @property
+    def bit_rate_is_net(self) -> bool:
+        """With one of railber's ends it is gross, as railber's own is."""
+        return self.own is None or len(self.ends) == 2
+
+    def at_bit_rate(self, bit_rate_bps: float) -> Modem:
+        symbol_rate_hz = bit_rate_bps / self.data_bits_per_symbol
+        step = max(round(self.rate_hz / symbol_rate_hz), 1)
+        return replace(self, symbol_rate_hz=symbol_rate_hz, samples_per_symbol=step)
+
+    def slips_in(self, fading: Fading) -> bool:
+        return self.own is not None and self.keys.receiver == BUILT_IN and self.own.slips_in(fading)
+
+    def metering(self, fading: Fading) -> Metering:
+        usual = super().metering(fading)
+        return replace(usual, ceiling_db=self.own.metering(fading).ceiling_db) if self.own else usual
 
     def bits_sent(self, frames: int) -> int:
         return super().bits_sent(frames) if len(self.ends) < 2 else frames * self.payload.size + 2 * self.settle_bits

@@ -16,6 +16,8 @@ from .waveform import Waveform
 _LEAST_DESPREAD_SHARE = 0.93
 """With no rake, echoes that take more than 0.3 dB from the despreader leave it with no theory."""
 _SHORTEST_CODED_PAYLOAD = 64
+_STILL_CYCLES = 0.3
+"""Fading that turns through less than this in a burst holds still for the receiver's timing."""
 # These three are measured, by benchmarks/gmsk.py.
 _IDEAL_ECHO_SHARE = 0.6
 """Of the echoes' power, what harms a receiver that knows the gain. The tracking one suffers all of it."""
@@ -59,6 +61,8 @@ def theory_of(link: Link, waveform: Waveform) -> Theory | None:
             worst_case = "so short a frame decodes better than the long one that is predicted"
     if has_echoes:
         error = StatedError(1.5, 2.0, 2.5, floor_cause="delay spread sets")
+        if link.tracks and fading.doppler_hz * modem.trial_frames * modem.frame_duration_s < _STILL_CYCLES:
+            worst_case = "the receiver times itself to echoes that hold still, so the true BER is lower than predicted"
     echoes = max(1 - in_step, 0) / in_step / len(waveform.code) * (1 if link.tracks else _IDEAL_ECHO_SHARE)
     if echoes or loss_db:
         detector = Lossy(*basics, detector, (_Shortfall(loss_db, echoes),))

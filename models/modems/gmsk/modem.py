@@ -150,6 +150,10 @@ class HoppedGmsk(Fhss, Gmsk):
 class ContinuousGmsk(Continuous):
     framed: Gmsk
 
+    def slips_in(self, fading: Fading) -> bool:
+        """Its bits are changes of sign."""
+        return False
+
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         return self.framed.limits(conditions, sinr_db)
 

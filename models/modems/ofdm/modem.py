@@ -1,6 +1,6 @@
 """IEEE 802.11g: coded OFDM at 6 to 54 Mb/s. Its symbol rate is the 20 MHz of the channel, so SNR is taken in that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from pydantic import BeforeValidator as Check
@@ -67,14 +67,17 @@ class Ofdm(Modem):
 
     @property
     def receive_filter(self) -> ReceiveFilter:
-        return ReceiveFilter(self.symbol_rate_hz, OCCUPIED * SAMPLE_RATE_HZ, 0.05)
+        return ReceiveFilter(self.symbol_rate_hz, OCCUPIED * SAMPLE_RATE_HZ, 0.05, subcarriers=tuple(CARRIERS.tolist()))
 
     def first_symbol_sample(self, burst: Burst) -> float:
         return (burst.lead + 1) * self.samples_per_symbol
 
     def disturbances(self, conditions: Conditions) -> tuple[Disturbance, ...]:
         """As the noise in 20 MHz that is as dense. The FFT makes anything Gaussian."""
-        states = super().disturbances(conditions)
+        # The subcarriers follow the signal's own carrier.
+        shift_hz = conditions.frequency_offset_hz + conditions.fading.mean_doppler_hz
+        moved = tuple(replace(each, offset_hz=each.offset_hz - shift_hz) for each in conditions.interferers)
+        states = super().disturbances(replace(conditions, interferers=moved))
         return tuple(Disturbance(each.chance, (each.gaussian + each.steady) / OCCUPIED) for each in states)
 
     def theory(self, conditions: Conditions) -> Theory | None:

@@ -14,8 +14,8 @@ SECOND = 28_000
 """In payload bits, near enough, at the 32 kb/s of `make_point`."""
 
 
-def counted(name, bits, cuts=(), sent=0, block=1 << 16):
-    point = make_point(frame__pattern=name)
+def counted(name, bits, cuts=(), sent=0, block=1 << 16, size=None):
+    point = make_point(frame__pattern=name, frame__payload_size=size)
     counter = BitCounter(point.modem, point.fading, sent, block=block)
     for chunk in np.split(bits, cuts):
         counter.add(chunk)
@@ -42,13 +42,14 @@ def rubbish(before, after, count, random):
 def test_known_damage_gives_exactly_the_known_counts(name, seed):
     random = np.random.default_rng([seed, len(name), int(name[4:])])
     sent, rate = pattern(name, 400_000, random), random.choice([0, 1e-4, 1e-2, 0.03])
-    at, flip, errors, slips, lost, compared, inverted = 500, int(random.integers(2)), 0, 0, 0, 0, 0
+    at, flip, errors, slips, lost, compared = 500, int(random.integers(2)), 0, 0, 0, 0
+    acquired = flip
     parts = [rubbish(sent, sent[:at] ^ flip, int(random.integers(48, 9000)), random)]
     for event in [*random.choice(["drop", "repeat", "invert", "burst", "dropout", "gap"], 10), "end"]:
         count = int(random.integers(600, 9000))
         piece, wrong = with_errors(sent[at : at + count] ^ flip, rate, random, margin=64)
         parts.append(piece)
-        at, errors, compared, inverted = at + count, errors + wrong, compared + count, inverted + count * flip
+        at, errors, compared = at + count, errors + (wrong if flip == acquired else count - wrong), compared + count
         size = int(random.choice([1, 2, 7, 200]))
         slips += event in {"drop", "repeat", "invert", "gap"}
         if event in {"drop", "repeat"}:
@@ -57,7 +58,7 @@ def test_known_damage_gives_exactly_the_known_counts(name, seed):
             flip ^= 1
         elif event == "burst":
             parts.append(sent[at : at + size] ^ flip ^ 1)
-            at, errors, compared, inverted = at + size, errors + size, compared + size, inverted + size * flip
+            at, errors, compared = at + size, errors + size * (flip == acquired), compared + size
         elif event != "end":
             # A dropout keeps time for long enough to lose sync. In a gap, the receiver also loses count.
             junk, missing = (SECOND // 2 + size, 0) if event == "dropout" else (300, size)
@@ -67,8 +68,7 @@ def test_known_damage_gives_exactly_the_known_counts(name, seed):
     total = counted(name, bits, np.sort(random.integers(len(bits), size=5)), block=random.choice([4096, 1 << 16]))
     assert (total.slips, total.bits_in_sync, total.bits) == (slips, compared, compared + lost)
     assert total.errors == errors + (lost + 1) // 2
-    # Where the polarity changes, the bit on each side shows it.
-    assert total.bits_inverted == inverted
+    assert total.bits_inverted == compared * acquired
 
 
 @each_pattern
@@ -130,9 +130,71 @@ def test_the_interval_allows_for_bursts():
     assert held >= 35
 
 
-def in_trial(name, sent, bits):
-    stretches = trial_stretches(PATTERNS[name], PATTERNS[name].state_of(sent), len(sent), bits.astype(np.uint8)[None])
-    return trial_tally(stretches, slice(200, len(sent) - 200), 1000, None)
+def in_trial(name, sent, bits, size=1000, settle=200):
+    modem = make_point(frame__pattern=name, frame__payload_size=size, external__settle_bits=settle).modem
+    stretches = trial_stretches(modem, PATTERNS[name].state_of(sent), len(sent), bits.astype(np.uint8)[None])
+    return trial_tally(stretches, slice(settle, len(sent) - settle), size, None)
+
+
+@pytest.mark.parametrize("flip", [0, 1])
+def test_polarity_is_free_only_while_the_receiver_settles(flip):
+    sent = pattern("prbs23", 10_400, np.random.default_rng(8))
+    for turn, errors in ((150, 0), (3000, 7200)):
+        bits = sent ^ (np.arange(len(sent)) >= turn) ^ flip
+        assert in_trial("prbs23", sent, bits).errors == errors
+        assert counted("prbs23", bits.astype(np.uint8)).errors == (errors and len(sent) - turn)
+
+
+@pytest.mark.parametrize("name", ["prbs9", "prbs11", "prbs15"])
+def test_the_pattern_from_the_wrong_place_is_all_lost(name):
+    random = np.random.default_rng(9)
+    for _ in range(20):
+        total = in_trial(name, pattern(name, 10_400, random), pattern(name, 12_000, random))
+        assert (total.errors, total.frames_lost) == (5000, 10)
+
+
+def test_padding_that_happens_to_follow_a_sparse_part_of_the_pattern_is_not_the_wrong_place():
+    prbs = PATTERNS["prbs31"]
+    sent = prbs.bits(prbs.advance(1, -10_400), 10_400)
+    assert prbs.bits(1, 100).mean() > 0.9
+    assert in_trial("prbs31", sent, np.append(sent, np.ones(500))).errors == 0
+
+
+@pytest.mark.parametrize("size", [32, 64, 100, 256, 1216])
+@pytest.mark.parametrize("share", [0.01, 0.3, 0.6])
+def test_each_dropped_packet_fails_one_frame_and_no_other_is_lost(size, share):
+    random = np.random.default_rng([size, int(100 * share)])
+    packets = pattern("prbs23", 400 * size, random).reshape(-1, size)
+    kept = random.random(len(packets)) >= share
+    stream = counted("prbs23", packets[kept].ravel(), sent=packets.size, block=4096, size=size)
+    for total in (stream, in_trial("prbs23", packets.ravel(), packets[kept].ravel(), size, settle=0)):
+        assert (total.frames, total.frame_errors, total.frames_lost) == (400, (~kept).sum(), (~kept).sum())
+        assert total.errors == (~kept).sum() * size // 2
+
+
+@pytest.mark.parametrize("settle", [200, 700, 1024])
+def test_a_dropped_packet_fails_one_frame_wherever_scoring_starts(settle):
+    """Eight packets stand for the eight frames. The others hold mostly settling bits."""
+    sent, failed = pattern("prbs23", 8 * 1024 + 2 * settle, np.random.default_rng(10)), []
+    for start in range(0, len(sent), 1024):
+        failed.append(in_trial("prbs23", sent, np.delete(sent, np.s_[start : start + 1024]), 1024, settle).frame_errors)
+    assert (sum(failed), max(failed)) == (8, 1)
+
+
+def test_bits_lost_at_the_end_of_a_trial_fail_its_last_frame():
+    sent = pattern("prbs23", 10_400, np.random.default_rng(11))
+    assert in_trial("prbs23", sent, sent[:-210]).frame_errors == 1
+
+
+@pytest.mark.parametrize(
+    ("lead", "sent", "target"), [(1000, 0, "met"), (30_000, 0, "unknown"), (30_000, 330_000, "missed")]
+)
+def test_a_long_stretch_before_the_first_lock_is_not_free(lead, sent, target):
+    random = np.random.default_rng(12)
+    bits = pattern("prbs23", 300_000 + lead, random)
+    bits[:lead] = random.integers(2, size=lead)
+    point = make_point(link__ebn0=None, verdict__target_ber=1e-3, verdict__error_burst=1)
+    assert bit_files.measure(point, [bits], sent, False).result.target == target
 
 
 @each_pattern

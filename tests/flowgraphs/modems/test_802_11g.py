@@ -166,3 +166,19 @@ def test_a_recording_at_20_msps(railber):
     np.fromfile("sent.sigmf-data", np.complex64)[::2].tofile("x.cf32")
     railber("receive", plan, "x.cf32", "--sample-rate", "20 MHz", "-o", "run")
     assert [read_point("run")["measured"][name] for name in ("frames", "errors")] == [30, 0]
+
+
+@pytest.mark.parametrize(
+    ("tone_khz", "carrier_khz", "reaches"),
+    [(0, 0, 0), (100, 100, 0), (8437.5, 0, 0), (156.25, 0, 0.54), (0, 156.25, 0.54), (1562.5, 0, 1), (8125, 0, 1)],
+)
+def test_a_tone_counts_only_as_far_as_it_reaches_the_subcarriers_in_use(tone_khz, carrier_khz, reaches):
+    """Half a spacing from the empty centre, that bin takes sinc^2(1/2) of it, which is 0.41."""
+    tone = {"interferer__kind": "tone", "interferer__ratio": 10, "interferer__offset": f"{tone_khz} kHz"}
+    result = measure(
+        **keys(6, **tone, link__ebn0=15, channel__frequency_offset=f"{carrier_khz} kHz", stop__bits=50_000)
+    )
+    sinr_db = -10 * np.log10(10 ** (-result.predicted.snr_db / 10) + reaches * 0.1 * 64 / 52)
+    assert result.predicted.sinr_db == pytest.approx(sinr_db, abs=0.2)
+    assert result.measured.snr_db == pytest.approx(sinr_db, abs=0.5)
+    assert reaches or (result.verdict, result.measured.errors) == ("inconclusive", 0)

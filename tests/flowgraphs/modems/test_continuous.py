@@ -12,7 +12,16 @@ from railber.harness.measuring import recordings
 from railber.models.signal.modulation import MODULATIONS
 from support.outside_channel import impair, textbook_ber, write_samples
 from support.patterns import pattern
-from support.plans import BITS_PER_SYMBOL, assert_within, at_16_kbd, make_point, rayleigh, read_point, write_plan
+from support.plans import (
+    BITS_PER_SYMBOL,
+    assert_within,
+    at_16_kbd,
+    make_point,
+    measure,
+    rayleigh,
+    read_point,
+    write_plan,
+)
 
 CONTINUOUS = {"frame__layout": "continuous"}
 STOCK = {
@@ -85,14 +94,38 @@ def test_a_clean_recording_gives_every_bit(railber, modulation):
     assert (measured.bits, measured.errors, measured.slips) == (100_100, 0, 0)
 
 
-def test_each_turn_of_the_phase_and_each_lost_symbol_is_a_slip(railber):
+def test_each_turn_of_the_phase_is_a_slip_that_leaves_the_bits_wrong(railber):
     random = np.random.default_rng(1)
     samples = stock_signal("qpsk", pattern("prbs23", 120_000, random))
     for start, turn in ((40_000, 1j), (90_000, -1), (150_000, -1j)):
         samples[start:] *= turn
     measured = received(impair(np.delete(samples, np.s_[200_000:200_040]), random, 25, 4)[0], link__ebn0=None).measured
     assert (measured.slips, measured.bits_lost) == (4, 20)
-    assert measured.errors < 20
+    # A quarter turn makes half of the bits wrong. The third turn undoes the first, and leaves the second's half turn.
+    assert measured.errors == pytest.approx((150_000 - 40_000) / 2 / 2 + (240_000 - 150_000) / 2, abs=150)
+
+
+@pytest.mark.parametrize(("modulation", "rolloff"), [("qpsk", 0.35), ("bpsk", 0.1), ("16qam", 0.2)])
+@pytest.mark.parametrize("ebn0_db", [20, 30, 40])
+def test_the_ceiling_of_a_blind_receivers_snr_does_not_fail_a_strong_link(modulation, rolloff, ebn0_db):
+    result = measure(
+        **CONTINUOUS, modem__modulation=modulation, modem__rolloff=rolloff, link__ebn0=ebn0_db, stop__bits=400_000
+    )
+    assert (result.verdict, result.measured.errors) == ("pass", 0)
+
+
+def test_a_loss_still_shows_in_a_blind_receivers_snr():
+    result = measure(**CONTINUOUS, link__ebn0=18, channel__unmodelled_loss=4, stop__bits=50_000)
+    assert (result.verdict, result.reason.startswith("Measured SNR is 4.")) == ("fail", True)
+
+
+@pytest.mark.parametrize(("lead_is_signal", "target"), [(False, "met"), (True, "unknown")])
+def test_a_long_lead_holds_back_met_only_if_the_signal_was_on(railber, lead_is_signal, target):
+    random = np.random.default_rng(3)
+    samples = stock_signal("qpsk", np.append(random.integers(2, size=20_000), pattern("prbs23", 60_000, random)))
+    samples[:40_000] *= lead_is_signal
+    result = received(impair(samples, random, 18, 4)[0], link__ebn0=None, verdict__target_ber=1e-3)
+    assert (result.target, "before the first lock" in result.reason) == (target, lead_is_signal)
 
 
 def test_a_signal_that_goes_on_without_the_pattern_is_lost_and_noise_never_locks(railber):

@@ -38,7 +38,7 @@ PLAN = {
     "modem": {"bit_rate": "16 kbps"},
     "external": {"sample_rate": "256 kHz"},
     "stop": {"bits": 150_000},
-    "verdict": {"target_ber": 0.2},
+    "verdict": {"target_ber": 0.2, "error_burst": 1},
 }
 FUNCTIONS = {"transmitter": transmit, "receiver": receive}
 
@@ -59,6 +59,7 @@ def commands(railber):
     Path("mine/rx.py").write_text(script(receive, "c8", "u1"))
     Path("mine/plan.toml").write_text(
         'link = { frequency = "220 MHz", ebn0 = 8 }\nmodem.bit_rate = "16 kbps"\nverdict.target_ber = 0.2\n'
+        "verdict.error_burst = 1\n"
         f'stop.bits = 1\n[external]\nsample_rate = "256 kHz"\ntransmitter = ["{sys.executable}", "tx.py"]\n'
         'receiver = "{python} rx.py"\n'
     )
@@ -238,7 +239,9 @@ def test_a_function_that_fails_is_a_fault_and_a_changed_one_is_another_run(railb
     with pytest.raises(api.FaultError, match=r"(?s)external\.receiver.*ZeroDivisionError"):
         run(FUNCTIONS | {"receiver": lambda samples: 1 / 0})
     with pytest.raises(api.FaultError, match="should take about"):
-        run(FUNCTIONS | {"transmitter": lambda bits: np.repeat(transmit(bits), 2)})
+        run(FUNCTIONS | {"transmitter": lambda bits: np.repeat(transmit(bits), 50)})
+    with pytest.raises(api.FaultError, match="wrote only"):
+        run(FUNCTIONS | {"transmitter": lambda bits: transmit(bits)[::50]})
     with pytest.raises(api.InputError, match=r"external\.receiver: is missing"):
         run({"transmitter": transmit})
     assert run(delayed_by(1), "run", stop__bits=1) == run(delayed_by(1), "run", stop__bits=1)

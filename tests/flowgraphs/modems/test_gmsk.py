@@ -9,6 +9,7 @@ from scipy import signal, special
 
 from railber.blocks import Channel, Demodulator, Modulator
 from railber.errors import InputError
+from railber.flowgraphs import recorded
 from railber.flowgraphs.modems.gmsk.modulator import GmskModulator
 from railber.flowgraphs.modems.transceiver import transceiver_for
 from railber.harness.loading import load_plan
@@ -233,3 +234,28 @@ def test_a_code_gains_from_the_fades_in_its_own_frame_and_from_a_second_antenna(
     keys = GMSK | FORMS["coded"] | rayleigh(doppler_hz) | {"modem__antennas": antennas, "link__ebn0": ebn0_db}
     result = measure(**keys, modem__receiver="ideal", frame__payload_size=760, stop__bits=400_000)
     assert abs(result.measured.loss_db) < 0.5
+
+
+@pytest.mark.parametrize("form", [name for name in FORMS if name not in {"continuous", "antennas"}])
+@pytest.mark.parametrize("size", [16, 96, 288, 760, 1001])
+def test_a_clean_recording_has_no_errors_whatever_its_last_bits_and_the_silence_after_them(form, size):
+    point = make_point(**GMSK, **FORMS[form], frame__payload_size=size)
+    for frames in (1, 2, 3, 7):
+        chunks = []
+        recorded.transmit(
+            point.modem, point.modem.recording_burst(frames), lambda chunk, to=chunks: to.append(chunk.copy())
+        )
+        samples = np.concatenate(chunks)
+        counter, _ = recorded.receive(
+            point.modem, point.conditions, [samples], len(samples), point.modem.sample_rate_hz
+        )
+        assert (counter.frames, sum(each.errors for each in counter.tallies)) == (frames, 0)
+
+
+def test_the_floor_from_echoes_that_hold_still_is_only_a_worst_case():
+    keys = {"link__frequency": "400 MHz", "link__ebn0": 60, "modem__bit_rate": "4.8 kbps", "frame__payload_size": 16}
+    keys |= {"channel__fading": "taps", "channel__taps": [["0 us", "-3 dB"], ["20 us", "-30 dB"], ["40 us", "0 dB"]]}
+    result = measure(**GMSK | keys, channel__speed="0.1 km/h", stop__max_bits=30_000)
+    assert (result.predicted.bound_side, result.verdict) == ("upper", "inconclusive")
+    assert result.measured.ber_high > result.predicted.ber
+    assert measure(**GMSK | keys, channel__speed="30 km/h", stop__bits=1).predicted.ber_kind == "approximate"

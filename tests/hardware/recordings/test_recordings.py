@@ -8,7 +8,7 @@ import pytest
 from scipy.io import wavfile
 
 from railber.errors import InputError
-from railber.hardware.recordings.level import active_power
+from railber.hardware.recordings.level import PowerMeter
 from railber.hardware.recordings.opening import open_recording
 from support.outside_channel import gaussian, write_samples
 
@@ -110,7 +110,7 @@ def test_active_power_leaves_out_silence_and_a_noise_floor():
     random = np.random.default_rng(1)
     burst = 3 * np.exp(2j * np.pi * random.random(8000))
     write_samples("x", np.concatenate([np.zeros(80_000), burst, 0.01 * gaussian(random, 200_000), burst]), 1000)
-    assert active_power(open_recording(Path("x")), 8) == pytest.approx(9, rel=1e-3)
+    assert PowerMeter(8, open_recording(Path("x")).chunks()).power == pytest.approx(9, rel=1e-3)
 
 
 def test_other_peoples_sigmf(outside_data):

@@ -40,7 +40,9 @@ def heard():
 @pytest.mark.parametrize("kind", WRITERS)
 def test_count_reads_each_kind_of_file(answer, heard, kind):
     Path("bits").write_bytes(WRITERS[kind](heard))
-    (point,) = answer("count", write_plan(**BARE), "bits", *["--packed"] * (kind == "packed"))["points"]
+    (point,) = answer("count", write_plan(**BARE, verdict__error_burst=1), "bits", *["--packed"] * (kind == "packed"))[
+        "points"
+    ]
     measured = point["measured"]
     assert (measured["errors"], measured["slips"], measured["inverted"], point["target"]) == (30, 0, True, "met")
     assert 0 <= measured["bits"] - len(heard) <= 5 * (kind == "packed")

@@ -25,7 +25,8 @@ def evidence(low, high, theory=1e-3, target=1e-5, side=None, errors=1000, snr=(8
     kind = "bound" if side else "exact"
     predicted = Predicted(None, None, None, 9.0, 6.0, 0.0, None, theory, kind, [], [], side, 9.0, **ends)
     ber = (low + high) / 2 if errors else 0.0
-    measured = Measured(9.0, *snr, 6.0, 9.0, 10**6, errors, ber, low, high, 100, 800, 0, 700, 0.0, "bits")
+    snr_db = 9.0 if None in snr else sum(snr) / 2
+    measured = Measured(snr_db, *snr, 6.0, 9.0, 10**6, errors, ber, low, high, 100, 800, 0, 700, 0.0, "bits")
     return Evidence(
         predicted, measured, AgreementBand(0 if side == "upper" else theory / 3, theory * 3), 1.0, target, **more
     )
@@ -87,6 +88,13 @@ def reason(found, require="agreement"):
         (9e-4, 1.1e-3, {"snr": (2, None)}, "pass"),
         (9e-4, 1.1e-3, {"snr": (None, None)}, "pass"),
         (9e-4, 1.1e-3, {"foreign_payload": True}, "fail"),
+        # A few draws of a fade fail nothing but a gross miss of the SNR, or the wrong payload.
+        (3.1e-3, 9e-3, {"draws": 15}, "inconclusive"),
+        (3.1e-3, 9e-3, {"draws": 16}, "fail"),
+        (1e-4, 3.3e-4, {"draws": 3}, "inconclusive"),
+        (9e-4, 1.1e-3, {"draws": 3, "snr": (-3, 7)}, "inconclusive"),
+        (9e-4, 1.1e-3, {"draws": 3, "snr": (-14, -4)}, "fail"),
+        (9e-4, 1.1e-3, {"draws": 3, "foreign_payload": True}, "fail"),
         # At a measured SNR, only a noise-like residual makes agreement mean something.
         (9e-4, 1.1e-3, {"level_is_measured": True}, "pass"),
         (9e-4, 1.1e-3, {"unlike_noise": "A tone."}, "pass"),

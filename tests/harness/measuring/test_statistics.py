@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from railber.flowgraphs.counting.tally import Tally
 from railber.flowgraphs.loopback import Loopback
 from railber.harness.measuring.ber_interval import ErrorCounts
 from railber.harness.measuring.emulated_channel import simulated_channel
 from railber.harness.measuring.measurement import Measurement
+from railber.harness.measuring.stopping import StopRule
+from railber.harness.measuring.weighting import Stratum, WeightedMeasurement
 from railber.harness.prediction.predicting import predict_point
 from support.plans import make_point, measure, rayleigh
 
@@ -14,7 +17,7 @@ def interval(errors, bits, burst_bits=1.0):
     counts = ErrorCounts()
     for each in errors:
         counts.add(int(each), bits)
-    return counts.interval(burst_bits, channel_varies=False)
+    return counts.interval(burst_bits)
 
 
 def test_no_errors_give_the_poisson_upper_bound():
@@ -33,6 +36,16 @@ def test_few_trials_widen_the_interval_by_students_t():
     expected = stats.t.interval(0.95, 3, errors.mean(), stats.sem(errors))
     low, high = interval(errors, 10**6)
     assert (high - low) * 10**6 == pytest.approx(expected[1] - expected[0], rel=0.15)
+    # The lower limit allows for no further burst, so it is Student's own.
+    assert errors.mean() - low * 10**6 == pytest.approx(errors.mean() - expected[0], rel=0.05)
+
+
+def test_weighted_trials_widen_by_students_t_too():
+    rates = [0.9e-3, 1e-3, 1.1e-3, 1e-3]
+    stratum = Stratum()
+    for rate in rates:
+        stratum.add(rate)
+    assert stats.norm.ppf(0.975) * stratum.variance**0.5 == pytest.approx(stats.t.ppf(0.975, 3) * stats.sem(rates))
 
 
 def test_each_safeguard_of_the_interval():
@@ -47,7 +60,7 @@ def test_each_safeguard_of_the_interval():
     assert interval([900], 1000, burst_bits=500)[1] == 1
     lone = ErrorCounts()
     lone.add(1000, 10**6)
-    assert lone.interval(1, channel_varies=True)[0] < 0.03e-3 < 0.9e-3 < lone.interval(1, channel_varies=False)[0]
+    assert lone.interval(1, draws=1)[0] < 0.03e-3 < 0.9e-3 < lone.interval(1)[0]
 
 
 def test_totals_alone_are_taken_at_their_widest_spread():
@@ -55,24 +68,21 @@ def test_totals_alone_are_taken_at_their_widest_spread():
         counts, guessed = ErrorCounts(), ErrorCounts.clustered(sum(trials), 8 * len(trials), len(trials))
         for errors in trials:
             counts.add(errors, 8)
-        assert guessed.share_interval(1, False) == pytest.approx(counts.share_interval(1, False))
+        assert guessed.share_interval(1) == pytest.approx(counts.share_interval(1))
 
 
 def test_rare_frame_errors_have_the_interval_of_rare_events():
     counts = ErrorCounts()
     for errors in [0] * 99 + [1]:
         counts.add(errors, 8)
-    assert counts.share_interval(1, False)[1] == pytest.approx(stats.binomtest(1, 800).proportion_ci().high, rel=0.02)
+    assert counts.share_interval(1)[1] == pytest.approx(stats.binomtest(1, 800).proportion_ci().high, rel=0.02)
 
 
 def test_a_frame_error_rate_of_one_is_not_certain():
     counts = ErrorCounts()
     for _ in range(16):
         counts.add(8, 8)
-    assert counts.share_interval(1, False) == (
-        pytest.approx(stats.binomtest(128, 128).proportion_ci().low, abs=1e-3),
-        1,
-    )
+    assert counts.share_interval(1) == (pytest.approx(stats.binomtest(128, 128).proportion_ci().low, abs=1e-3), 1)
 
 
 @pytest.mark.parametrize("channel", [{"link__ebn0": 8}, {"channel__fading": "rayleigh", "link__ebn0": 22}])
@@ -106,7 +116,7 @@ def test_the_interval_holds_the_true_ber_for_400_seeds(channel):
         measurement = Measurement(point)
         for tally in tallies[6 * run : 6 * run + 6]:
             measurement.add(tally)
-        low, high = measurement.interval()
+        _, low, high = measurement.ber()
         held += low <= truth <= high
     assert held >= 0.93 * 400
 
@@ -149,15 +159,48 @@ def test_stop_rules():
     assert (clean.measured.stop_reason, clean.verdict, clean.measured.errors) == ("below_target", "pass", 0)
 
 
+@pytest.mark.parametrize(("standard_errors", "stops"), [(2.5, False), (3.5, True), (-2.5, False), (-3.5, True)])
+def test_a_run_stops_early_only_when_the_target_is_three_standard_errors_away(standard_errors, stops):
+    """10,000 independent errors have a standard error of 1%."""
+    target = 10 / 9728 * (1 + standard_errors / 100)
+    measurement = WeightedMeasurement(make_point(verdict__require="target", verdict__target_ber=target))
+    for _ in range(1000):
+        measurement.add(Tally(9728, 10, 8, frame_errors=6))
+    assert measurement.result("").target == ("met" if standard_errors > 0 else "missed")
+    assert StopRule(measurement).reason(0) == ("precision" if stops else None)
+
+
 def test_counts_do_not_depend_on_the_number_of_workers():
     keys = rayleigh(50) | {"stop__precision": 0.04, "frame__message": "signalling"}
     assert measure(jobs=1, **keys) == measure(jobs=3, **keys)
 
 
-def test_a_few_draws_of_a_still_channel_are_seldom_taken_for_a_miss():
-    keys = {"channel__fading": "rayleigh", "link__ebn0": 20, "modem__receiver": "ideal", "stop__bits": 1}
-    fails = sum(measure(**keys, seed=seed).verdict == "fail" for seed in range(150))
-    assert stats.binom.sf(fails - 1, 150, 0.05) > 0.001
+@pytest.mark.parametrize(("receiver", "ebn0_db"), [("ideal", 20), ("tracking", -3)])
+def test_a_few_draws_of_a_still_channel_never_fail_a_link(receiver, ebn0_db):
+    keys = {"channel__fading": "rayleigh", "link__ebn0": ebn0_db, "modem__receiver": receiver, "stop__bits": 1}
+    assert {measure(**keys, seed=seed).verdict for seed in range(150)} == {"inconclusive"}
+
+
+def test_three_draws_that_are_alike_by_chance_give_no_narrow_interval():
+    keys = {"link__frequency": "160 MHz", "link__ebn0": 8, "modem__modulation": "gmsk", "modem__bit_rate": "9615 bps"}
+    keys |= {"modem__fec": "conv-k7", "dsss__code": "barker-11", "modem__receiver": "ideal"}
+    result = measure(**keys, channel__fading="cost207-tu", stop__max_bits=30_000)
+    assert (result.measured.trials, result.measured.ber > 0.45, result.verdict) == (3, True, "inconclusive")
+    assert result.measured.ber_low < result.predicted.ber
+    assert "3 draws" in result.reason
+
+
+def test_many_draws_still_fail_a_link():
+    keys = {"channel__fading": "rayleigh", "link__ebn0": 20, "channel__unmodelled_loss": 10}
+    assert measure(**keys, stop__bits=16 * 9728).verdict == "fail"
+
+
+def test_a_decoders_bursts_are_allowed_for_in_fading():
+    """The truth is from 31,230 errors in 150 Mb. A short run often meets none of the bursts that hold most."""
+    keys = rayleigh(25.9) | {"modem__fec": "conv-k7", "link__ebn0": 11, "verdict__target_ber": 1.5e-4}
+    results = [measure(**keys, stop__bits=500_000, seed=seed) for seed in range(20)]
+    assert [each.target for each in results if each.target == "met"] == []
+    assert sum(each.measured.ber_low <= 2.08e-4 <= each.measured.ber_high for each in results) >= 18
 
 
 def test_a_rare_interferer_that_was_not_met_is_allowed_for():

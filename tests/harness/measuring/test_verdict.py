@@ -14,6 +14,7 @@ from scipy import stats
 
 import railber as api
 from railber.harness.measuring import recordings
+from railber.harness.prediction.predicting import predict_point
 from railber.models.signal.modulation import MODULATIONS, Modulation
 from support.plans import make_point, measure, rayleigh, read_point, write_plan
 
@@ -201,3 +202,40 @@ def test_the_bits_that_an_inconclusive_point_asks_for_do_settle_it():
     assert first.verdict == "inconclusive"
     assert more < 600_000
     assert measure(link__ebn0=20, stop__bits=first.measured.bits + more).verdict == "pass"
+
+
+def test_the_margin_is_how_far_the_wanted_signal_alone_can_fall():
+    """Noise as wide as the symbol rate, through QPSK's own filter, in Rayleigh fading."""
+    keys = rayleigh(131) | {"modem__receiver": "ideal", "verdict__target_ber": 6e-4, "interferer__kind": "noise"}
+    needed = (1 - 2 * 6e-4) ** 2 / (1 - (1 - 2 * 6e-4) ** 2)
+    for level in ({"link__ebn0": 60}, {"link__ebn0": 27}, {"channel__noise": False}):
+        for ratio_db in (30, 20):
+            predicted = predict_point(make_point(**keys, **level, interferer__ratio=ratio_db))
+            assert predicted.margin_db == pytest.approx(predicted.sinr_db - 10 * math.log10(2 * needed), abs=0.01)
+
+
+@pytest.mark.parametrize("target", [{"verdict__target_ber": 1e-3}, {"verdict__target_fer": 0.1}], ids=str)
+def test_a_link_that_loses_its_margin_sits_on_its_target(target):
+    keys = target | {"link__ebn0": 20, "interferer__kind": "noise", "interferer__ratio": 16, "modem__receiver": "ideal"}
+    margin_db = predict_point(make_point(**keys)).margin_db
+    measured = measure(**keys, channel__unmodelled_loss=margin_db, stop__bits=2_000_000).measured
+    rate, high = (
+        (measured.fer, measured.fer_high) if "verdict__target_fer" in target else (measured.ber, measured.ber_high)
+    )
+    assert abs(rate - next(iter(target.values()))) < 2 * (high - rate)
+
+
+@pytest.mark.parametrize("fec", ["none", "conv-k7"])
+def test_a_margin_from_an_estimates_worst_end_says_so(railber, answer, fec):
+    plan, is_estimate = write_plan(modem__fec=fec), fec != "none"
+    assert answer("predict", plan)["points"][0]["predicted"]["margin_is_worst_case"] == is_estimate
+    assert ("worst end" in railber("predict", plan).out) == is_estimate
+
+
+@pytest.mark.parametrize(
+    ("kind", "offset", "warned"),
+    [("tone", "31 kHz", False), ("tone", "-33 kHz", True), ("noise", "38 kHz", False), ("noise", "42 kHz", True)],
+)
+def test_an_interferer_outside_the_sample_rate_draws_a_warning(kind, offset, warned):
+    point = make_point(interferer__kind=kind, interferer__ratio=-20, interferer__offset=offset)
+    assert any("outside the band that is sampled" in each for each in predict_point(point).warnings) == warned

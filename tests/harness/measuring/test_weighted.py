@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import railber as api
-from railber.flowgraphs.counting.tally import Tally
+from railber.flowgraphs.counting.tally import Batch, Tally
 from railber.harness.measuring import simulation
 from railber.harness.measuring.weighting import WeightedMeasurement
 from railber.harness.results.journal import Journal
@@ -48,7 +48,7 @@ def noise_ber(ebn0_db):
 )
 def test_weights_give_back_the_closed_form(keys, truth):
     point = make_point(**keys, **IDEAL)
-    weights, bers, _ = steered_trials(point, 1000)
+    weights, bers, _ = steered_trials(point, range(1000))
     assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
     if truth is None:  # These trials have no waveform, so their paths add up to one Rician gain.
         k_db = 10 * math.log10(point.fading.direct_power / point.fading.scattered_power)
@@ -60,14 +60,14 @@ def test_weights_give_back_the_closed_form(keys, truth):
 def test_fades_are_steered_on_each_hop_channel():
     """Echoes make the channels fade apart. Weights still give each one's Rayleigh law, within a few hundred trials."""
     point = make_point(channel__fading="cost207-tu", fhss__channels=4, link__ebn0=24, **IDEAL)
-    weights, bers, _ = steered_trials(point, 400)
+    weights, bers, _ = steered_trials(point, range(400))
     assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
     assert abs(np.mean(weights * bers) - rayleigh_ber(24)) < 4 * stats.sem(weights * bers) < 0.25 * rayleigh_ber(24)
 
 
 def test_a_decoders_window_keeps_the_true_law():
     point = make_point(**rayleigh(26), link__ebn0=8, modem__fec="conv-k7", **IDEAL)
-    weights, bers, _ = steered_trials(point, 600)
+    weights, bers, _ = steered_trials(point, range(600))
     assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
     assert abs(np.mean(weights * bers) - rayleigh_ber(8)) < 4 * stats.sem(weights * bers)
 
@@ -115,15 +115,78 @@ def test_weighted_and_plain_trials_agree_where_both_reach(keys):
     assert abs(weighted.ber - counted.ber) < 4 * math.hypot(*errors)
 
 
-@pytest.mark.parametrize(("errors", "method"), [([0] * 299 + [1500], "weighted"), ([3] * 300, "count")])
-def test_plain_trials_overrule_the_weights_but_one_deep_fade_does_not(errors, method):
-    measurement = WeightedMeasurement(make_point(**STILL, link__ebn0=51))
-    for number, count in enumerate(errors):
-        measurement.add(Tally(9728, count, 8, frame_errors=min(count, 8)))
-        measurement.add_weighted(Tally(9728, 900 + number, 8, frame_errors=8), 1e-4)
-    result = measurement.result("max_bits")
+def beside_plain_trials(errors, weight, **keys):
+    """Weighted trials that give a BER of 1e-5, and plain ones with these errors, drawn where the weight is this."""
+    measurement = WeightedMeasurement(make_point(**STILL, link__ebn0=51, **keys))
+    measurement.add_batch(
+        Batch([Tally(9728, count, 8, frame_errors=min(count, 8)) for count in errors], weights=[weight] * len(errors))
+    )
+    biased = [Tally(9728, 823 + number, 8, frame_errors=8) for number in range(300)]
+    measurement.add_batch(Batch(biased, weights=[1e-4] * 300, is_biased=True))
+    return measurement.result("max_bits").measured
+
+
+def test_plain_trials_answer_for_the_draws_that_the_weights_do_not_favour():
+    clean = beside_plain_trials([0] * 300, 10)
+    assert (clean.method, clean.ber) == ("weighted", pytest.approx(1e-5, rel=1e-3))
+    assert clean.ber_high < 1.05e-5
+    # A deep fade in a plain trial is one that the weighted trials have counted already.
+    fade = beside_plain_trials([0] * 299 + [1500], 1e-4)
+    assert (fade.ber, fade.ber_high, fade.errors) == (clean.ber, clean.ber_high, 1500)
+    overload = beside_plain_trials([0] * 299 + [4864], 10)
+    assert overload.ber == pytest.approx(clean.ber + 0.5 / 300)
+    assert overload.ber_high == pytest.approx(stats.gamma.ppf(0.975, 2) * 0.5 / 300, rel=0.01)
+    floor = beside_plain_trials([3] * 300, 10)
+    assert floor.ber_low < 1e-5 + 3 / 9728 < floor.ber_high
+
+
+def test_weighted_trials_leave_open_an_interferer_that_is_too_rare_to_have_been_met():
+    keys = {"interferer__kind": "noise", "interferer__ratio": -40, "interferer__duty": 1e-6}
+    # A hit lasts 1 ms, which is 32 bits. Half as many trials as were weighted cover the draws that they favour.
+    assert beside_plain_trials([0] * 300, 10, **keys).ber_high == pytest.approx(
+        1e-5 + 3.69 * 16 / (150 * 9728), rel=0.1
+    )
+
+
+def test_a_short_count_does_not_throw_out_a_decoders_weighted_estimate():
+    """The truth is 2.08e-4, from a count of 31,230 errors in 150 Mb, which is itself good to about 9%."""
+    keys = {"modem__fec": "conv-k7", "channel__fading": "rayleigh", "channel__speed": "79 mph", "link__ebn0": 11}
+    measured = measure(**keys, stop__max_bits=12_000_000).measured
+    assert measured.method == "weighted"
+    assert measured.ber_low < 2.08e-4 < measured.ber_high < 2 * measured.ber_low
+
+
+FAST_CODED = rayleigh(131) | {"modem__fec": "conv-k7"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "method"),
+    [
+        (FAST_CODED | {"link__ebn0": 10}, "count"),
+        (FAST_CODED | {"link__ebn0": 11, "channel__shadowing": 1}, "count"),
+        (FAST_CODED | {"link__ebn0": 22, "channel__shadowing": 6}, "weighted"),
+        (rayleigh(10) | {"modem__fec": "conv-k7", "channel__fading": "cost207-ht", "fhss__channels": 8}, "count"),
+    ],
+    ids=["fast", "light shadow", "deep shadow", "hops"],
+)
+def test_weights_are_not_trusted_where_a_decoder_fails_on_several_fades_together(keys, method):
+    """At 131 Hz and 10 dB they would give a sixth of the true BER, with an interval that misses it."""
+    result = measure(**keys, stop__method="weighted", stop__max_bits=1_500_000 if method == "weighted" else 100_000)
     assert result.measured.method == method
-    assert any("contradict" in warning for warning in result.predicted.warnings) == (method == "count")
+    assert any("several fades together" in warning for warning in result.predicted.warnings) == (method == "count")
+
+
+@pytest.mark.parametrize(("ebn0_db", "hidden_db", "target"), [(30, 0, "met"), (11, 0, "unknown"), (30, 19, "unknown")])
+def test_garbled_frames_are_allowed_for_only_near_the_level_at_which_they_come(ebn0_db, hidden_db, target):
+    result = measure(**FAST_CODED, link__ebn0=ebn0_db, channel__unmodelled_loss=hidden_db, stop__bits=3_000_000)
+    assert result.target == target
+
+
+def test_a_checkpoint_of_weighted_trials_from_an_earlier_release_is_not_carried_on():
+    measurement = WeightedMeasurement(make_point(**STILL, link__ebn0=51))
+    assert measurement.can_restore({"weighted": [None, {}, {}]})
+    assert not measurement.can_restore({"weighted": [128, {"trials": 32}, {"trials": 32}]})
+    assert not WeightedMeasurement(make_point(frame__layout="continuous")).can_restore({"weighted": [None, {}, {}]})
 
 
 @pytest.mark.parametrize(("keys", "why"), [({}, "only simulated fading"), (STILL | {"stop__bits": 1}, "stop.bits")])
@@ -142,7 +205,7 @@ def test_workers_and_interruptions_change_nothing(tmp_path):
     (tmp_path / "journal").write_bytes(b"".join(lines[:-2]))
     with (tmp_path / "journal").open("a+b") as file:
         journal = Journal(file, b"run\n", {})
-        assert journal.checkpoints[0].sums["weighted"][1]["trials"] > 0
+        assert journal.checkpoints[0].sums["strata"][0][0]["trials"] > 0
         (resumed,) = simulation.simulate({0: point}, (), 1, lambda _: None, journal)
     assert whole == parallel == resumed
 

@@ -132,6 +132,13 @@ def test_a_plan_saved_on_windows(tmp_path, encoding):
 def test_seeds_follow_the_settings_and_not_how_they_were_written():
     seeds = make_point(**BUDGET).seeds(range(3))
     assert seeds == make_point(**BUDGET | {"link__distance": "20000 m", "stop__bits": 5, "name": "x"}).seeds(range(3))
+    judged = {
+        "verdict__target_ber": 1e-3,
+        "verdict__tolerance": 2,
+        "verdict__require": "both",
+        "verdict__error_burst": 1,
+    }
+    assert seeds == make_point(**BUDGET | judged).seeds(range(3))
     assert not set(seeds) & {*make_point(**BUDGET, seed=2).seeds(range(3)), *make_point().seeds(range(3))}
 
 

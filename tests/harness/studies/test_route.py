@@ -80,6 +80,17 @@ def test_every_point_against_arithmetic(route, answer):
     assert column(found, "margin_db")[~shared].astype(float) == pytest.approx(ebn0_db - 9.588, abs=2e-3)
 
 
+@pytest.mark.parametrize("order", ["ABC", "BAC", "CBA"])
+def test_the_carrier_to_interference_ratio_counts_every_other_site_on_the_channel(route, answer, order):
+    places = {"A": (0.01, 0.02), "B": (-0.02, 0.15), "C": (0.01, 0.29)}
+    sites = "name,lat,lon\n" + "".join(f"{name},{places[name][0]},{places[name][1]}\n" for name in order)
+    found = answer(*route("route.step=1 km", sites=sites))
+    lon = column(found, "route.lon")
+    powers = np.array([EARTH.inv(lon, 0 * lon, x + 0 * lon, y + 0 * lon)[2] ** -4.0 for y, x in places.values()])
+    wanted = powers.max(axis=0)
+    assert column(found, "route.ci") == pytest.approx(10 * np.log10(wanted / (powers.sum(axis=0) - wanted)), abs=1e-4)
+
+
 def test_a_gap_starts_where_the_budget_runs_out(route, answer):
     found = answer(*route("route.step=10 m", "route.worst=3", sites="name,lat,lon\nA,0,0"))
     reach_m = 10 ** ((40 + 173.9752 - 8 - 10 * math.log10(32e3) - 9.588) / 40)
@@ -120,10 +131,19 @@ def test_interpolated_predictions_agree_with_ordinary_points(route, keys):
         exact, quick = predict_point(point), quick.predicted
         assert (quick.snr_db, quick.sinr_db) == pytest.approx((exact.snr_db, exact.sinr_db), abs=0.02)
         assert quick.ber == pytest.approx(exact.ber, rel=0.02, abs=1e-9)
-        if exact.margin_db is not None and exact.margin_db > -3:
+        if exact.margin_db is not None:
             assert quick.margin_db == pytest.approx(exact.margin_db, abs=0.1)
         assert not any("ebn0" in text for text in quick.warnings)
         assert [line.name for line in quick.budget] == [line.name for line in exact.budget]
+
+
+def test_a_route_beside_an_interferer_says_why_it_has_no_margin(route):
+    """DQPSK's floor from Doppler is over the target, whatever the signal."""
+    route()
+    keys = ["modem.modulation=dqpsk", "channel.fading=rayleigh", "verdict.target_ber=1e-7", "route.step=5 km"]
+    points = load_plan("p.toml", [*keys, "interferer.kind=noise", "interferer.ratio=25"]).points
+    for each in points.routes[0].predictions():
+        assert (each.predicted.margin_db, any("floor" in text for text in each.predicted.warnings)) == (None, True)
 
 
 def test_every_track_format_gives_the_same_line(route, answer, write):
