@@ -20,8 +20,9 @@ from .counting.burst_counter import BurstCounter
 from .counting.probes import ConstellationProbe, SpectrumProbe, snapshot
 from .counting.tally import Batch
 from .modems.receiver import Captures, WindowedReceiver
-from .modems.transceiver import Truth, transceiver_for
+from .modems.transceiver import transceiver_for
 from .streams import Sink, Source, in_turns, merged, run_chain, sample_type
+from .sync.ideal import Truth
 
 _SILENCE = 128
 ARRIVAL_SPREAD = 16

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..hardware.recordings.recording import Recording
-from ..models.modems.payload_keys import Traffic
+from ..models.modems.keys import Traffic
 from .bench.calibration_file import calibration_versions
 from .bench.safety import check_plan, is_real_path, needs_bench
 from .gnu_radio import require_gnu_radio

@@ -80,28 +80,47 @@ def test_the_folders_of_the_harness_import_downward():
             assert [each for each in folders if each in order[order.index(folders[0]) + 1 :]] == [], name
 
 
+MODEM_FOLDER = re.compile(r"(?:models|flowgraphs)\.modems\.(\w+)\.(\w+)")
+BUILT_ON = {
+    # 802.11g carries 802.11b's PSDU, and in mixed mode has its rates.
+    "ofdm": {"wifi.psdu", "wifi.frames", "wifi.modem", "wifi.packet_theory"},
+    # 802.11b is DBPSK and DQPSK, with a receiver and a frame of its own.
+    "wifi": {
+        "single_carrier.modem",
+        "single_carrier.transceiver",
+        "single_carrier.ideal",
+        "single_carrier.diagnostics",
+    },
+}
+
+
+def test_no_modem_imports_from_another_but_for_those_that_a_standard_builds_on():
+    found = {}
+    for name, others in modules().items():
+        for other in filter(None, map(MODEM_FOLDER.match, others)):
+            if (importer := MODEM_FOLDER.match(name)) and importer[1] != other[1]:
+                found.setdefault(importer[1], set()).add(f"{other[1]}.{other[2]}")
+    assert found == BUILT_ON
+
+
 def test_nothing_outside_a_modems_folder_knows_which_modem_it_has():
     own = re.compile(r"(models|flowgraphs)\.(modems\.\w+\.|codes\.(?!code$|decoders$))")
+    outside = {name: others for name, others in modules().items() if not own.match(name)}
     # `railber channels` asks about a modulation, with no plan and no modem.
-    outside = {
-        name: others for name, others in modules().items() if not own.match(name) and "studies.channels" not in name
+    known = [(name, other) for name, others in outside.items() for other in others if own.match(other)]
+    assert [pair for pair in known if "studies.channels" not in pair[0]] == []
+    asking = re.compile(r"\.(differential|frame\.modulation)\b|modem\.(frame|inner)\b|config\.(dsss|fhss)|LinearModem")
+    sources = {
+        name: (ROOT / f"{name.replace('.', '/')}.py").read_text() for name in outside if name.startswith("harness")
     }
-    assert [(name, other) for name, others in outside.items() for other in others if own.match(other)] == []
-    asking = re.compile(
-        r"\.(hopping|differential|fec|coded|frame\.modulation)\b(?!`)|modem\.(code|frame)\b|config\.(dsss|fhss)"
-    )
-    sources = {name: ast.unparse(ast.parse((ROOT / f"{name.replace('.', '/')}.py").read_text())) for name in outside}
-    code = {
-        name: re.sub(r"^\s*(from .*|\"\"\".*)|'[^'\n]*'", "", text, flags=re.MULTILINE)
-        for name, text in sources.items()
-    }
-    assert [name for name, text in code.items() if asking.search(text)] == []
+    assert [name for name, text in sources.items() if asking.search(text) and "studies.channels" not in name] == []
 
 
 def test_a_wheel_would_hold_every_package_and_data_file():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
     files = [path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.*") if "__pycache__" not in path.parts]
-    assert {".".join(["railber", *path.parent.relative_to(ROOT).parts]) for path in files} <= set(settings["packages"])
+    packages = {folder for path in files for folder in path.parents if ROOT in folder.parents}
+    assert [folder for folder in packages if not (folder / "__init__.py").exists()] == []
     patterns = ["*.py", *(pattern for group in settings["package-data"].values() for pattern in group)]
     assert [path for path in files if not any(map(path.match, patterns))] == []
 

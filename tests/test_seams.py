@@ -20,12 +20,11 @@ from railber.models.codes import code
 from railber.models.keys.fields import Table, Whole
 from railber.models.modems import registry
 from railber.models.modems.modem import Modem
-from railber.models.modems.payload_keys import PayloadKeys, build_payload
 from railber.models.signal.modulation import MODULATIONS
 from railber.models.theory.ber import BerCurve
 from railber.models.theory.detectors import BlockFaded
 from railber.models.theory.link_theory import Theory
-from support.plans import read_point, standard_errors_off, write_plan
+from support.plans import make_point, measure, read_point, standard_errors_off, write_plan
 
 
 class FskKeys(Table):
@@ -97,7 +96,7 @@ class FskTransceiver(transceiver.Transceiver):
 
 def build_fsk(settings):
     rate = settings[registry.ModemKeys].bit_rate_bps
-    return Fsk(build_payload(settings[PayloadKeys]), rate, 16, settings[FskKeys].sync_bits)
+    return Fsk(settings.payload, rate, 16, settings[FskKeys].sync_bits)
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ def thrice_ber(snr):
 
 @pytest.fixture(autouse=True)
 def toys(monkeypatch):
-    monkeypatch.setattr(registry, "_FAMILIES", list(registry.families()))
+    monkeypatch.setattr(registry, "_FAMILIES", registry.families())
     monkeypatch.setattr(code, "_CODES", dict(code.codes()))
     registry.register_modem(registry.Family(["toy-fsk"], build_fsk, (FskKeys,)))
     transceiver.register_transceiver(Fsk, FskTransceiver)
@@ -128,6 +127,8 @@ def toys(monkeypatch):
 
 TOYS = {
     "modem": ({"modem__modulation": "toy-fsk", "modem__sync_bits": 96}, lambda ebn0: math.exp(-ebn0 / 2) / 2),
+    "hopped": ({"modem__modulation": "toy-fsk", "fhss__channels": 3}, lambda ebn0: math.exp(-ebn0 / 2) / 2),
+    "spread": ({"modem__modulation": "toy-fsk", "dsss__code": "mseq-7"}, lambda ebn0: math.exp(-ebn0 / 2) / 2),
     "code": ({"modem__modulation": "bpsk", "modem__fec": "thrice"}, lambda ebn0: math.erfc(math.sqrt(ebn0)) / 2),
 }
 each_toy = pytest.mark.parametrize(("keys", "formula"), TOYS.values(), ids=TOYS)
@@ -172,6 +173,43 @@ def test_a_modems_keys_are_its_own(railber):
     assert "modem.sync_bits: 3 is out of range" in railber("predict", write_plan(modem__sync_bits=3)).err
     assert "modem.sync_bits is not used by qpsk" in railber("predict", write_plan(modem__sync_bits=99)).out
     toy = {"modem__modulation": "toy-fsk"}
-    assert "modem.fec is not used by toy-fsk" in railber("predict", write_plan(**toy, modem__fec="thrice")).out
-    assert "is no part of toy-fsk" in railber("predict", write_plan(**toy, dsss__code="barker-11")).err
+    assert "modem.rolloff is not used by toy-fsk" in railber("predict", write_plan(**toy, modem__rolloff=0.5)).out
+    assert "too few for a frame" in railber("predict", write_plan(**toy, fhss__channels=2, fhss__dwell="2 ms")).err
     assert "no ideal receiver" in railber("predict", write_plan(**toy, modem__receiver="ideal")).err
+
+
+@pytest.mark.parametrize(
+    "wrapper", [{}, {"fhss__channels": 3}, {"dsss__code": "mseq-7"}], ids=["plain", "hopped", "spread"]
+)
+def test_a_modem_that_knows_nothing_of_codes_takes_conv_k7(wrapper):
+    """It gives hard decisions, so the decoder must do as it does on a binary symmetric channel with FSK's own BER."""
+    keys = {"modem__modulation": "toy-fsk", "modem__fec": "conv-k7", "link__ebn0": 9.5, "stop__bits": 100_000} | wrapper
+    modem, random = make_point(**keys).modem, np.random.default_rng(1)
+
+    def decoded_ber(loss_db):
+        flipped = random.random((400, modem.fec.coded_size(1216))) < fsk_ber(
+            10 ** (0.95 - loss_db / 10) * modem.code_rate
+        )
+        return decoders.decoder_for(modem.fec)(1 - 2 * flipped.astype(np.float32)).mean()
+
+    result = measure(**keys, verdict__target_ber=0.05)
+    assert (result.verdict, result.target, result.measured.frames_lost) == ("pass", "met", 0)
+    assert standard_errors_off(result.measured, np.clip(result.measured.ber, decoded_ber(0), decoded_ber(0.3))) < 4
+
+
+def test_a_tone_ruins_only_the_hop_channel_that_it_is_on_and_the_code_mends_that():
+    keys = {"modem__modulation": "toy-fsk", "fhss__channels": 16, "link__ebn0": 20, "stop__bits": 1}
+    on_a_tone = make_point(**keys).modem.hop_offsets_hz[2] + 16e3
+    keys |= {"interferer__kind": "tone", "interferer__ratio": -3, "interferer__offset": f"{on_a_tone} Hz"}
+    plain = measure(**keys).measured
+    assert [each.errors > 0.3 * each.bits for each in plain.hop_channels] == [n == 2 for n in range(16)]
+    assert plain.errors == plain.hop_channels[2].errors
+    assert measure(**keys, modem__fec="conv-k7").measured.ber < plain.ber / 3
+
+
+def test_spreading_gives_any_modem_its_processing_gain():
+    keys = {"modem__modulation": "toy-fsk", "link__ebn0": 20, "stop__bits": 1, "channel__clock_offset": "100 ppm"}
+    keys |= {"interferer__kind": "tone", "interferer__ratio": -1, "interferer__offset": "16 kHz"}
+    assert measure(**keys).measured.ber > 0.2
+    # Despreading leaves the tone like noise of an eleventh of its power, but with a bounded amplitude.
+    assert measure(**keys, dsss__code="barker-11").measured.ber < fsk_ber(1 / (10**-2 + 10**0.1 / 11))

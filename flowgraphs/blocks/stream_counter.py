@@ -133,7 +133,7 @@ class StreamCounter(Stage):
         if progress.stream_ended and not self._frames_sent:
             # A transmitter that ends may send filler, and then falls silent. No frame is lost in either.
             burst = modem.recording_burst(max(number + int(elapsed), 1))
-            closing = burst.tail + modem.filler_symbols
+            closing = burst.tail + (modem.hopping.dwell if modem.hopping else 0)
             elapsed += min(0.5 - closing / modem.frame_symbols, 0)
         due = max(number + math.floor(elapsed), self._frames_passed)
         return min(due, self._frames_sent or due)

@@ -26,7 +26,9 @@ class SpectrumProbe(Stage):
         self.power = np.zeros(_BINS)
         self.opening: list[Reals] = []
         self._left_over = np.zeros(0, np.complex64)
-        self._spectra_wanted = math.ceil(modem.spectrogram_symbols * modem.samples_per_symbol / _BINS)
+        # A spectrogram of hops shows the opening silence, and a little over one pattern.
+        shown = 256 + min(modem.hopping.channels + 4, 24) * modem.hopping.dwell if modem.hopping else 0
+        self._spectra_wanted = math.ceil(shown * modem.samples_per_symbol / _BINS)
 
     def process(self, chunk: Complexes) -> Iterator[Complexes]:
         self.add(antennas_of(chunk)[0])

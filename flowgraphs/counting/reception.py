@@ -1,7 +1,7 @@
 """What a receiver hands on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +19,8 @@ class Reception:
     certain: Flags
     """Whether it is surely a frame, and not noise that looked like one."""
     bits: Bits
+    llrs: Reals | None = field(default=None, kw_only=True)
+    """Soft bits for a decoder, if the receiver has any: log-likelihood ratios, positive for a zero."""
     # The rest is optional, and only the modem's own `Transceiver` reads it.
     symbols: Complexes | None = None
     """The matched filter's output."""

@@ -1,6 +1,6 @@
 """The first block of every transmitter: payload bits in, bursts of frames out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -10,13 +10,22 @@ from ..streams import Backlog, Stage
 
 
 class Framer(Stage):
-    """`modulate` turns rows of payload into frames, at `items_per_symbol` items for each of the frame's symbols."""
+    """`modulate` turns rows of payload into frames, at `items_per_symbol` items for each of the frame's symbols.
+
+    `flush` gives whatever must still be sent after a burst's last frame.
+    """
 
     def __init__(
-        self, modem: Modem, burst: Burst, modulate: Callable[[Bits], Complexes], items_per_symbol: int = 1
+        self,
+        modem: Modem,
+        burst: Burst,
+        modulate: Callable[[Bits], Complexes],
+        items_per_symbol: int = 1,
+        flush: Callable[[], Iterable[Complexes]] = tuple,
     ) -> None:
         super().__init__("framer", np.uint8, np.complex64)
-        self._modem, self._burst, self._modulate, self._items = modem, burst, modulate, items_per_symbol
+        self._modem, self._burst = modem, burst
+        self.modulate, self.items_per_symbol, self.flush = modulate, items_per_symbol, flush
         self._bits = Backlog()
         self._frames_into_burst = 0
 
@@ -25,8 +34,8 @@ class Framer(Stage):
         self._bits.add(chunk)
         while count := min((self._bits.end - self._bits.start) // size, burst.frames - self._frames_into_burst):
             if self._frames_into_burst == 0:
-                yield np.zeros(burst.lead * self._items, np.complex64)
-            yield self._modulate(self._bits.samples[: count * size].reshape(count, size)).ravel()
+                yield np.zeros(burst.lead * self.items_per_symbol, np.complex64)
+            yield self.modulate(self._bits.samples[: count * size].reshape(count, size)).ravel()
             self._bits.drop_before(self._bits.start + count * size)
             self._frames_into_burst = (self._frames_into_burst + count) % burst.frames
             if self._frames_into_burst == 0:
@@ -40,4 +49,5 @@ class Framer(Stage):
             yield from self._close(self._modem.recording_burst(self._frames_into_burst))
 
     def _close(self, burst: Burst) -> Iterator[Complexes]:
-        yield np.zeros(burst.tail * self._items, np.complex64)
+        yield from self.flush()
+        yield np.zeros(burst.tail * self.items_per_symbol, np.complex64)

@@ -3,39 +3,37 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ...arrays import Bits, Complexes, Integers
+from ...arrays import Bits, Complexes, Integers, Reals
 from ...errors import FaultError
-from ...models.modems.modem import Burst, Modem
+from ...models.modems.linear import LinearModem
+from ...models.modems.modem import Burst, Modem, Wrapped
 from ...models.propagation.fading import Fading
 from ...models.registries import load_members
-from ..channel.draw import ChannelDraw
+from ...models.signal.frame import Frame
 from ..counting.bit_counter import Meter
 from ..counting.reception import Reception
 from ..counting.tally import Tally, bit_errors
 from ..counting.views import EITHER_POLARITY
 from ..dsp.pulse_filter import PulseFilter
 from ..streams import Sink, Source, run_chain
+from ..sync.hop_detector import HopDetector
+from ..sync.ideal import IdealReceiver, Truth
+from ..sync.setup import Setup
 
 AnyModem = TypeVar("AnyModem", bound=Modem)
+AnyLinear = TypeVar("AnyLinear", bound=LinearModem)
+AnyWrapped = TypeVar("AnyWrapped", bound=Wrapped)
 
 
 class FrameDemodulator(Protocol):
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
         """The frames between samples `begin` and `end` of `window`, which starts at `origin` of the capture."""
-
-
-@dataclass(frozen=True)
-class Truth:
-    """What only an ideal receiver is told. Each capture holds one burst, with one seed and a draw for each antenna."""
-
-    burst: Burst
-    seeds: Sequence[int]
-    draws: Sequence[Sequence[ChannelDraw]]
 
 
 @dataclass(frozen=True)
@@ -77,6 +75,10 @@ class Transceiver(ABC, Generic[AnyModem]):
         """Payload symbols for a constellation plot."""
         return np.zeros(0, np.complex64)
 
+    def llrs(self, reception: Reception) -> Reals:
+        """Soft bits for a decoder. A receiver that gives none is decoded from its hard decisions."""
+        return 1 - 2 * reception.bits.astype(np.float32) if reception.llrs is None else reception.llrs
+
     def noise_filter(self, sample_rate_hz: float) -> PulseFilter | None:
         """What noise is measured through, in the silence beside a burst."""
         return None
@@ -103,6 +105,53 @@ class Transceiver(ABC, Generic[AnyModem]):
 
     def score(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
         return bit_errors(reception.bits[rows], sent) + self.diagnose(reception, rows, sent)
+
+
+class LinearTransceiver(Transceiver[AnyLinear]):
+    """If its modem has `hopping`, the modem's frame is one hop, and receptions are of the frames that hops carry."""
+
+    @abstractmethod
+    def ideal_demodulator(self, truth: Truth) -> IdealReceiver: ...
+
+    @abstractmethod
+    def hop_detector(self, sample_rate_hz: float, design: Fading) -> HopDetector: ...
+
+    @property
+    def received_frame(self) -> Frame:
+        return self.modem.hopping.stream if self.modem.hopping else self.modem.frame
+
+    def equalised(self, reception: Reception) -> Complexes:
+        return equalised(reception, self.received_frame)
+
+    def noise_filter(self, sample_rate_hz: float) -> PulseFilter:
+        return Setup.of(self.modem, sample_rate_hz, Fading()).matched
+
+
+def equalised(reception: Reception, frame: Frame) -> Complexes:
+    """The payload symbols over their gains."""
+    assert reception.symbols is not None and reception.gains is not None
+    symbols, gains = (each[:, frame.data_positions] for each in (reception.symbols, reception.gains))
+    return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0).ravel()
+
+
+class WrappedTransceiver(Transceiver[AnyWrapped]):
+    """Leaves what is measured on the signal to the inner modem's transceiver."""
+
+    @cached_property
+    def inner(self) -> Transceiver[Any]:
+        return transceiver_for(self.modem.inner)
+
+    def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
+        return self.inner.diagnose(reception, rows, sent)
+
+    def equalised(self, reception: Reception) -> Complexes:
+        return self.inner.equalised(reception)
+
+    def llrs(self, reception: Reception) -> Reals:
+        return self.inner.llrs(reception)
+
+    def noise_filter(self, sample_rate_hz: float) -> PulseFilter | None:
+        return self.inner.noise_filter(sample_rate_hz)
 
 
 _TRANSCEIVERS: dict[type[Modem], type[Transceiver[Any]]] = {}

@@ -132,13 +132,13 @@ def _snapshot(outcome: Finished, spectra: Spectra) -> Snapshot:
 def with_hops_checked(outcome: Finished, point: Point, excerpt: Excerpt, correction: Correction) -> Finished:
     """Some hops of another pattern fall on the plan's by chance, and their frames look like a weak signal's."""
     modem, measured = point.modem, outcome.result.measured
-    if not modem.hop_offsets_hz or not measured.frame_errors:
+    if not modem.hopping or not measured.frame_errors:
         return outcome
     samples, rate_hz = excerpt.tuned(correction)
     visits = _visits(modem, samples[: round(_MOST_HOPS * modem.hit_s * rate_hz)], rate_hz)
     if len(visits) < _FEWEST_HOPS:
         return outcome
-    order, heard = modem.hop_order, [channel for channel, _ in visits]
+    order, heard = modem.hopping.pattern.tolist(), [channel for channel, _ in visits]
     following = dict(pairwise([*order, order[0]]))
     usual = {channel: max(set(nexts), key=nexts.count) for channel, nexts in _successors(heard).items()}
     steps = [(channel, then) for channel, then in pairwise(heard)]

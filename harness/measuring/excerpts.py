@@ -13,8 +13,8 @@ from ...flowgraphs.modems.traffic import count_traffic
 from ...flowgraphs.modems.transceiver import transceiver_for
 from ...hardware.recordings.recording import Recording
 from ...hardware.recordings.spectra import Spectra, spectra_of
+from ...models.modems.keys import Traffic
 from ...models.modems.modem import Modem
-from ...models.modems.payload_keys import Traffic
 from ...models.physics import to_db
 from ..plan.point import Point
 

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...models.keys import units
 from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, text
 from ...models.keys.kinds import BitCount, Decibels
-from ...models.modems.payload_keys import PayloadKeys
+from ...models.modems.keys import PayloadKeys
 from ...models.modems.registry import ModemKeys, Settings, registered_keys
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import COST_207, TETRA

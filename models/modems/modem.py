@@ -2,13 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from operator import attrgetter
+from typing import Any, Self
 
+from ..codes.code import Code
 from ..physics import to_db
 from ..propagation.fading import Fading
 from ..propagation.interference import PACKET_S, Interferer
+from ..signal.hopping import Hopping
 from ..signal.modulation import MODULATIONS, Modulation
 from ..signal.payload import Payload
+from ..signal.sequences import Chips
 from ..theory.interference import Disturbance, ReceiveFilter, disturbances
 from ..theory.link_theory import Theory
 
@@ -42,6 +47,12 @@ class Conditions:
     frequency_offset_hz: float = 0.0
     clock_offset_ppm: float = 0.0
 
+    def carrier_limit(self, range_hz: float) -> dict[str, bool]:
+        """A warning, and whether it applies, for a receiver that searches so far for the carrier."""
+        offset_hz = self.frequency_offset_hz + self.fading.mean_doppler_hz
+        warning = f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {range_hz:g} Hz"
+        return {warning: abs(offset_hz) > range_hz}
+
 
 @dataclass(frozen=True)
 class Metering:
@@ -71,9 +82,16 @@ class Modem(ABC):
     """For each of the frame's symbols."""
     unused_keys: tuple[str, ...] = field(default=(), kw_only=True)
     """Keys that the plan sets, and that mean nothing to this modem."""
+    # Wrappers set these three.
+    fec: Code | None = field(default=None, kw_only=True)
+    code: Chips = field(default=(1,), kw_only=True)
+    """The spreading code: one period of it spreads each symbol."""
+    hopping: Hopping | None = field(default=None, kw_only=True)
 
     has_ideal_receiver = False
     checks_header = False
+    is_standard = False
+    """Whether a standard fixes its waveform, so that nothing may wrap it."""
     suits_long_trials = True
     """Whether a trial of many times the usual length is still received as well."""
     continuous = False
@@ -96,6 +114,14 @@ class Modem(ABC):
 
     def theory(self, conditions: Conditions) -> Theory | None:
         return None
+
+    def wrapped_theory(self, outer: "Modem", conditions: Conditions) -> Theory | None:
+        """The theory of `outer`, which is this modem coded, spread or hopped.
+
+        Spreading and hopping change nothing in AWGN or flat fading. Only the modem itself can say more.
+        """
+        is_changed = outer.fec or conditions.interferers or len(conditions.fading.taps) > 1
+        return None if is_changed else self.theory(conditions)
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         """Reasons to expect the tracking receiver to fall short of theory."""
@@ -127,44 +153,19 @@ class Modem(ABC):
         """What another such modem's random symbols look like."""
         return MODULATIONS["qpsk"]
 
-    @property
-    def hop_offsets_hz(self) -> list[float]:
-        """The channels by which errors are listed, if there are several."""
-        return []
-
-    @property
-    def hop_order(self) -> list[int]:
-        """Those channels, as it visits them."""
-        return []
-
     def with_channels_scaled(self, factor: float) -> "Modem":
-        """The same, with those channels so many times as far from the carrier."""
+        """The same modem, with any hop channels so many times as far from the carrier."""
         return self
 
     @property
-    def hit_s(self) -> float:
-        """How long interference that comes and goes lasts at a time."""
-        return PACKET_S
+    def payload_s(self) -> float:
+        """The time over which a frame's payload is spread."""
+        return self.frame_duration_s
 
     @property
     def reach(self) -> int:
         """How many symbols beyond its frames a burst is felt, through both filters."""
         return 16
-
-    @property
-    def frame_jitter(self) -> int:
-        """By how many symbols a frame may start before its mean time."""
-        return 0
-
-    @property
-    def filler_symbols(self) -> int:
-        """The most that may be sent after a burst's last frame."""
-        return 0
-
-    @property
-    def spectrogram_symbols(self) -> int:
-        """How much of a burst's opening is worth a spectrogram."""
-        return 0
 
     @property
     def wanted_trial_frames(self) -> int:
@@ -211,6 +212,24 @@ class Modem(ABC):
         return self.frame_symbol_rate_hz * self.samples_per_symbol
 
     @property
+    def code_rate(self) -> float:
+        return self.payload.size / self.fec.coded_size(self.payload.size) if self.fec else 1.0
+
+    @property
+    def hop_offsets_hz(self) -> list[float]:
+        return self.hopping.offsets_hz.tolist() if self.hopping else []
+
+    @property
+    def hit_s(self) -> float:
+        """How long interference that comes and goes lasts at a time."""
+        return self.hopping.dwell / self.symbol_rate_hz if self.hopping else PACKET_S
+
+    @property
+    def frame_jitter(self) -> int:
+        """By how many symbols a frame may start before its mean time."""
+        return max(self.hopping.dwell - self.hopping.capacity, 0) if self.hopping else 0
+
+    @property
     def data_rate_bps(self) -> float:
         """The rate that Eb is taken at."""
         return self.symbol_rate_hz * self.data_bits_per_symbol
@@ -250,3 +269,43 @@ class Modem(ABC):
 
     def burst_samples(self, burst: Burst) -> int:
         return (burst.lead + self.air_symbols(burst.frames) + burst.tail) * self.samples_per_symbol
+
+
+def _inner(name: str) -> Any:
+    return property(attrgetter(f"inner.{name}"))
+
+
+@dataclass(frozen=True)
+class Wrapped(Modem):
+    """A modem that is made of another, and is like it in all that a subclass does not override."""
+
+    inner: Modem
+
+    has_ideal_receiver = _inner("has_ideal_receiver")
+    suits_long_trials = _inner("suits_long_trials")
+    data_bits_per_symbol = _inner("data_bits_per_symbol")
+    bandwidth_hz = _inner("bandwidth_hz")
+    frame_symbols = _inner("frame_symbols")
+    frame_symbol_rate_hz = _inner("frame_symbol_rate_hz")
+    payload_s = _inner("payload_s")
+    receive_antennas = _inner("receive_antennas")
+    receive_filter = _inner("receive_filter")
+    modulation_as_interferer = _inner("modulation_as_interferer")
+    reach = _inner("reach")
+    wanted_trial_frames = _inner("wanted_trial_frames")
+    air_symbols = _inner("air_symbols")
+    first_symbol_sample = _inner("first_symbol_sample")
+    wrapped_theory = _inner("wrapped_theory")
+    limits = _inner("limits")
+    metering = _inner("metering")
+
+    @classmethod
+    def around(cls, inner: Modem, **changes: Any) -> Self:
+        return cls(inner=inner, **{each.name: getattr(inner, each.name) for each in fields(Modem)} | changes)
+
+    def theory(self, conditions: Conditions) -> Theory | None:
+        return self.wrapped_theory(self, conditions)
+
+    def with_channels_scaled(self, factor: float) -> Modem:
+        hopping = self.hopping and replace(self.hopping, spacing_hz=factor * self.hopping.spacing_hz)
+        return replace(self, inner=self.inner.with_channels_scaled(factor), hopping=hopping)

@@ -1,8 +1,8 @@
 """Modems by name, with the plan keys that each brings."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Annotated, TypeVar
 
 from pydantic import BeforeValidator as Check
@@ -13,8 +13,9 @@ from ..keys import units
 from ..keys.fields import OneOf, Ranged, Table, Whole, refuse_any
 from ..keys.kinds import Duration
 from ..registries import load_members
+from ..signal.payload import Payload
+from .keys import PayloadKeys, build_payload
 from .modem import Modem
-from .payload_keys import PayloadKeys
 
 MOST_SAMPLES_PER_SYMBOL = 256
 MOST_FRAME_SAMPLES = 5_000_000
@@ -31,7 +32,7 @@ class ModemKeys(Table):
     modulation: Annotated[str, Check(lambda name: OneOf(modulation_names())(name))] | None = None
     bit_rate_bps: Annotated[float, Check(Ranged(units.BIT_RATE, 1, 1e9))] = Field(alias="bit_rate")
     samples_per_symbol: Annotated[int, Check(Whole(2, MOST_SAMPLES_PER_SYMBOL))] | None = None
-    spreading: Annotated[str, Check(lambda name: OneOf(["none", *wrappers()])(name))] | None = None
+    spreading: Annotated[str, Check(lambda name: OneOf(["none", *_spreadings()])(name))] | None = None
     receiver: Annotated[str, Check(OneOf(["tracking", "ideal"]))] = Field("tracking", exclude=True)
     implementation_loss_db: Annotated[float, Check(Ranged(units.DECIBELS, 0, 60))] = Field(
         0.0, alias="implementation_loss", exclude=True
@@ -55,14 +56,22 @@ class Settings:
     """A point's modem tables. `settings[SomeKeys]` gives the one that holds those keys."""
 
     tables: tuple[Table, ...]
+    carried: Payload | None = None
+    """What a wrapper gives the modem to send, in place of the plan's payload."""
+
+    @property
+    def payload(self) -> Payload:
+        return self.carried or build_payload(self[PayloadKeys])
 
     def __getitem__(self, keys: type[Keys]) -> Keys:
         return next(table for table in self.tables if isinstance(table, keys))
 
     def changed(self, keys: type[Table], **values: object) -> "Settings":
-        return Settings(
-            tuple(each.model_copy(update=values) if isinstance(each, keys) else each for each in self.tables)
-        )
+        tables = tuple(each.model_copy(update=values) if isinstance(each, keys) else each for each in self.tables)
+        return replace(self, tables=tables)
+
+
+Build = Callable[[Settings], Modem]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +79,7 @@ class Family:
     """Modems that one function builds. Their `names` are values of modem.modulation; None stands for no value."""
 
     names: Collection[str | None]
-    build: Callable[[Settings], Modem]
+    build: Build
     keys: tuple[type[Table], ...] = ()
     layout: str | None = None
     """If set, it builds those names for this value of frame.layout alone."""
@@ -78,18 +87,20 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Wrapper:
-    """Makes one modem of another, as spreading does. It has a table of its own, named as it is."""
+    """Makes one modem of any other, as coding, spreading and hopping do. `wrap` is given what builds the inner one."""
 
     keys: type[Table]
     is_set: Callable[[Settings], bool]
-    wrap: Callable[[Modem, Settings], Modem]
+    wrap: Callable[[Build, Settings], Modem]
+    spreading: str | None = None
+    """The value of modem.spreading that chooses it, if it spreads the spectrum."""
 
 
-Enclose = Callable[[Callable[[Settings], Modem] | None, Settings], Modem]
+Enclose = Callable[[Build | None, Settings], Modem]
 """Takes what builds the modem that the plan names, if it names one."""
 
 _FAMILIES: list[Family] = []
-_WRAPPERS: dict[str, Wrapper] = {}
+_WRAPPERS: list[Wrapper] = []
 _ENCLOSURES: dict[type[Table], Enclose] = {}
 
 
@@ -98,7 +109,7 @@ def register_modem(family: Family) -> None:
 
 
 def register_wrapper(wrapper: Wrapper) -> None:
-    _WRAPPERS[wrapper.keys.TABLE] = wrapper
+    _WRAPPERS.append(wrapper)
 
 
 def register_enclosure(keys: type[Table], enclose: Enclose) -> None:
@@ -108,12 +119,24 @@ def register_enclosure(keys: type[Table], enclose: Enclose) -> None:
 
 def families() -> list[Family]:
     load_members(__package__, "modem")
-    return _FAMILIES
+    return sorted(_FAMILIES, key=lambda family: None not in family.names)
 
 
-def wrappers() -> dict[str, Wrapper]:
+def wrappers() -> list[Wrapper]:
+    """The innermost first."""
     load_members(__package__, "modem")
-    return dict(sorted(_WRAPPERS.items()))
+    return sorted(_WRAPPERS, key=lambda each: (not each.spreading, each.spreading))
+
+
+def _spreadings() -> dict[str, Wrapper]:
+    return {each.spreading: each for each in wrappers() if each.spreading}
+
+
+def wrappable(modem: Modem, key: str, settings: Settings) -> Modem:
+    """The modem, if the wrapper that `key` sets can take it."""
+    refuse_any({key: modem.continuous}, 'needs frame.layout = "framed"')
+    refuse_any({key: modem.is_standard}, f"is no part of {settings[ModemKeys].modulation}")
+    return modem
 
 
 def modulation_names() -> list[str]:
@@ -121,7 +144,7 @@ def modulation_names() -> list[str]:
 
 
 def registered_keys() -> tuple[type[Table], ...]:
-    own = [keys for family in families() for keys in family.keys] + [each.keys for each in wrappers().values()]
+    own = [keys for family in families() for keys in family.keys] + [each.keys for each in wrappers()]
     return tuple(dict.fromkeys([ModemKeys, PayloadKeys, LayoutKeys, *own, *_ENCLOSURES]))
 
 
@@ -157,13 +180,13 @@ def build_modem(settings: Settings) -> Modem:
 def _named_modem(settings: Settings) -> Modem:
     chosen = settings[ModemKeys].spreading
     # It picks between the wrappers' tables, so that one sweep can compare them.
-    if chosen and chosen != "none" and not wrappers()[chosen].is_set(settings):
+    if chosen and chosen != "none" and not _spreadings()[chosen].is_set(settings):
         raise InputError(f"modem.spreading: is {chosen}, but the plan has no [{chosen}]")
-    modem = _family(settings).build(settings)
-    for name, wrapper in wrappers().items():
-        if chosen in {None, name} and wrapper.is_set(settings):
-            refuse_any({name: modem.continuous}, 'needs frame.layout = "framed"')
-            modem = wrapper.wrap(modem, settings)
+    build = _family(settings).build
+    for wrapper in wrappers():
+        if wrapper.is_set(settings) and (not wrapper.spreading or chosen in {None, wrapper.spreading}):
+            build = partial(wrapper.wrap, build)
+    modem = build(settings)
     if (samples := modem.air_symbols(1) * modem.samples_per_symbol * modem.receive_antennas) > MOST_FRAME_SAMPLES:
         raise InputError(
             f"frame.payload_size: a frame takes {samples:,} samples, over the limit of {MOST_FRAME_SAMPLES:,}; "

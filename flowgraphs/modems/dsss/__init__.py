@@ -1,1 +1,1 @@
-"""Spreading, code tracking and the rake."""
+"""The spreader and despreader round a modem that has none of its own."""

@@ -1,1 +1,1 @@
-"""Hopping and dehopping."""
+"""The hopper and dehopper round any framed modem."""

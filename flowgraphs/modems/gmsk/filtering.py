@@ -17,8 +17,8 @@ from ...dsp.decisions import combine
 from ...dsp.pulse_filter import PulseFilter
 from ...dsp.sections import Arrays, in_sections
 from ...streams import BUFFER_ITEMS
-from ..single_carrier.setup import Setup
-from ..single_carrier.timing import Correction, decision_correction
+from ...sync.setup import Setup
+from ...sync.timing import Correction, decision_correction
 from .sequence import Estimate
 
 _MOST_RETIMINGS = 3

@@ -11,15 +11,15 @@ from ....models.modems.gmsk.frame import GmskFrame
 from ....models.modems.gmsk.modem import GUARD_CHIPS
 from ....models.modems.gmsk.waveform import TRELLIS_REACH
 from ...counting.reception import Reception, antennas_of
-from ..dsss.transceiver import SpreadFrameFinder
-from ..single_carrier.detection import Presence
-from ..single_carrier.framing import FrameFinder
-from ..single_carrier.preamble_search import PreambleSearch
-from ..single_carrier.setup import Setup
-from ..single_carrier.timing import SymbolClock, preamble_correction, settled
+from ...dsp.decisions import combine
+from ...sync.detection import Presence
+from ...sync.frame_search import FrameFinder
+from ...sync.preamble_search import PreambleSearch
+from ...sync.setup import Setup
+from ...sync.spread_search import SpreadFrameFinder
+from ...sync.timing import SymbolClock, preamble_correction, settled
 from .filtering import channel_filtered, despread, read_at, retimed
-from .reception import frames_in
-from .sequence import estimate
+from .sequence import Estimate, estimate
 from .squaring import blind_correction, holds_signal
 
 _SETTLED = 0.06
@@ -83,3 +83,13 @@ class FramedDemodulator:
         positions = np.arange(len(known), dtype=np.int32)
         times, found = retimed(setup, branches, clock.times(positions), positions, estimator)
         return frames_in(frame, found, origin + times[frame.length * np.arange(len(certain))], certain)
+
+
+def frames_in(frame: GmskFrame, found: Estimate, starts: Reals, certain: Flags) -> Reception:
+    """`found` opens with the first of the frames."""
+    ratios, *measures = (
+        values[: len(starts) * frame.length].reshape(len(starts), -1)
+        for values in (found.ratios, *combine(found.received, found.gains), found.received[0])
+    )
+    llrs = ratios[:, frame.payload_span]
+    return Reception(starts, certain, (llrs < 0).astype(np.uint8), *measures, llrs=llrs)

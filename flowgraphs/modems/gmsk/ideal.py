@@ -1,22 +1,22 @@
 """The ideal receiver: the trellis, with the true timing, carrier and gain."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....arrays import Complexes, Integers
+from ....arrays import Complexes, Integers, Reals
 from ....models.modems.gmsk.modem import Gmsk
 from ....models.modems.gmsk.theory import overlaps
 from ....models.modems.gmsk.waveform import TRELLIS_REACH
-from ...counting.reception import Reception, antennas_of
-from ...dsp.mixing import mixed
-from ..single_carrier.ideal import IdealDemodulator, Tuned
+from ...counting.reception import Reception
+from ...dsp.decisions import combine
+from ...sync.ideal import IdealReceiver, Tuned
 from .filtering import despread, read_at, setup_for
-from .reception import frames_in
+from .framed import frames_in
 from .sequence import with_known_gains
 
 
-class IdealGmsk(IdealDemodulator):
+class IdealGmsk(IdealReceiver):
     _modem: Gmsk
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
@@ -24,13 +24,15 @@ class IdealGmsk(IdealDemodulator):
         # The last sign's pulse reaches beyond its frame.
         known = np.pad(np.tile(frame.known_bits, frames), (0, TRELLIS_REACH * (len(self._modem.code) == 1)))
         positions = np.arange(len(known), dtype=np.int32)
-        tuned = self._tuned(capture, self._centred(capture, window), positions)
+        tuned = self._tuned(capture, window, positions)
         found = with_known_gains(*self._read(tuned, positions), known, frame.waveform.levels)
         yield frames_in(frame, found, tuned.times[: frames * frame.length : frame.length], np.ones(frames, bool))
 
-    def _centred(self, capture: int, window: Complexes) -> list[Complexes]:
-        cycles = self._truth.draws[capture][0].cycles_per_sample + self._scatter_cycles
-        return [mixed(samples, -cycles) for samples in antennas_of(window)]
+    def _detect_hops(self, tuned: Tuned, positions: Integers) -> tuple[Sequence[Complexes], Reals]:
+        frame = self._modem.frame
+        received, gains = (each.reshape(-1, *positions.shape) for each in self._read(tuned, positions.ravel()))
+        found = with_known_gains(received, gains, frame.known_bits, frame.waveform.levels)
+        return (*combine(received, gains), received[0]), found.ratios
 
     def _read(self, tuned: Tuned, positions: Integers) -> tuple[Complexes, Complexes]:
         """By antenna, the symbols and their gains. `positions` count symbols on the air from the burst's first."""

@@ -13,21 +13,21 @@ _AT_ONCE = 1 << 18
 
 
 class GmskModulator(Stage):
-    """Chips in, as `one` or its negative, or zero for silence; samples out, `DELAY_CHIPS` later.
+    """Chips in, as plus or minus one, or zero for silence; samples out, `DELAY_CHIPS` later.
 
     Ones stand on each side of a burst, so that its end bits are whole. The carrier rises and falls over the outer two.
     """
 
-    def __init__(self, bt: float, samples_per_chip: int, one: int = 1) -> None:
+    def __init__(self, bt: float, samples_per_chip: int) -> None:
         super().__init__("gmsk modulator", np.complex64, np.complex64)
-        self._bt, self._samples, self._one = bt, samples_per_chip, one
+        self._bt, self._samples = bt, samples_per_chip
         self._chips, self._signs = np.zeros(2 * DELAY_CHIPS, np.int8), np.ones(2 * SHAPING_REACH, np.int8)
         self._done = 0
 
     def process(self, chunk: Complexes) -> Iterator[Complexes]:
         at_once = max(_AT_ONCE // self._samples, 1)
         for start in range(0, len(chunk), at_once):
-            yield self._modulated(self._one * chunk[start : start + at_once].real.astype(np.int8))
+            yield self._modulated(chunk[start : start + at_once].real.astype(np.int8))
 
     def _modulated(self, new: Integers) -> Complexes:
         chips, count = np.concatenate([self._chips, new]), len(new)

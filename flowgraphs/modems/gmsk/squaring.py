@@ -9,14 +9,14 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from ....arrays import Complexes, Flags, Reals
+from ....models.modems.linear import CAPTURE_RANGE
 from ....models.modems.modem import CLOCK_RANGE
-from ....models.modems.single_carrier.modem import CAPTURE_RANGE
 from ...dsp.mixing import mixed
 from ...dsp.sections import Arrays, in_sections
 from ...streams import BUFFER_ITEMS
-from ..single_carrier.detection import detection_statistic
-from ..single_carrier.setup import Setup
-from ..single_carrier.timing import Correction, SymbolClock, likeliest_drift
+from ...sync.detection import detection_statistic
+from ...sync.setup import Setup
+from ...sync.timing import Correction, SymbolClock, likeliest_drift
 
 BLOCK = 16
 """Symbols over which the lines are taken to hold still."""

@@ -30,9 +30,10 @@ from ...counting.reception import Reception
 from ...counting.tally import Tally
 from ...dsp.mixing import mixed
 from ...dsp.pulse_filter import PulseFilter
+from ...sync.ideal import Truth
 from ..framer import Framer
 from ..packets import Header, PacketReader, PacketReception, PacketTransceiver, one_frame
-from ..transceiver import FrameDemodulator, Truth, register_transceiver
+from ..transceiver import FrameDemodulator, register_transceiver
 from .decoding import psdu_bits
 from .reader import OfdmReader, Tuning
 

@@ -1,21 +1,21 @@
 """Estimating carrier and gain for every symbol of frames that arrived back to back."""
 
 import bisect
+import cmath
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ....arrays import Complexes, Integers, Reals
-from ....models.modems.single_carrier.frame import Frame
-from ...dsp.decisions import combine, previous_symbols
+from ....models.signal.frame import Frame
+from ...dsp.decisions import combine, nearest_labels, previous_symbols
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import Observations
 from ...dsp.noise_level import is_uneven, noise_weights, weighted_feedback
 from ...dsp.phase_tracker import followed_decisions
 from ...dsp.sections import Arrays, in_sections
-from .detection import preamble_noise
-from .differential import carrier_turn
+from ...sync.detection import preamble_noise
 
 _ERRORS_WORTH_A_PASS = (0.015, 0.4)
 """Decisions are fed back once, and then twice, if the pilots' estimate adds these shares to the noise."""
@@ -144,3 +144,24 @@ def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Comp
         return [np.array(gains)]
 
     return in_sections(frame.length, _MOST_AT_ONCE, _OVERLAP, smoothed)[0].reshape(len(rows), -1)
+
+
+_PASSES = 2
+
+
+def carrier_turn(frame: Frame, rows: Complexes, points: Complexes) -> complex:
+    """The mean turn from symbol to symbol that preambles and decisions leave unexplained.
+
+    `rows` is by branch, frame and symbol, and `points` holds the phase steps.
+    """
+    products = np.sum(rows[..., 1:] * rows[..., :-1].conj(), axis=0)
+    # Single precision cannot tell points apart beside a gain that is far larger than they are.
+    products /= np.mean(np.abs(products)) + np.float32(1e-30)
+    known_steps = frame.preamble[1:] * frame.preamble[:-1].conj()
+    known = np.sum(products[:, : len(known_steps)] * known_steps.conj())
+    unknown = products.take(frame.data_positions - 1, axis=1).ravel()
+    turn = 1 + 0j
+    for _ in range(_PASSES):
+        steps = points.take(nearest_labels(unknown, np.full(len(unknown), turn, np.complex64), points))
+        turn = cmath.exp(1j * cmath.phase(known + np.sum(unknown * steps.conj())))
+    return turn

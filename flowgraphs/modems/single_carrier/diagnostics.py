@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ....arrays import Bits, Complexes, Integers, Reals
-from ....models.modems.single_carrier.frame import Frame
+from ....models.signal.frame import Frame
 from ...counting.reception import Reception
 from ...counting.tally import Tally
 from ...dsp.kernels import fast_kernel
-from .mapping import frame_symbols
+from ...dsp.mapping import frame_symbols
 
 f32 = np.float32
 

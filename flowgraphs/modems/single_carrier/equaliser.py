@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from ....arrays import Complexes, Integers, Reals
-from ....models.modems.single_carrier.frame import Frame
+from ....models.signal.frame import Frame
 from ...dsp.decisions import soft_symbols
 from ...dsp.gain_model import GainModel
 from ...dsp.gain_smoother import smooth_every_symbol
@@ -24,9 +24,9 @@ from ...dsp.mixing import mixed
 from ...dsp.mmse import apply_filters, cancel, design_filters, pad_for, uncertainty
 from ...dsp.noise_level import mean_power
 from ...dsp.sections import Arrays, in_sections
+from ...sync.detection import preamble_noise
+from ...sync.setup import Setup
 from .channel_tracking import known_in, pilot_observations, stacked
-from .detection import preamble_noise
-from .setup import Setup
 
 f32 = np.float32
 

@@ -1,83 +1,49 @@
-"""The ideal receiver. The emulator hands it the true timing, carrier and gain, so it has no loss of its own."""
+"""The ideal receiver of PSK and QAM, with an equaliser or a rake. It has no loss of its own."""
 
-import cmath
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ....arrays import Bits, Complexes, Integers, Reals
-from ....models.modems.single_carrier.modem import SingleCarrier
 from ....models.signal.pulse import raised_cosine
-from ...channel.draw import ChannelDraw
-from ...counting.reception import Reception, antennas_of
+from ....models.theory.diversity import worth_combining
+from ...counting.reception import Reception
 from ...dsp.decisions import combine, previous_symbols
-from ...dsp.mixing import mixed
-from ...dsp.sections import Arrays, in_sections
-from ..transceiver import Truth
-from .decoding import payload_bits
+from ...dsp.mapping import payload_bits
+from ...dsp.sections import in_sections
+from ...sync.ideal import SECTION, IdealReceiver, Tuned
+from ...sync.setup import Setup
 from .equaliser import equalise_with_true_taps, tap_lags
-from .setup import Setup
-
-SECTION = 1 << 14
-"""So many symbols of every path's gain are held at once."""
 
 
-@dataclass(frozen=True)
-class Tuned:
-    """One burst at zero frequency, with the truth of each of its symbols."""
-
-    antennas: list[Complexes]
-    times: Reals
-    draws: Sequence[ChannelDraw]
-    channels: Integers | None = None
-
-    def __getitem__(self, symbols: slice) -> "Tuned":
-        return Tuned(
-            self.antennas, self.times[symbols], self.draws, None if self.channels is None else self.channels[symbols]
-        )
-
-
-class IdealDemodulator:
-    def __init__(self, modem: SingleCarrier, truth: Truth) -> None:
-        self._modem, self._truth, self._channel = modem, truth, truth.draws[0][0].channel
-        fading = self._channel.fading
-        self._setup = Setup.of(modem, modem.sample_rate_hz, fading)
-        self._scatter_cycles = fading.mean_doppler_hz / modem.sample_rate_hz if fading.scattered_power else 0.0
-        self._speed = 1 + self._channel.clock_offset
-        # Each path's delay after the mean, in chips.
-        self._lateness = np.array([tap.delay_s - fading.mean_delay_s for tap in fading.taps]) * modem.chip_rate_hz
+class IdealDemodulator(IdealReceiver):
+    @cached_property
+    def _setup(self) -> Setup:
+        return Setup.of(self._modem, self._modem.sample_rate_hz, self._channel.fading)
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
-        frame, draw = self._modem.frame, self._truth.draws[capture][0]
-        shape = self._truth.burst.frames, frame.length
-        antennas = [mixed(each, -draw.cycles_per_sample - self._scatter_cycles) for each in antennas_of(window)]
-        tuned = self._tuned(capture, antennas, np.arange(shape[0] * shape[1]))
-        symbols, gains, metered = self._symbols(tuned)
+        frames, length = self._truth.burst.frames, self._modem.frame.length
+        tuned = self._tuned(capture, window, np.arange(frames * length))
+        symbols, gains, metered = (each.reshape(frames, length) for each in self._symbols(tuned))
         yield Reception(
-            tuned.times[:: frame.length],
-            np.ones(shape[0], bool),
-            self._bits(tuned, symbols, gains),
-            *(None if each is None else each.reshape(shape) for each in (symbols, gains, metered, tuned.channels)),
+            tuned.times[::length], np.ones(frames, bool), self._bits(symbols, gains), symbols, gains, metered
         )
 
-    def _delay(self, capture: int) -> float:
-        return self._truth.draws[capture][0].delay + self._channel.fading.mean_delay_s * self._modem.sample_rate_hz
-
-    def _tuned(self, capture: int, antennas: list[Complexes], positions: Integers) -> Tuned:
-        sent = self._modem.first_symbol_sample(self._truth.burst) + self._modem.samples_per_symbol * positions
-        return Tuned(antennas, (sent + self._delay(capture)) / self._speed, self._truth.draws[capture])
-
-    def _paths(self, tuned: Tuned) -> Complexes:
-        """Gains by antenna, path and symbol."""
-        return np.array([self._path_gains(draw, tuned.times) for draw in tuned.draws])
+    def _detect_hops(self, tuned: Tuned, positions: Integers) -> tuple[Sequence[Complexes], None]:
+        return [each.reshape(positions.shape) for each in self._symbols(tuned)], None
 
     def _symbols(self, tuned: Tuned) -> tuple[Complexes, Complexes, Complexes]:
         """What is decided on, its gains, and what the SNR is measured on."""
         setup, power = self._setup, tuned.draws[0].amplitude ** 2
+        if setup.rake:
+            symbols, gains, metered = in_sections(
+                len(tuned.times), SECTION, 1, lambda part: self._combined(tuned[part])
+            )
+            return symbols, gains, metered
         received = np.array([setup.matched.read(samples, tuned.times) for samples in tuned.antennas])
         if setup.frame.modulation.differential:
-            return *combine(received, self._previous(tuned, received)), received[0]
+            return *combine(received, previous_symbols(received)), received[0]
         noise = self._channel.noise_power / self._modem.samples_per_symbol + 1e-6 * power
         if setup.should_equalise(1 / (noise / power + setup.echo_interference)):
             pulses = raised_cosine(tap_lags(setup)[:, None] - self._lateness, setup.rolloff)
@@ -85,24 +51,33 @@ class IdealDemodulator:
             return *equalised, received[0]
         return *combine(received, self._through(raised_cosine(self._lateness, setup.rolloff), tuned)), received[0]
 
-    def _through(self, weights: Reals, tuned: Tuned) -> Complexes:
-        """Sums of the paths' gains: by antenna, any rows of `weights`, and symbol."""
-
-        def work(part: slice) -> Arrays:
-            return [np.einsum("...p,apn->a...n", weights, self._paths(tuned[part])).astype(np.complex64)]
-
-        return in_sections(len(tuned.times), SECTION, 0, work)[0]
-
-    def _previous(self, tuned: Tuned, received: Complexes) -> Complexes:
-        """What each symbol steps from."""
-        return previous_symbols(received)
-
-    def _bits(self, tuned: Tuned, symbols: Complexes, gains: Complexes) -> Bits:
+    def _bits(self, symbols: Complexes, gains: Complexes) -> Bits:
         return payload_bits(self._modem.frame, symbols, gains)
 
-    def _path_gains(self, draw: ChannelDraw, times: Reals) -> Complexes:
-        """By path and symbol."""
-        paths = np.array([gain.at(times) for gain in draw.gains]) if draw.gains else np.ones((1, len(times)), complex)
-        if self._scatter_cycles:
-            paths *= np.exp(-2j * np.pi * self._scatter_cycles * times)
-        return paths * cmath.rect(draw.amplitude, draw.phase)
+    def _combined(self, tuned: Tuned) -> tuple[Complexes, Complexes, Complexes]:
+        antennas, paths = tuned.antennas, self._paths(tuned)
+        if self._setup.frame.modulation.differential:
+            modes = np.concatenate([self._modes @ self._fingers(samples, tuned.times) for samples in antennas])
+            return *combine(modes, previous_symbols(modes)), self._rake(antennas[:1], paths[:1], tuned.times)[0]
+        symbols, gains = self._rake(antennas, paths, tuned.times)
+        return symbols, gains, self._rake(antennas[:1], paths[:1], tuned.times)[0] if len(antennas) > 1 else symbols
+
+    def _fingers(self, samples: Complexes, times: Reals) -> Complexes:
+        return self._setup.matched.read(samples, times + self._modem.samples_per_chip * self._lateness[:, None])
+
+    @cached_property
+    def _modes(self) -> Reals:
+        """Rows that mix a finger on every path into branches of independent fading and noise, as many as help."""
+        channel, spread = self._channel, np.sqrt([tap.power for tap in self._channel.fading.taps])
+        overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
+        powers, modes = (each[..., ::-1] for each in np.linalg.eigh(spread[:, None] * overlap * spread))
+        noise = channel.noise_power / self._modem.samples_per_symbol / channel.signal_power
+        count = int(worth_combining(powers[None] / (noise + 1e-12))[0])
+        return (modes[:, :count].T * spread / np.sqrt(powers[:count, None])).astype(np.float32)
+
+    def _rake(self, antennas: list[Complexes], paths: Complexes, times: Reals) -> tuple[Complexes, Complexes]:
+        """A finger on every path, which makes the filter matched to the whole channel (Price and Green, 1958)."""
+        fingers = np.array([self._fingers(samples, times) for samples in antennas])
+        overlap = raised_cosine(self._lateness[:, None] - self._lateness, self._setup.rolloff)
+        gains = np.sqrt(np.einsum("apn,pq,aqn->n", paths.conj(), overlap, paths).real)
+        return (np.sum(paths.conj() * fingers, axis=(0, 1)) / gains).astype(np.complex64), gains.astype(np.complex64)

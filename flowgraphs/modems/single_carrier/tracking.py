@@ -8,15 +8,15 @@ import numpy as np
 from ....arrays import Complexes
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine, nearest_labels
+from ...dsp.mapping import decided_symbols, payload_bits
 from ...dsp.sections import Arrays, in_sections
+from ...sync.detection import Presence
+from ...sync.frame_search import FrameFinder, Run
+from ...sync.setup import Setup
+from ...sync.spread_search import SpreadFrameFinder
+from ...sync.timing import SymbolClock, decision_correction
 from .channel_tracking import Tracked, pilot_gains, stacked, track_gains
-from .decoding import payload_bits
-from .detection import Presence
 from .equaliser import equalise
-from .framing import FrameFinder, Run
-from .mapping import decided_symbols
-from .setup import Setup
-from .timing import SymbolClock, decision_correction
 
 _MOST_RETIMINGS, _RAKE_SECTION = 3, 1 << 14
 _SNR_PER_PREAMBLE = 3
@@ -26,8 +26,8 @@ _HARMLESS_SPREAD = 0.05
 
 
 class TrackingDemodulator:
-    def __init__(self, setup: Setup, finder: type[FrameFinder] = FrameFinder) -> None:
-        self._setup, self._finder = setup, finder
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._finder = setup, SpreadFrameFinder if len(setup.code) > 1 else FrameFinder
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
         """Frames are found at once, and received as they are asked for."""

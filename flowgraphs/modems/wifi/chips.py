@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Complexes
-from ....models.modems.dsss.sequences import BARKER_11
 from ....models.modems.modem import CLOCK_RANGE
 from ....models.modems.wifi.frames import EQUALISER_REACH
+from ....models.signal.sequences import BARKER_11
 from ...dsp.mixing import mixed
 from ...dsp.pulse_filter import PulseFilter
 

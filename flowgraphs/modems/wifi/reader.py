@@ -7,7 +7,6 @@ import numpy as np
 
 from ....arrays import Complexes
 from ....models.modems.modem import CLOCK_RANGE
-from ....models.modems.single_carrier.modem import SingleCarrier
 from ....models.modems.wifi.frames import (
     BITS_PER_SYMBOL,
     CERTAIN,
@@ -20,6 +19,7 @@ from ....models.modems.wifi.frames import (
     read_header,
     stepped_bits,
 )
+from ....models.modems.wifi.modem import Wifi
 from ....models.modems.wifi.psdu import checksum_holds
 from ....models.signal.pulse import half_span
 from ...dsp.pulse_filter import PulseFilter
@@ -34,7 +34,7 @@ _SLACK = 4
 
 
 class WifiReader(PacketReader):
-    def __init__(self, modem: SingleCarrier, sample_rate_hz: float, expected: BarkerFrame | None) -> None:
+    def __init__(self, modem: Wifi, sample_rate_hz: float, expected: BarkerFrame | None) -> None:
         self._modem, self._step, self._expected = modem, sample_rate_hz / CHIP_RATE_HZ, expected
         rolloff = modem.rolloff
         # The filter must fit within the sample rate. At one sample a chip it only interpolates.

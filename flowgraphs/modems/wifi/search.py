@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Bits, Complexes, Reals
-from ....models.modems.dsss.sequences import BARKER_11
 from ....models.modems.wifi.frames import LIKELY, scramble, synchronisation
 from ....models.modems.wifi.psdu import low_bit_first
+from ....models.signal.sequences import BARKER_11
 
 PHASES = 2 * len(BARKER_11)
 """The search takes a sample every half chip."""

@@ -2,24 +2,25 @@
 
 from dataclasses import replace
 from functools import lru_cache
-
-import numpy as np
+from typing import TypeVar
 
 from ....arrays import Bits, Complexes, Integers
-from ....models.modems.single_carrier.frame import Frame
 from ....models.modems.wifi.frames import CHIP_RATE_HZ, BarkerFrame, CckFrame, wifi_frame
-from ....models.modems.wifi.modem import Barker, Cck
+from ....models.modems.wifi.modem import Barker, Cck, Wifi
 from ....models.propagation.fading import Fading
+from ....models.signal.frame import Frame
 from ...counting.reception import Reception
 from ...counting.tally import Tally
-from ..dsss.transceiver import DsssTransceiver
+from ...sync.ideal import IdealReceiver, Truth
 from ..packets import PacketReader, PacketReception, PacketTransceiver
 from ..single_carrier.diagnostics import diagnose
-from ..single_carrier.ideal import IdealDemodulator, Tuned
-from ..single_carrier.transceiver import Carrier, SingleCarrierTransceiver
-from ..transceiver import FrameDemodulator, Truth, register_transceiver
+from ..single_carrier.ideal import IdealDemodulator
+from ..single_carrier.transceiver import SingleCarrierTransceiver
+from ..transceiver import equalised, register_transceiver
 from .cck import cck_bits
 from .reader import WifiReader
+
+AnyWifi = TypeVar("AnyWifi", bound=Wifi)
 
 
 @lru_cache(maxsize=32)
@@ -28,7 +29,7 @@ def _frame_read(planned: BarkerFrame, rate_bps: int, short: int, seed: int, serv
     return replace(frame, short=bool(short), seed=seed, service=service)
 
 
-class _WifiTransceiver(PacketTransceiver[Carrier]):
+class _WifiTransceiver(PacketTransceiver[AnyWifi], SingleCarrierTransceiver[AnyWifi]):
     @property
     def lowest_sample_rate_hz(self) -> float:
         return CHIP_RATE_HZ
@@ -52,26 +53,19 @@ class _WifiTransceiver(PacketTransceiver[Carrier]):
         return replace(tally, noise_gain=tally.noise_gain / scale, **noises)
 
     def equalised(self, reception: Reception) -> Complexes:
-        assert reception.symbols is not None and reception.gains is not None
-        positions = self._frame(reception).data_positions
-        symbols, gains = reception.symbols[:, positions], reception.gains[:, positions]
-        return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0).ravel()
-
-
-class BarkerTransceiver(_WifiTransceiver[Barker], DsssTransceiver):
-    pass
+        return equalised(reception, self._frame(reception))
 
 
 class _IdealCck(IdealDemodulator):
-    def _bits(self, tuned: Tuned, symbols: Complexes, gains: Complexes) -> Bits:
+    def _bits(self, symbols: Complexes, gains: Complexes) -> Bits:
         assert isinstance(self._modem.frame, CckFrame)
         return cck_bits(self._modem.frame, symbols, gains)
 
 
-class CckTransceiver(_WifiTransceiver[Cck], SingleCarrierTransceiver[Cck]):
-    def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
+class CckTransceiver(_WifiTransceiver[Cck]):
+    def ideal_demodulator(self, truth: Truth) -> IdealReceiver:
         return _IdealCck(self.modem, truth)
 
 
-register_transceiver(Barker, BarkerTransceiver)
+register_transceiver(Barker, _WifiTransceiver)
 register_transceiver(Cck, CckTransceiver)

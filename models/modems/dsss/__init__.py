@@ -1,1 +1,1 @@
-"""Direct-sequence spreading of a single-carrier modem."""
+"""Direct-sequence spreading of any framed modem."""

@@ -1,16 +1,26 @@
-"""Direct-sequence spreading: every symbol is multiplied by one period of a code."""
+"""Direct-sequence spreading: every symbol is multiplied by one period of a code.
 
+A `LinearModem` despreads in its own matched filter, which lets it use a rake. Any other modem's signal is multiplied by
+MSK chips. Their envelope is constant, so despreading gives back exactly what that modem sent.
+"""
+
+import math
 from dataclasses import dataclass, replace
-from typing import Annotated, Protocol, runtime_checkable
+from typing import Annotated
 
+import numpy as np
 from pydantic import BeforeValidator as Check
 
+from ....arrays import Complexes, Reals
 from ...keys.fields import OneOf, Table
-from ...propagation.fading import Fading
-from ..modem import Metering, Modem
-from ..registry import Settings, Wrapper, register_wrapper
-from ..single_carrier.modem import SingleCarrier, wrappable
-from .sequences import SEQUENCES, Chips
+from ...signal.sequences import SEQUENCES
+from ...theory.interference import ReceiveFilter
+from ..linear import LinearModem
+from ..modem import Modem, Wrapped
+from ..registry import Build, Settings, Wrapper, register_wrapper, wrappable
+
+_MSK_BANDWIDTH = 1.5
+"""In chip rates: the main lobe, which holds 99.5% of the power."""
 
 
 class DsssKeys(Table):
@@ -19,29 +29,30 @@ class DsssKeys(Table):
     code: Annotated[str, Check(OneOf(["none", *SEQUENCES]))] = "none"
 
 
-@runtime_checkable
-class SpreadsItself(Protocol):
-    """A modem that has its own way to take a spreading code."""
+@dataclass(frozen=True)
+class SpreadModem(Wrapped):
+    has_ideal_receiver = suits_long_trials = False
 
-    def spread(self, code: Chips, settings: Settings) -> Modem: ...
+    @property
+    def bandwidth_hz(self) -> float:
+        return _MSK_BANDWIDTH * len(self.code) * self.frame_symbol_rate_hz + self.inner.bandwidth_hz
 
+    @property
+    def receive_filter(self) -> ReceiveFilter:
+        return ReceiveFilter(self.symbol_rate_hz, len(self.code) * self.symbol_rate_hz, _MSK_BANDWIDTH - 1, self.code)
 
-@dataclass(frozen=True, kw_only=True)
-class Dsss(SingleCarrier):
-    def rakes(self, fading: Fading) -> bool:
-        return len(fading.taps) > 1 and self.frame.pilot_spacing > 0
-
-    def metering(self, fading: Fading) -> Metering:
-        # A despreader leaves out the echoes that it has no finger on.
-        return replace(super().metering(fading), sampled_share=1.0, misses_echoes=len(fading.taps) > 1)
-
-
-def _spread(modem: Modem, settings: Settings) -> Modem:
-    code = SEQUENCES[settings[DsssKeys].code]()
-    if isinstance(modem, SpreadsItself):
-        return modem.spread(code, settings)
-    spread = Dsss(**vars(wrappable(modem, "dsss.code", settings)))
-    return replace(spread, code=code, samples_per_symbol=modem.samples_per_symbol * len(code), equaliser=False)
+    def chips_at(self, symbols: Reals) -> Complexes:
+        """The spreading waveform at these times, in symbols. It repeats every symbol."""
+        phases = np.pi / 2 * np.cumsum([0, *np.multiply(self.code, np.roll(self.code, 1))])
+        phases -= np.linspace(0, math.remainder(phases[-1], 2 * np.pi), len(phases))
+        return np.exp(1j * np.interp(symbols % 1, np.linspace(0, 1, len(phases)), phases)).astype(np.complex64)
 
 
-register_wrapper(Wrapper(DsssKeys, lambda settings: settings[DsssKeys].code != "none", _spread))
+def _wrap(build: Build, settings: Settings) -> Modem:
+    modem, code = wrappable(build(settings), "dsss.code", settings), SEQUENCES[settings[DsssKeys].code]()
+    if isinstance(modem, LinearModem):
+        return modem.spread(code)
+    return SpreadModem.around(replace(modem, samples_per_symbol=modem.samples_per_symbol * len(code)), code=code)
+
+
+register_wrapper(Wrapper(DsssKeys, lambda settings: settings[DsssKeys].code != "none", _wrap, "dsss"))

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -18,8 +17,7 @@ from ...signal.prbs import Prbs
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
 from ..modem import Burst, Conditions, Metering, Modem
-from ..payload_keys import PayloadKeys, build_payload
-from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, ModemKeys, Settings, register_enclosure
+from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Build, ModemKeys, Settings, register_enclosure
 
 BUILT_IN = "built-in"
 _FLAT_SHARE = 0.8
@@ -153,13 +151,13 @@ class External(Modem):
         return own + [framed] * (len(self.ends) == 1 and not self.own.continuous)
 
 
-def _enclose(build_own: Callable[[Settings], Modem] | None, settings: Settings) -> Modem:
+def _enclose(build_own: Build | None, settings: Settings) -> Modem:
     # A plan's table is of a class made at run time, which could not be sent to a worker.
     keys, modem = ExternalKeys.model_construct(**vars(settings[ExternalKeys])), settings[ModemKeys]
     # Someone else's receiver is held to the textbook, and not to what railber's own is expected to lose.
     textbook = settings.changed(ModemKeys, receiver="ideal")
     own = build_own(settings if keys.receiver == BUILT_IN else textbook) if build_own else None
-    payload = own.payload if own else build_payload(settings[PayloadKeys])
+    payload = own.payload if own else settings.payload
     symbol_rate_hz = own.symbol_rate_hz if own else modem.bit_rate_bps
     commands = {keys.transmitter, keys.receiver} - {BUILT_IN}
     refuse_any(

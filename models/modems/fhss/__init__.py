@@ -1,1 +1,1 @@
-"""Frequency hopping of a single-carrier modem."""
+"""Frequency hopping of any framed modem."""

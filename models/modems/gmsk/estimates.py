@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....arrays import Reals
+from ...signal.modulation import MODULATIONS
 from ...theory.ber import BerCurve
 from ...theory.detectors import Detector
 from ...theory.link_theory import StatedError, Theory
 from ...theory.losses import Lossy
-from ..single_carrier.estimates import Link
+from ..decoded_theory import ModemInChannel
 from .theory import CodedSequence, InNoise, SequenceDetector, share_in_step
 from .waveform import Waveform
 
 _LEAST_DESPREAD_SHARE = 0.93
 """With no rake, echoes that take more than 0.3 dB from the despreader leave it with no theory."""
-_SHORTEST_CODED_PAYLOAD = 64
 _STILL_CYCLES = 0.3
 """Fading that turns through less than this in a burst holds still for the receiver's timing."""
 # These three are measured, by benchmarks/gmsk.py.
@@ -37,33 +37,31 @@ class _Shortfall:
         return -10 * np.log10(10 ** (-snr_db / 10) + self.echoes) - self.loss_db
 
 
-def theory_of(link: Link, waveform: Waveform) -> Theory | None:
-    """`link` says how interference and hops meet a decoder, which is the same behind any modulation."""
-    modem, fec, fading, spread = link.modem, link.frame.fec, link.conditions.fading, len(waveform.code) > 1
+def theory_of(link: ModemInChannel, waveform: Waveform, tracks: bool) -> Theory | None:
+    """The theory of GMSK with this waveform, for the tracking receiver or else the ideal one."""
+    modem, fec, fading, spread = link.modem, link.modem.fec, link.conditions.fading, len(waveform.code) > 1
     has_echoes, in_noise = len(fading.taps) > 1, fec and fec.in_noise()
     in_step = share_in_step(waveform, fading, modem.receive_filter.chip_rate_hz) if has_echoes else 1.0
     if (spread and in_step < _LEAST_DESPREAD_SHARE) or (fec and not in_noise):
         return None
-    basics, antennas = (fading, modem.symbol_rate_hz, link.frame.modulation), modem.receive_antennas
-    states, worst_case = link._interference()
+    basics, antennas = (fading, modem.symbol_rate_hz, MODULATIONS["bpsk"]), modem.receive_antennas
+    states, worst_case = link.interference()
     detector: Detector = SequenceDetector(*basics, InNoise(waveform), antennas)
     loss_db, error = 0.0, None
     if in_noise:
         detector = CodedSequence(
-            *basics, in_noise, link.frame.code_rate, link._coded_s, antennas, hops=link._hops, waveform=waveform
+            *basics, in_noise, modem.code_rate, modem.payload_s, antennas, hops=link.hops, waveform=waveform
         )
-        cycles = link.tracks * fading.doppler_hz * link._coded_s
+        cycles = tracks * fading.doppler_hz * modem.payload_s
         loss_db = _PILOTLESS_LOSS_DB * fading.scattered_power * cycles / (cycles + _HALF_LOSS_CYCLES) / antennas**0.5
         error = StatedError(0.7, 1.0) if fading.scattered_power else StatedError(0.3, 0.5)
         if link.conditions.interferers:
             error = replace(error, better_db=error.better_db + 1, worse_db=error.worse_db + 0.5)
-        if modem.payload.size < _SHORTEST_CODED_PAYLOAD:
-            worst_case = "so short a frame decodes better than the long one that is predicted"
     if has_echoes:
         error = StatedError(1.5, 2.0, 2.5, floor_cause="delay spread sets")
-        if link.tracks and fading.doppler_hz * modem.trial_frames * modem.frame_duration_s < _STILL_CYCLES:
+        if tracks and fading.doppler_hz * modem.trial_frames * modem.frame_duration_s < _STILL_CYCLES:
             worst_case = "the receiver times itself to echoes that hold still, so the true BER is lower than predicted"
-    echoes = max(1 - in_step, 0) / in_step / len(waveform.code) * (1 if link.tracks else _IDEAL_ECHO_SHARE)
+    echoes = max(1 - in_step, 0) / in_step / len(waveform.code) * (1 if tracks else _IDEAL_ECHO_SHARE)
     if echoes or loss_db:
         detector = Lossy(*basics, detector, (_Shortfall(loss_db, echoes),))
     return Theory(BerCurve(detector, modem.data_bits_per_symbol, states), worst_case=worst_case, error=error)

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Bits, Complexes, Integers
+from ...signal.frame import Frame
 from ...signal.payload import parse_bits
 from ...signal.prbs import Prbs
-from ..dsss.sequences import m_sequence
-from ..single_carrier.frame import Frame
+from ...signal.sequences import m_sequence
 from .waveform import Waveform, turns_at
 
 _FILLER = Prbs(7, 6)
@@ -58,7 +58,7 @@ class GmskFrame(Frame):
     def sent_bits(self, payload_bits: Bits) -> Integers:
         """Whole frames as plus and minus one, from rows of payload."""
         frames = np.tile(self.known_bits, (len(payload_bits), 1))
-        frames[:, self.payload_span] = as_signs(self.encode(payload_bits))
+        frames[:, self.payload_span] = as_signs(payload_bits)
         return frames
 
     @property

@@ -1,45 +1,30 @@
 """The GMSK modem: its keys, its timing, its theory and its limits."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator as Check
 
 from ....errors import InputError
-from ...codes.code import codes
 from ...keys import units
 from ...keys.fields import Ranged, Table, refuse_any
 from ...propagation.fading import Fading
-from ...signal.messages import SLOTS_S
+from ...signal.hopping import SYNC_SYMBOLS
 from ...signal.modulation import MODULATIONS
-from ...signal.prbs import Prbs
+from ...signal.payload import Payload
 from ...signal.pulse import half_span
+from ...signal.sequences import Chips, m_sequence
 from ...theory.interference import ReceiveFilter
 from ...theory.link_theory import Theory
-from ..continuous.modem import Continuous
-from ..dsss.sequences import Chips
-from ..fhss.hops import Hopping
-from ..fhss.modem import Fhss
+from ..continuous import Continuous
+from ..decoded_theory import ModemInChannel
+from ..keys import CarrierKeys, FramingKeys
+from ..linear import CAPTURE_RANGE, LinearModem, in_slot
 from ..modem import Burst, Conditions, Metering, Modem
-from ..payload_keys import PayloadKeys, build_payload
-from ..registry import (
-    DEFAULT_SAMPLES_PER_SYMBOL,
-    MOST_FRAME_SAMPLES,
-    Family,
-    LayoutKeys,
-    ModemKeys,
-    Settings,
-    register_modem,
-    wrappers,
-)
-from ..single_carrier.estimates import Link
-from ..single_carrier.frame import Frame
-from ..single_carrier.keys import CarrierKeys, FramingKeys
-from ..single_carrier.modem import CAPTURE_RANGE, SingleCarrier
+from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, LayoutKeys, ModemKeys, Settings, register_modem
 from .estimates import theory_of
 from .frame import GmskFrame, sync_word
-from .hopping import GmskHopping
 from .waveform import FILTER_ROLLOFF, SHAPING_REACH, Waveform
 
 NAME = "gmsk"
@@ -65,10 +50,12 @@ class GmskKeys(Table):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gmsk(SingleCarrier):
+class Gmsk(LinearModem):
     """Its receiver's filter makes it a linear modulation, near enough. `rolloff` is that filter's."""
 
     frame: GmskFrame
+
+    hops_carry_bits = True
 
     @property
     def waveform(self) -> Waveform:
@@ -89,8 +76,8 @@ class Gmsk(SingleCarrier):
         chips = burst.lead * len(self.code) + len(self.code) // 2 + DELAY_CHIPS
         return chips * self.samples_per_chip + self.samples_per_chip // 2
 
-    def theory(self, conditions: Conditions) -> Theory | None:
-        return theory_of(Link(self, self.frame, 0, conditions, self.tracks, False, False), self.waveform)
+    def wrapped_theory(self, outer: Modem, conditions: Conditions) -> Theory | None:
+        return theory_of(ModemInChannel(outer, conditions), self.waveform, self.tracks)
 
     def metering(self, fading: Fading) -> Metering:
         misses_echoes = len(self.code) > 1 and len(fading.taps) > 1
@@ -98,13 +85,9 @@ class Gmsk(SingleCarrier):
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         fading, rate_hz, spread = conditions.fading, self.symbol_rate_hz, len(self.code) > 1
-        offset_hz = conditions.frequency_offset_hz + fading.mean_doppler_hz
         range_hz = rate_hz * (_DESPREAD_RANGE if spread else CAPTURE_RANGE)
         slip = abs(conditions.clock_offset_ppm) * 1e-6 * len(self.frame.sync) * len(self.code)
-        limits = {
-            f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {range_hz:g} Hz": (
-                abs(offset_hz) > range_hz
-            ),
+        limits = conditions.carrier_limit(range_hz) | {
             f"below an SNR of {_FAINTEST_SNR_DB:g} dB the receiver loses the carrier": sinr_db < _FAINTEST_SNR_DB,
             f"with no pilots, the receiver follows Doppler only up to {_FASTEST_FADING * rate_hz:.3g} Hz": (
                 fading.scattered_power > 0 and fading.doppler_hz > _FASTEST_FADING * rate_hz
@@ -116,43 +99,20 @@ class Gmsk(SingleCarrier):
         }
         return [message for message, applies in limits.items() if applies]
 
-    def spread(self, code: Chips, settings: Settings) -> Modem:
-        frame = replace(self.frame, waveform=replace(self.waveform, code=code))
-        return replace(self, frame=frame, code=code, samples_per_symbol=self.samples_per_symbol * len(code))
+    def spread(self, code: Chips) -> LinearModem:
+        return replace(super().spread(code), frame=replace(self.frame, waveform=replace(self.waveform, code=code)))
 
-    def hopped(self, settings: Settings) -> Modem:
-        """It takes the hops that BPSK with no pilots would."""
-        frame = Frame(**{field.name: getattr(self.frame, field.name) for field in fields(Frame)})
-        linear = SingleCarrier(**{field.name: getattr(self, field.name) for field in fields(SingleCarrier)})
-        bpsk = wrappers()["fhss"].wrap(replace(linear, frame=frame), settings)
-        assert isinstance(bpsk, Fhss)
-        plan = {field.name: getattr(bpsk.hopping, field.name) for field in fields(Hopping)}
-        hopping = GmskHopping(**plan, waveform=self.waveform)
-        if hopping.capacity < _FEWEST_HOP_BITS:
-            raise InputError(f"fhss.dwell: leaves {hopping.capacity} bits in a hop; {NAME} needs {_FEWEST_HOP_BITS}")
-        streamed = replace(self.frame, slot_symbols=bpsk.frame.slot_symbols)
-        own = vars(replace(self, frame=streamed, samples_per_symbol=bpsk.samples_per_symbol))
-        return HoppedGmsk(**own, hopping=hopping, as_bpsk=bpsk)
-
-
-@dataclass(frozen=True, kw_only=True)
-class HoppedGmsk(Fhss, Gmsk):
-    frame: GmskFrame
-    hopping: GmskHopping
-    as_bpsk: Fhss
-    """The modem that would send the same bits in the same places."""
-
-    def metering(self, fading: Fading) -> Metering:
-        return Metering(self.frame.length, distorts=True)
+    def one_hop(self, symbols: int) -> LinearModem:
+        if (capacity := symbols - SYNC_SYMBOLS) < _FEWEST_HOP_BITS:
+            raise InputError(f"fhss.dwell: leaves {capacity} bits in a hop; {NAME} needs {_FEWEST_HOP_BITS}")
+        sync, payload = "".join("01"[chip < 0] for chip in m_sequence(4)), Payload(capacity, "")
+        frame = replace(self.frame, payload=payload, preamble_bits=sync, slot_symbols=0)
+        return replace(self, payload=payload, frame=frame)
 
 
 @dataclass(frozen=True)
 class ContinuousGmsk(Continuous):
     framed: Gmsk
-
-    def slips_in(self, fading: Fading) -> bool:
-        """Its bits are changes of sign."""
-        return False
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         return self.framed.limits(conditions, sinr_db)
@@ -162,16 +122,8 @@ def _frame(settings: Settings) -> GmskFrame:
     sync = settings[FramingKeys].preamble_bits or sync_word(6)
     if not _SYNC_BITS[0] <= len(sync) <= _SYNC_BITS[1]:
         raise InputError(f"frame.preamble_bits: has {len(sync)} bits; {NAME} needs {_SYNC_BITS[0]} to {_SYNC_BITS[1]}")
-    payload, fec = build_payload(settings[PayloadKeys]), codes().get(settings[CarrierKeys].fec)
-    frame = GmskFrame(MODULATIONS["bpsk"], payload, 0, sync, fec, waveform=Waveform(settings[GmskKeys].bt))
-    if (message := settings[PayloadKeys].message) not in SLOTS_S:
-        return frame
-    slot = round(SLOTS_S[message] * settings[ModemKeys].bit_rate_bps)
-    if not frame.length <= slot <= MOST_FRAME_SAMPLES:
-        raise InputError(
-            f"frame.message: {message} takes {frame.length} bits, which does not suit a slot of {slot} at this bit rate"
-        )
-    return replace(frame, slot_symbols=slot)
+    waveform = Waveform(settings[GmskKeys].bt)
+    return in_slot(GmskFrame(MODULATIONS["bpsk"], settings.payload, 0, sync, waveform=waveform), settings)
 
 
 def _framed(settings: Settings) -> Gmsk:
@@ -197,13 +149,7 @@ def _framed(settings: Settings) -> Gmsk:
 
 def _continuous(settings: Settings) -> Modem:
     framed = _framed(settings)
-    needs_frames = {
-        "modem.fec": framed.frame.fec,
-        "modem.antennas": framed.antennas > 1,
-        "frame.preamble_bits": settings[FramingKeys].preamble_bits,
-    }
-    refuse_any(needs_frames, 'needs frame.layout = "framed"')
-    refuse_any({"frame.layout": not isinstance(framed.payload.pattern, Prbs)}, "sends a PRBS, not a payload of its own")
+    refuse_any({"frame.preamble_bits": settings[FramingKeys].preamble_bits}, 'needs frame.layout = "framed"')
     return ContinuousGmsk(framed.payload, framed.symbol_rate_hz, framed.samples_per_symbol, framed)
 
 

@@ -20,7 +20,7 @@ from scipy.special import ndtr
 
 from ....arrays import Complexes, Integers, Reals
 from ...signal.pulse import transmit_taps
-from ..dsss.sequences import Chips, m_sequence
+from ...signal.sequences import Chips, m_sequence
 
 FILTER_ROLLOFF = 0.3
 SHAPING_REACH = 3

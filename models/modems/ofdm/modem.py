@@ -10,8 +10,8 @@ from ...keys.fields import Table, flag, refuse_any
 from ...propagation.fading import Fading
 from ...theory.interference import Disturbance, ReceiveFilter
 from ...theory.link_theory import Theory
+from ..keys import Traffic
 from ..modem import Burst, Conditions, Metering, Modem
-from ..payload_keys import Traffic
 from ..registry import Family, ModemKeys, Settings, register_modem
 from ..wifi.frames import BITS_PER_SYMBOL
 from ..wifi.modem import build_802_11b
@@ -43,7 +43,7 @@ class Ofdm(Modem):
     tracks: bool = True
     """Whether theory is for the tracking receiver, or else the ideal one."""
 
-    has_ideal_receiver = checks_header = True
+    has_ideal_receiver = checks_header = is_standard = True
 
     @property
     def signal(self) -> Signal:
@@ -91,14 +91,10 @@ class Ofdm(Modem):
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         fading = conditions.fading
-        offset_hz = conditions.frequency_offset_hz + fading.mean_doppler_hz
-        limits = {
-            f"a carrier offset of {offset_hz:.0f} Hz is outside the receiver's range of {CAPTURE_RANGE_HZ:g} Hz": (
-                abs(offset_hz) > CAPTURE_RANGE_HZ
-            ),
+        limits = conditions.carrier_limit(CAPTURE_RANGE_HZ) | {
             f"the receiver follows fading only up to {_FASTEST_DOPPLER_HZ:g} Hz of Doppler": (
                 fading.scattered_power > 0 and fading.doppler_hz > _FASTEST_DOPPLER_HZ
-            ),
+            )
         }
         return [message for message, applies in limits.items() if applies]
 

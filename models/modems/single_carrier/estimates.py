@@ -9,25 +9,24 @@ import numpy as np
 
 from ...physics import from_db
 from ...propagation.fading import Fading
+from ...signal.frame import Frame
+from ...signal.hopping import SYNC_SYMBOLS
 from ...theory.ber import BerCurve, delay_spread_ceiling_db
-from ...theory.coded import Coded, Hops
-from ...theory.coded_interference import comes_and_goes, over_error_events, over_hops
+from ...theory.coded import Coded
+from ...theory.coded_interference import comes_and_goes
 from ...theory.detectors import Coherent, Detector, Differential
 from ...theory.diversity import Branches, flat_branch, resolved_branches, worth_combining
-from ...theory.interference import Disturbance, disturbances
 from ...theory.link_theory import StatedError, Theory
 from ...theory.losses import AsGoodAs, Loss, Lossy
 from ...theory.pilots import PilotLoss, Pilots
-from ..modem import Conditions, Modem
+from ..decoded_theory import ModemInChannel
 from .echo_draws import Sampling
 from .echo_loss import EchoLoss, InEchoes
 from .equaliser_theory import Equaliser
-from .frame import Frame
 from .theory import is_exact, why_worst_case
 
 _NEGLIGIBLE_LOSS_DB, _USUAL_EBN0_DB = 0.25, 8.0
 """Where pilots cost less than this at such a level, a closed form stands."""
-_HOP_SYNC_SYMBOLS = 15
 _HOP_BANDWIDTH, _TAP_BANDWIDTH = 1.25, 1.5
 """In Dopplers: what the receiver allows for hops and for an equaliser's taps, where it cannot fit the bandwidth."""
 _STILL_CYCLES = 0.3
@@ -36,13 +35,9 @@ _WATERFALL_SNR = 4.0
 """About where a code works, and so where a coded rake's branches are counted."""
 _FINGER_REACH = 1.5
 """In chips: a pulse's main lobe, from a finger that flanks its path."""
-_STRONGEST_PULSE = 3.0
-"""Over the signal. One bit under a stronger pulse misleads a decoder alone, which no effective SNR describes."""
 _SPARSE_PILOTS, _FAINT_BITS = (0.15, 0.05), 0.75
 """Doppler cycles from pilot to pilot beyond which the receiver's filter is far from a perfect one. The second is for a
 code that carries under so many bits a symbol and antenna, and so works where each antenna's SNR is near 0 dB."""
-_SHORTEST_PAYLOAD = 64
-"""In a shorter frame the known ends of a trellis help too much for a long frame's BER to hold."""
 _EQUALISER_FLOORS = 1e-4, 1e-3
 """Ideal and tracking. Under this and a hundredth of the echoes' power, rare failures may make most errors."""
 _RARE_ECHOES = 1e-7, "rare mixes of paths make errors that draws do not show, so a BER this low is only a best case"
@@ -50,23 +45,20 @@ _UNKNOWN_ALIASES = 1.0, "fading of this spectrum may outrun the pilots, so the B
 
 
 @dataclass(frozen=True)
-class Link:
-    modem: Modem
+class LinkEstimate(ModemInChannel):
     frame: Frame
-    pilot_spacing: int
-    conditions: Conditions
     tracks: bool
     rakes: bool
     equalises: bool
 
     def theory(self) -> Theory:
-        states, worst_case = self._interference()
+        states, worst_case = self.interference()
         curve = BerCurve(self._detector(), self.modem.data_bits_per_symbol, states)
-        if self.frame.fec and self.frame.payload.size < _SHORTEST_PAYLOAD:
-            worst_case = "so short a frame decodes better than the long one that is predicted"
-        error = self._error() if self.frame.fec or curve.detector.is_drawn else None
-        worst_case = worst_case or why_worst_case(self.frame, curve)
-        return Theory(curve, is_exact(self.frame, self.conditions), worst_case, error=error)
+        error = self._error() if self.modem.fec or curve.detector.is_drawn else None
+        worst_case = worst_case or why_worst_case(curve, bool(self.modem.fec))
+        return Theory(
+            curve, is_exact(self.frame.modulation, self.modem.payload, self.conditions), worst_case, error=error
+        )
 
     @property
     def _fading(self) -> Fading:
@@ -75,11 +67,6 @@ class Link:
     @property
     def _has_echoes(self) -> bool:
         return len(self._fading.taps) > 1
-
-    @cached_property
-    def _hops(self) -> Hops | None:
-        offsets_hz = tuple(self.modem.hop_offsets_hz)
-        return Hops(offsets_hz, self.modem.hit_s) if offsets_hz else None
 
     @cached_property
     def _branches(self) -> Branches | None:
@@ -94,21 +81,21 @@ class Link:
     def _pilots(self) -> Pilots:
         modem, rate_hz = self.modem, self.modem.symbol_rate_hz
         preamble, period, span = len(self.frame.preamble), modem.frame_symbols, modem.air_symbols(modem.trial_frames)
-        pilots = Pilots(self.pilot_spacing, preamble, period, span, self._fading.doppler_hz / rate_hz)
-        if self._hops is None:
+        pilots = Pilots(self.frame.pilot_spacing, preamble, period, span, self._fading.doppler_hz / rate_hz)
+        if self.hops is None:
             return pilots
-        dwell = self._hops.dwell_s * rate_hz
-        return replace(pilots, preamble=_HOP_SYNC_SYMBOLS, period=dwell, span=dwell, margin=_HOP_BANDWIDTH)
+        dwell = self.hops.dwell_s * rate_hz
+        return replace(pilots, preamble=SYNC_SYMBOLS, period=dwell, span=dwell, margin=_HOP_BANDWIDTH)
 
     @cached_property
     def _pilot_loss(self) -> PilotLoss | None:
         modulation = self.frame.modulation
-        if not (self.tracks and self.pilot_spacing and self._fading.scattered_power) or modulation.differential:
+        if not (self.tracks and self.frame.pilot_spacing and self._fading.scattered_power) or modulation.differential:
             return None
         branches = (self._branches if self.rakes else None) or flat_branch(self._fading)
         jakes = sum(tap.scattered_power for tap in self._fading.taps if tap.spectrum == "jakes")
         share = jakes / self._fading.scattered_power
-        return PilotLoss(self._pilots, modulation, branches * self.modem.receive_antennas, bool(self.frame.fec), share)
+        return PilotLoss(self._pilots, modulation, branches * self.modem.receive_antennas, bool(self.modem.fec), share)
 
     @property
     def _is_undersampled(self) -> bool:
@@ -121,12 +108,12 @@ class Link:
         return int(fingers) * self.modem.receive_antennas * self.frame.modulation.differential
 
     def _detector(self) -> Detector:
-        fading, modulation, fec = self._fading, self.frame.modulation, self.frame.fec
+        fading, modulation, fec = self._fading, self.frame.modulation, self.modem.fec
         basics, antennas = (fading, self.modem.symbol_rate_hz, modulation), self.modem.receive_antennas
         coded, losses = None, list[Loss]()
         if in_noise := fec and fec.in_noise():
-            code = in_noise, self.frame.code_rate, self._coded_s
-            coded = Coded(*basics, *code, antennas, self._branches, self._hops, self._products)
+            code = in_noise, self.modem.code_rate, self.modem.payload_s
+            coded = Coded(*basics, *code, antennas, self._branches, self.hops, self._products)
         plain: Detector = Coherent(*basics, self._branches, antennas)
         if self._has_echoes:
             losses.append(echoes := self._echo_loss(coded))
@@ -144,12 +131,6 @@ class Link:
                 losses.append(pilots)
         return Lossy(*basics, coded or plain, tuple(losses)) if losses else coded or plain
 
-    @property
-    def _coded_s(self) -> float:
-        """The time over which a frame's coded bits are spread."""
-        places = self.frame.data_positions
-        return self.modem.frame_duration_s * int(places[-1] - places[0] + 1) / self.frame.length
-
     def _echo_loss(self, coded: Coded | None) -> EchoLoss:
         modem, receiver, rate_hz = self.modem, self.modem.receive_filter, self.modem.symbol_rate_hz
         sampling = Sampling(
@@ -160,7 +141,7 @@ class Link:
             modem.receive_antennas,
             self.rakes,
             modem.trial_frames * modem.frame_duration_s if self.tracks else None,
-            self._hops,
+            self.hops,
         )
         equaliser = None
         if self.equalises:
@@ -168,7 +149,7 @@ class Link:
             pilots, longest = replace(self._pilots, margin=_TAP_BANDWIDTH), design.longest_delay_s * rate_hz
             otherwise = None if self._is_undersampled else self._pilot_loss
             equaliser = Equaliser(longest, self._isi(design), pilots, not self.tracks, otherwise)
-        still = self._fading.doppler_hz * self._coded_s < _STILL_CYCLES and not self._hops
+        still = self._fading.doppler_hz * self.modem.payload_s < _STILL_CYCLES and not self.hops
         return EchoLoss(sampling, self.frame.modulation, equaliser, self._products, coded if still else None)
 
     @property
@@ -185,31 +166,15 @@ class Link:
     def _carrier_turn(self) -> complex | None:
         """How a lone tone turns against the signal from one symbol to the next."""
         steady = [each for each in self.conditions.interferers if each.kind not in {"noise", "wifi"}]
-        if self._hops or self._fading.scattered_power or [each.kind for each in steady] != ["tone"]:
+        if self.hops or self._fading.scattered_power or [each.kind for each in steady] != ["tone"]:
             return None
         apart_hz = steady[0].offset_hz - self.conditions.frequency_offset_hz - self._fading.direct_doppler_hz
         return cmath.exp(2j * math.pi * apart_hz / self.modem.symbol_rate_hz)
 
-    def _interference(self) -> tuple[tuple[Disturbance, ...], str | None]:
-        """What decisions meet, and why that is a worst case, if it is."""
-        interferers, states = self.conditions.interferers, self.modem.disturbances(self.conditions)
-        if not (self.frame.fec and interferers):
-            return states, None
-        met = interferers, self.modem.receive_filter, self._fading, self._coded_s
-        pulses = disturbances(tuple(filter(comes_and_goes, interferers)), self.modem.receive_filter, Fading())
-        strongest = max(state.gaussian + state.steady for state in pulses)
-        if self._hops and not strongest:
-            return over_hops(*met, self._hops), None
-        if not self._hops and strongest < _STRONGEST_PULSE:
-            return over_error_events(*met, self.modem.receive_antennas), None
-        # A decoder mixes hit bits with clean ones, so only the worst interference, taken throughout, bounds it.
-        worst = Disturbance(1.0, max(state.gaussian + state.steady for state in states))
-        return (worst,), "interference that comes and goes is taken to be always at its worst, so the true BER is lower"
-
     def _error(self) -> StatedError:
         """What benchmarks/predictions.py finds, with room to spare. docs/theory.md has the table."""
         error = StatedError(0.5, 1.0 if self.tracks else 0.5)
-        if self.frame.fec and not self._fading.scattered_power:
+        if self.modem.fec and not self._fading.scattered_power:
             error = StatedError(0.3, 0.6 if self.tracks else 0.3)
         if self._has_echoes:
             moves = self.frame.modulation.differential and self._fading.doppler_hz
@@ -221,10 +186,10 @@ class Link:
             least = min(_EQUALISER_FLOORS[self.tracks], self._isi(self._fading) / 100)
             why = "an equaliser's wrong decisions feed on themselves, so a BER this low is only a best case"
             error = replace(error, better_db=1.5, worse_db=2.0, factor=3.0, best_case_under=(least, why))
-        if self.frame.fec and any(each.kind != "noise" or comes_and_goes(each) for each in self.conditions.interferers):
+        if self.modem.fec and any(each.kind != "noise" or comes_and_goes(each) for each in self.conditions.interferers):
             error = replace(error, better_db=error.better_db + 1, worse_db=error.worse_db + 1)
-        faint = self.frame.fec and self.modem.data_bits_per_symbol / self.modem.receive_antennas < _FAINT_BITS
-        if self._pilot_loss and self._pilots.doppler * self.pilot_spacing > _SPARSE_PILOTS[bool(faint)]:
+        faint = self.modem.fec and self.modem.data_bits_per_symbol / self.modem.receive_antennas < _FAINT_BITS
+        if self._pilot_loss and self._pilots.doppler * self.frame.pilot_spacing > _SPARSE_PILOTS[bool(faint)]:
             error = replace(error, worse_db=error.worse_db + 1)
         if self._is_undersampled:
             error = replace(error, factor=3.0, floor_cause="fading that outruns the pilots sets")

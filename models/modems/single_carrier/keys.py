@@ -1,42 +1,18 @@
-"""The plan keys of a single-carrier modem, and the frame that they describe."""
+"""The constellation and the frame that a plan gives a PSK or QAM modem."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator as Check
-from pydantic import Field
 
 from ....errors import InputError
-from ...codes.code import codes
-from ...keys import units
-from ...keys.fields import OneOf, Ranged, Table, Whole, bit_string, flag, point_list
-from ...signal.messages import SLOTS_S
+from ...signal.frame import Frame
 from ...signal.modulation import MODULATIONS, Modulation, unit_power
-from ..payload_keys import PayloadKeys, build_payload
-from ..registry import MOST_FRAME_SAMPLES, ModemKeys, Settings, modulation_names
-from .frame import Frame
+from ..keys import CarrierKeys, FramingKeys
+from ..linear import in_slot
+from ..registry import ModemKeys, Settings, modulation_names
 
 MOST_POINTS = 64
 _PREAMBLE_SYMBOLS = (8, 4096)
-
-
-class CarrierKeys(Table):
-    TABLE = "modem"
-
-    constellation: Annotated[tuple[tuple[float, float], ...], Check(point_list)] | None = None
-    rolloff: Annotated[float, Check(Ranged(units.NUMBER, 0.05, 1))] = 0.35
-    fec: Annotated[str, Check(lambda name: OneOf(["none", *codes()])(name))] = "none"
-    antennas: Annotated[int, Check(Whole(1, 4))] = 1
-    equaliser: Annotated[bool, Check(flag)] = Field(True, exclude=True)
-
-
-class FramingKeys(Table):
-    TABLE = "frame"
-
-    pilot_spacing: Annotated[int, Check(Whole(0, 1024))] = 16
-    preamble_bits: Annotated[str, Check(bit_string)] | None = None
 
 
 def custom_modulation(points: Sequence[complex], like: Modulation | None = None) -> Modulation:
@@ -70,10 +46,9 @@ def _modulation(name: str | None, modem: CarrierKeys) -> Modulation:
 
 
 def build_frame(settings: Settings) -> Frame:
-    modem, table, message = settings[ModemKeys], settings[FramingKeys], settings[PayloadKeys].message
+    modem, table = settings[ModemKeys], settings[FramingKeys]
     modulation = _modulation(modem.modulation, settings[CarrierKeys])
     width = modulation.bits_per_symbol
-    rate_hz = modem.bit_rate_bps / width
     if table.pilot_spacing == 1:
         raise InputError("frame.pilot_spacing: 1 leaves no room for payload; use 2 or more, or 0 for no pilots")
     if table.preamble_bits is not None:
@@ -83,14 +58,4 @@ def build_frame(settings: Settings) -> Frame:
                 f"frame.preamble_bits: has {len(table.preamble_bits)} bits; it must make "
                 f"{_PREAMBLE_SYMBOLS[0]} to {_PREAMBLE_SYMBOLS[1]} whole symbols of {width} bits"
             )
-    fec = codes().get(settings[CarrierKeys].fec)
-    frame = Frame(modulation, build_payload(settings[PayloadKeys]), table.pilot_spacing, table.preamble_bits, fec)
-    if message in SLOTS_S:
-        slot = round(SLOTS_S[message] * rate_hz)
-        if not frame.length <= slot <= MOST_FRAME_SAMPLES:
-            raise InputError(
-                f"frame.message: {message} takes {frame.length} symbols, which does not suit a slot of {slot} "
-                "at this bit rate"
-            )
-        frame = replace(frame, slot_symbols=slot)
-    return frame
+    return in_slot(Frame(modulation, settings.payload, table.pilot_spacing, table.preamble_bits), settings)

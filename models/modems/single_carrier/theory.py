@@ -4,12 +4,12 @@ import numpy as np
 
 from ...propagation.fading import Fading
 from ...signal.modulation import MODULATIONS, Modulation
+from ...signal.payload import Payload
 from ...signal.prbs import Prbs
 from ...theory.ber import BerCurve
 from ...theory.detectors import BlockFaded, Coherent, Detector, Differential
 from ...theory.diversity import Branches
 from ..modem import Conditions
-from .frame import Frame
 
 
 def plain_detector(
@@ -28,12 +28,12 @@ def has_theory(modulation: Modulation) -> bool:
     )
 
 
-def why_worst_case(frame: Frame, curve: BerCurve) -> str | None:
+def why_worst_case(curve: BerCurve, is_coded: bool) -> str | None:
     detector = curve.detector
     if isinstance(detector, BlockFaded):
         interleaved = "; it takes each frame to fade as a whole, and so leaves out what interleaving gains"
         return "the predicted BER is a union bound, so the true one is lower" + interleaved * bool(
-            detector.fading.scattered_power and frame.fec
+            detector.fading.scattered_power and is_coded
         )
     if any(state.steady for state in curve.disturbances) and not detector.fading.scattered_power:
         as_noise = "a steady interferer is taken as noise of the same power, so the predicted BER is an upper bound"
@@ -41,8 +41,8 @@ def why_worst_case(frame: Frame, curve: BerCurve) -> str | None:
     return None
 
 
-def is_exact(frame: Frame, conditions: Conditions) -> bool:
-    modulation, payload, interferers = frame.modulation, frame.payload, conditions.interferers
+def is_exact(modulation: Modulation, payload: Payload, conditions: Conditions) -> bool:
+    interferers = conditions.interferers
     gaussian = all(each.kind in {"noise", "wifi"} for each in interferers) and not (
         interferers and modulation.differential
     )

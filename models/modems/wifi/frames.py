@@ -9,10 +9,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from ....arrays import Bits, Complexes, Integers
+from ...signal.frame import Frame
 from ...signal.modulation import MODULATIONS
 from ...signal.payload import Payload
-from ..dsss.sequences import BARKER_11
-from ..single_carrier.frame import Frame
+from ...signal.sequences import BARKER_11
 from .psdu import CHECKSUM_BITS, MOST_OCTETS, low_bit_first, value_of, with_checksums
 
 CHIP_RATE_HZ = 11e6
@@ -127,10 +127,6 @@ class BarkerFrame(Frame):
     @property
     def air_size(self) -> int:
         return self.payload.size + self.checksum * CHECKSUM_BITS
-
-    @property
-    def code_rate(self) -> float:
-        return 1.0
 
     @cached_property
     def _opening_bits(self) -> Bits:

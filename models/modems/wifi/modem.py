@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 
 from ....errors import InputError
 from ...propagation.fading import Fading
+from ...signal.sequences import BARKER_11
 from ...theory.detectors import BlockFaded, Detector
 from ...theory.link_theory import StatedError, Theory
-from ..dsss.modem import Dsss
-from ..dsss.sequences import BARKER_11
+from ..keys import CarrierKeys, FramingKeys, Traffic
 from ..modem import Conditions, Metering, Modem
-from ..payload_keys import Traffic
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, ModemKeys, Settings, register_modem
-from ..single_carrier.keys import CarrierKeys, FramingKeys
 from ..single_carrier.modem import SingleCarrier
 from .frames import BITS_PER_SYMBOL, CHIP_RATE_HZ, CckFrame, wifi_frame
 from .packet_theory import fills_band
@@ -26,8 +24,8 @@ _NOTCHED = "the equaliser notches out an interferer that fills only part of the 
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Wifi(SingleCarrier):
-    standard, checks_header = NAME, True
+class Wifi(SingleCarrier):
+    is_standard = checks_header = True
 
     def metering(self, fading: Fading) -> Metering:
         # Echoes leave more than noise behind, and a frame that is lost beside the others spoils the silence.
@@ -54,7 +52,7 @@ class _Wifi(SingleCarrier):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Barker(_Wifi, Dsss):
+class Barker(Wifi):
     def detector(self, fading: Fading, resolves_paths: bool) -> Detector:
         return Descrambled(fading, self.symbol_rate_hz, self.frame.modulation)
 
@@ -63,7 +61,7 @@ class Barker(_Wifi, Dsss):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cck(_Wifi):
+class Cck(Wifi):
     def detector(self, fading: Fading, resolves_paths: bool) -> Detector:
         return BlockFaded(fading, self.symbol_rate_hz, self.frame.modulation, CckCurve(self.frame.bits_per_symbol))
 

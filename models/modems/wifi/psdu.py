@@ -11,9 +11,8 @@ from ....errors import InputError
 from ...keys.fields import Table, flag, refuse_any
 from ...signal.messages import SLOTS_S
 from ...signal.payload import Payload
-from ..payload_keys import PayloadKeys, build_payload
+from ..keys import CarrierKeys, CodingKeys, FramingKeys, PayloadKeys
 from ..registry import Settings
-from ..single_carrier.keys import CarrierKeys, FramingKeys
 
 MOST_OCTETS = 4095
 CHECKSUM_BITS = 32
@@ -52,14 +51,14 @@ def standard_payload(settings: Settings, name: str) -> Payload:
     carrier, framing = settings[CarrierKeys], settings[FramingKeys]
     fixed = {
         "modem.constellation": carrier.constellation,
-        "modem.fec": carrier.fec != "none",
+        "modem.fec": settings[CodingKeys].fec != "none",
         "modem.antennas": carrier.antennas > 1,
         "frame.preamble_bits": framing.preamble_bits,
         "frame.pilot_spacing": framing.pilot_spacing and "pilot_spacing" in framing.model_fields_set,
         "frame.message": settings[PayloadKeys].message in SLOTS_S,
     }
     refuse_any(fixed, f"is no part of {name}")
-    payload, room = build_payload(settings[PayloadKeys]), MOST_OCTETS - settings[PsduKeys].checksum * CHECKSUM_BITS // 8
+    payload, room = settings.payload, MOST_OCTETS - settings[PsduKeys].checksum * CHECKSUM_BITS // 8
     if payload.size % 8 or payload.size > 8 * room:
         raise InputError(f"frame.payload_size: {name} carries whole octets, and at most {room}")
     return payload

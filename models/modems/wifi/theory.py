@@ -9,8 +9,8 @@ from scipy.special import erfc, ndtr
 from ....arrays import Complexes, Integers, Reals
 from ...propagation.fading import Fading, block_fading_levels
 from ...signal.pulse import raised_cosine
+from ...signal.sequences import BARKER_11
 from ...theory.detectors import DECODED_BURST_BITS, Detector, Differential
-from ..dsss.sequences import BARKER_11
 from .frames import CCK_CHIPS, CHIP_RATE_HZ, EQUALISER_REACH, LIKELY, cck_shapes, descramble, synchronisation
 from .packet_theory import GRID_DB, PacketDetector
 

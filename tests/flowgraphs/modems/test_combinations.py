@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from railber.errors import InputError
+from railber.flowgraphs.modems.transceiver import transceiver_for
 from support.plans import at_16_kbd, make_point, measure, rayleigh, read_point, standard_errors_off, write_plan
 
 PARTS = {
@@ -85,17 +86,20 @@ def test_a_differential_code_rides_out_a_jammed_hop():
 
 
 def test_each_symbol_of_a_hop_steps_from_the_one_before_it():
-    point = make_point(**keys_of("pi4 fhss"))
-    modem, hopping = point.modem, point.modem.hopping
-    hops = hopping.on_air(np.resize(modem.frame.modulation.table, 3 * hopping.capacity)).reshape(3, hopping.dwell)
-    degrees = np.degrees(np.angle(hops[:, 1:] * hops[:, :-1].conj()))[:, hopping.layout.data_positions - 1]
-    assert degrees.ravel() == pytest.approx(np.resize([45, 135, -45, -135], degrees.size), abs=0.01)
+    modem = make_point(**keys_of("pi4 fhss")).modem
+    framer = transceiver_for(modem).transmitter(modem.burst(1, 0), [0])[0]
+    hopping, bits = modem.hopping, np.resize(np.uint8([0, 0, 0, 1, 1, 0, 1, 1]), modem.payload.size)
+    hops = framer.modulate(bits[None]).reshape(-1, hopping.dwell)
+    degrees = np.degrees(np.angle(hops[:, 1:] * hops[:, :-1].conj()))[:, modem.hop.frame.data_positions - 1]
+    payload = degrees.ravel()[len(hopping.stream.preamble) :]
+    assert payload.size > 2 * hopping.capacity - 64
+    assert payload == pytest.approx(np.resize([45, 135, -45, -135], payload.size), abs=0.01)
 
 
 @pytest.mark.parametrize(("bit_rate", "hops"), [("9.6 kbps", 2), ("32 kbps", 8)])
 def test_whole_hops_fill_a_slot(bit_rate, hops):
     modem = make_point(**keys_of("dqpsk fhss slots") | {"modem__bit_rate": bit_rate}).modem
-    assert (modem.frame.length, modem.trial_frames) == (hops * modem.hopping.capacity, 30)
+    assert (modem.hopping.stream.length, modem.trial_frames) == (hops * modem.hopping.capacity, 30)
     assert modem.frame_duration_s == pytest.approx(0.1)
 
 

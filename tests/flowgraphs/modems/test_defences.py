@@ -28,7 +28,7 @@ def cost207(profile, doppler_hz):
 
 def union_bound(**keys):
     modem = make_point(**CODED, **keys).modem
-    bound = modem.frame.fec.bound(Fading(), modem.symbol_rate_hz, modem.frame.modulation, 1)
+    bound = modem.fec.bound(Fading(), modem.symbol_rate_hz, modem.inner.frame.modulation, 1)
     return BerCurve(bound, modem.data_bits_per_symbol)
 
 

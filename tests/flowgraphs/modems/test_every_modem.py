@@ -16,7 +16,7 @@ WRAPPED = {"dsss": {"dsss__code": "mseq-7"}, "fhss": {"fhss__channels": 3}}
 
 MODEMS = [
     *({"modem__modulation": name, **keys} for name in modulation_names() for keys in NEEDS.get(name, [{}])),
-    *(WRAPPED[name] for name in wrappers()),
+    *(WRAPPED[each.spreading] for each in wrappers() if each.spreading),
     *({"modem__fec": name} for name in codes()),
 ]
 pytestmark = pytest.mark.parametrize("keys", MODEMS, ids=lambda keys: "-".join(map(str, keys.values())))

@@ -116,7 +116,8 @@ def test_a_usrp_that_the_host_cannot_open_is_not_blamed_on_its_address(variant, 
 
 
 def test_the_usrp_twin_moves_its_clock_and_then_misreports_a_rate(twin_of):
-    from railber.hardware.radios.usrp import load_module, uhd
+    from railber.hardware.radios.usrp import uhd
+    from railber.hardware.radios.usrp_twin_module import load_module
 
     load_module()
     usrp = uhd.usrp.MultiUSRP(twin_of("usrp").address)

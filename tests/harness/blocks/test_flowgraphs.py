@@ -34,10 +34,10 @@ def point_of(flowgraph):
 
 
 HEADLESS = {
-    "psk_220": (psk_in_rayleigh_fading, 220, "SingleCarrier"),
-    "qam_400": (qam_16, 400, "SingleCarrier"),
-    "dsss_2400": (psk, 2412, "Dsss"),
-    "fhss_2400": (psk, 2412, "Fhss"),
+    "psk_220": (psk_in_rayleigh_fading, 220, (False, False)),
+    "qam_400": (qam_16, 400, (False, False)),
+    "dsss_2400": (psk, 2412, (True, False)),
+    "fhss_2400": (psk, 2412, (False, True)),
 }
 
 
@@ -49,10 +49,10 @@ def test_every_example_compiles_and_is_documented(desk):
 
 @pytest.mark.parametrize("name", HEADLESS)
 def test_a_headless_flowgraph_ends_on_theory(desk, name):
-    formula, frequency_mhz, kind = HEADLESS[name]
+    formula, frequency_mhz, spreads_and_hops = HEADLESS[name]
     point = point_of(desk.flowgraphs / f"{name}.grc")
     assert point.config.link.frequency_hz == frequency_mhz * 1e6
-    assert kind == type(point.modem).__name__
+    assert spreads_and_hops == (len(point.modem.code) > 1, point.modem.hopping is not None)
     errors, bits, low, high = desk.ber(f"{name}.py")
     standard_error = (high - low) / (2 * 1.96)
     assert errors > 300

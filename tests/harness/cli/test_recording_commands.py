@@ -180,7 +180,7 @@ def test_every_kind_of_waveform_through_an_outside_channel_from_an_unknown_start
     cut = receive(later, modem.sample_rate_hz).measured
     assert cut.errors == 0
     # The hop that is cut is no use, and the filler in the last one moves the middle.
-    in_a_hop = modem.hopping.capacity / modem.frame.length if modem.hop_offsets_hz else 0
+    in_a_hop = modem.hopping.capacity / modem.hopping.stream.length if modem.hopping else 0
     assert frames / 2 - 3 - 1.5 * in_a_hop <= cut.frames <= frames / 2 + 1
     assert receive(gaussian(np.random.default_rng(9), len(samples) // 4), modem.sample_rate_hz).verdict == "fail"
 

@@ -7,12 +7,12 @@ import pytest
 from gnuradio import blocks, fec, gr
 
 from railber.models.codes import convolutional as coding
-from railber.models.modems.dsss.sequences import BARKER_11, SEQUENCES, gold_code
-from railber.models.modems.fhss.hops import Hopping
 from railber.models.modems.wifi import frames as wifi
 from railber.models.signal.messages import SIGNALLING, WAYSIDE_STATUS
 from railber.models.signal.payload import Payload, parse_bits
+from railber.models.signal.sequences import BARKER_11, SEQUENCES, gold_code
 from railber.models.theory.outage import median_longest_run
+from support.plans import make_point
 
 
 def periodic_correlation(first, second):
@@ -118,7 +118,7 @@ def test_cck_words_follow_the_standards_formula(rate):
 
 
 def test_hop_patterns_visit_every_channel_once_in_an_order_set_by_the_seed():
-    first, second = (Hopping(16, 25e3, 160, 8, 16, seed).pattern.tolist() for seed in (1, 2))
+    first, second = (make_point(fhss__channels=16, fhss__seed=seed).modem.hopping.pattern.tolist() for seed in (1, 2))
     assert sorted(first) == sorted(second) == list(range(16))
     assert first != second
 

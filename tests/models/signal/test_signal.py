@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from railber.errors import InputError
-from railber.models.modems.single_carrier.frame import Frame
 from railber.models.modems.single_carrier.keys import custom_modulation
+from railber.models.signal.frame import Frame
 from railber.models.signal.modulation import MODULATIONS
 from railber.models.signal.payload import Payload
 from railber.models.signal.prbs import PATTERNS

@@ -60,14 +60,14 @@ def test_tetras_error_rates_and_floors(fading, speed, percents):
 @pytest.mark.parametrize(("mph", "ebn0_db"), [(10, 18), (30, 15), (79, 10), (200, 7), (400, 6)])
 def test_coded_qpsk_is_within_half_a_decibel_of_decoding_drawn_frames(mph, ebn0_db):
     point = make_point(**CODED, **IDEAL, channel__fading="rayleigh", channel__speed=f"{mph} mph")
-    frame, random = point.modem.frame, np.random.default_rng(1)
+    frame, random = point.modem.inner.frame, np.random.default_rng(1)
     cycles = point.fading.doppler_hz / 16e3 * frame.data_positions[::4]
     root = square_root(j0(2 * np.pi * (cycles[:, None] - cycles)))
     gains, chances = faded_draws(np.zeros(len(root)), root, 9000, seed=7)
     # Frames too rare to matter are not decoded.
     kept = chances > 1e-10
     powers = np.repeat(np.abs(gains[kept]) ** 2, 8, axis=1)[:, : frame.air_size].astype(np.float32)
-    powers *= 10 ** (ebn0_db / 10) * frame.code_rate
+    powers *= 10 ** (ebn0_db / 10) * point.modem.code_rate
     bers = decode(powers + np.sqrt(powers / 2) * random.standard_normal(powers.shape, np.float32)).mean(axis=1)
     assert point.curve.ebn0_db_for(chances[kept] @ bers) == pytest.approx(ebn0_db, abs=0.5)
 

@@ -1,0 +1,1 @@
+"""The encoder and decoder round any framed modem."""

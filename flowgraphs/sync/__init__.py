@@ -1,0 +1,1 @@
+"""Synchronisation that modems share: frame search, symbol timing, code tracking and hop search."""

@@ -1,1 +1,0 @@
-"""A single carrier that holds the pattern alone, as a signal generator sends it."""
