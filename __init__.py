@@ -35,12 +35,18 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .harness.api import load_plan, load_results, predict, run
-    from .harness.api_find import find
-    from .harness.api_plots import plot_ber, plot_budget, plot_constellation, plot_snr, plot_spectrum, plot_sweep
+    from .harness.api import find, load_plan, load_results, predict, run
     from .harness.plan.plan import Plan
-    from .harness.results.limits import Limits
     from .harness.results.records import Measured, PointPrediction, PointResult, Predicted, Predictions, Results
+    from .harness.studies.find.records import Limits
+    from .harness.studies.run.public_plots import (
+        plot_ber,
+        plot_budget,
+        plot_constellation,
+        plot_snr,
+        plot_spectrum,
+        plot_sweep,
+    )
 else:
 
     def __getattr__(name: str) -> object:
@@ -48,9 +54,7 @@ else:
             return import_module(".blocks", __name__)
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        modules = (
-            ["api_plots"] if name.startswith("plot_") else ["api", "results.records", "results.limits", "api_find"]
-        )
+        modules = ["studies.run.public_plots"] if name.startswith("plot_") else ["api", "results.records"]
         loaded = (import_module(f".harness.{module}", __name__) for module in modules)
         return next(getattr(module, name) for module in loaded if hasattr(module, name))
 

@@ -11,7 +11,7 @@ from itertools import product
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from railber.harness.loading import load_plan
-from railber.harness.measuring.simulation import simulate
+from railber.harness.media.simulation.simulation import simulate
 from railber.models.physics import wavelength_m
 from railber.models.signal.modulation import MODULATIONS
 

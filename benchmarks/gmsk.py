@@ -6,7 +6,7 @@ Usage: .venv/bin/python benchmarks/gmsk.py [BITS]
 import sys
 
 from railber.harness.loading import load_plan
-from railber.harness.measuring.simulation import simulate
+from railber.harness.media.simulation.simulation import simulate
 from railber.models.physics import wavelength_m
 
 BASE = {"link.ebn0": 0, "frame.message": "none", "channel.frequency_offset": "700 Hz", "channel.clock_offset": 50}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from railber.harness.loading import load_plan
-from railber.harness.measuring.simulation import simulate
+from railber.harness.media.simulation.simulation import simulate
 
 KEYS = {
     "link.frequency": "400 MHz",

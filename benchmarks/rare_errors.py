@@ -17,7 +17,7 @@ import numpy as np
 from scipy import stats
 
 import railber
-from railber.harness.measuring.weighting import StratifiedRate, Stratum
+from railber.harness.measuring.importance_sampling import StratifiedRate, Stratum
 from support.plans import make_point, rayleigh
 from support.symbol_level import steered_trials
 

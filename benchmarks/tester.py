@@ -8,7 +8,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from railber.harness.measuring import bit_files
+from railber.harness.media.recording import bit_files
 from support.other_formats import count_packets
 from support.patterns import pattern
 from support.plans import make_point

@@ -15,16 +15,18 @@ from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
+from railber.harness.media.registry import Job, Options
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from railber.errors import FaultError
 from railber.hardware.twins.faults import FAULTS
 from railber.hardware.twins.front_end import NOISE_FIGURE_DB
-from railber.harness.bench.calibrating import calibrate
-from railber.harness.bench.calibration_file import save_calibration
-from railber.harness.bench.session import measure_points
 from railber.harness.loading import load_plan
-from railber.harness.measuring.simulation import simulate
+from railber.harness.media.bench.calibrating import calibrate
+from railber.harness.media.bench.calibration_file import save_calibration
+from railber.harness.media.bench.session import measure_points
+from railber.harness.media.simulation.simulation import simulate
 from railber.models.propagation.noise import noise_figure_temperature_k, noise_power_dbm
 
 KINDS = ("pluto", "usrp")
@@ -48,7 +50,7 @@ class Twin:
         return load_plan(self.folder / "plan.toml")
 
     def results(self, plan):
-        finished = measure_points(plan, dict(enumerate(plan.points)), (), self.folder, lambda _: None)
+        finished = measure_points(Job(plan, dict(enumerate(plan.points)), Options(self.folder)))
         return (each.result for each in finished)
 
     def events(self, name):

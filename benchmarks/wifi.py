@@ -10,7 +10,7 @@ import numpy as np
 
 import railber
 from railber.flowgraphs.channel.draw import ChannelDraw
-from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from railber.harness.media.emulation import link_through, simulated_channel
 
 RATES = {"802.11b": (1, 2, 5.5, 11), "802.11g": (6, 9, 12, 18, 24, 36, 48, 54)}
 FADED = [("802.11b", 1, 30.9, 400), ("802.11g", 6, 28.7, 1500)]

@@ -1,6 +1,7 @@
 """The public functions. They print nothing, and write only where they are told to."""
 
-from collections.abc import Callable, Iterator, Mapping
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from os import PathLike
@@ -10,12 +11,14 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError
 from . import loading
-from .gnu_radio import require_gnu_radio
-from .plan.overrides import Overrides, override_texts
+from .install import require_gnu_radio
+from .media.registry import Options
 from .plan.plan import Plan
+from .plan.toml_text import Overrides, override_texts
 from .prediction import predicting as prediction
 from .results import records, storage
-from .results.records import Results
+from .results.records import PointResult, Results
+from .studies.find.records import Limits
 
 Location: TypeAlias = str | PathLike[str]
 Plannable: TypeAlias = Plan | Location | Mapping[str, Any]
@@ -90,11 +93,57 @@ def run(
             raise InputError(f"{plan.source}: radio.capture: the captures would be lost; give run() a folder")
         with TemporaryDirectory(prefix="railber-") as scratch:
             return run(plan, scratch, jobs=jobs, allow_commands=allow_commands)
-    options = running.Options(folder=Path(folder), replace=replace, allow_commands=allow_commands)
-    running.run(plan, None if jobs is None else int(jobs), options)
+    running.run(plan, Options(Path(folder), replace, allow_commands=allow_commands, jobs=jobs and int(jobs)))
     return load_results(folder)
 
 
 def load_results(folder: Location) -> Results:
     """The results in a run folder."""
     return storage.load_run(Path(folder))
+
+
+def find(
+    plan: Plannable,
+    key: str,
+    between: Sequence[str | float],
+    folder: Location | None = None,
+    *,
+    predict_only: bool = False,
+    jobs: int | None = None,
+    allow_commands: bool = False,
+) -> Limits:
+    """The value of `key`, `between` two values, at which each point of the plan just meets its target."""
+    if isinstance(between, str) or len(between) != 2:
+        raise InputError('between: must be two values, such as ("1 km", "30 km")')
+    source, overrides = plan.origin if isinstance(plan, Plan) else (plan, ())
+    options = Options(None if folder is None else Path(folder), allow_commands=allow_commands, jobs=jobs)
+    return search(source, overrides, key, (between[0], between[1]), predict_only, options)[0]
+
+
+def search(
+    source: Any,
+    overrides: Sequence[str],
+    key: str,
+    between: tuple[Any, Any],
+    predict_only: bool,
+    options: Options,
+    keep: bool = False,
+) -> tuple[Limits, Path | None]:
+    """Find the limits, and give them with any folder that holds them. With `keep`, measured ones are given a folder."""
+    from . import running
+    from .studies.find import find as study
+
+    def probe(plan: Plan, folder: Path) -> PointResult:
+        return running.run(plan, dataclasses.replace(options, folder=folder, replace=True, report=False))[0].points[0]
+
+    plan = loading.load_plan(source, [*overrides, study.first_setting(key, between)])
+    folder = options.folder or (study.default_folder(plan, key) if keep and not predict_only else None)
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder; choose another with -o")
+    with TemporaryDirectory(prefix="railber-") as scratch:
+        limits = study.find(
+            plan, key, between, loading.load_plan, None if predict_only else (probe, folder or Path(scratch))
+        )
+    if folder:
+        study.write(limits, folder)
+    return limits, folder

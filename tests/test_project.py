@@ -60,24 +60,21 @@ def test_imports_make_no_circle_among_folders_or_modules(depth):
     assert next(networkx.simple_cycles(graph), None) is None
 
 
-def test_the_folders_of_the_harness_import_downward():
-    order = [
-        "examples",
-        "tables",
-        "results",
-        "plan",
-        "prediction",
-        "measuring",
-        "bench",
-        "studies",
-        "finding",
-        "report",
-        "cli",
-    ]
+def test_the_harness_has_its_rooms_and_they_import_downward():
+    order = "install examples results inputs plan prediction measuring media report studies loading running api"
+    order = [*order.split(), "companion", "blocks", "cli"]
+    assert {path.stem for path in (ROOT / "harness").iterdir() if not path.name.startswith("_")} >= set(order)
     for name, others in modules().items():
-        folders = [each.split(".")[1] for each in (name, *others) if each.startswith("harness.")]
-        if name.startswith("harness.") and folders[0] in order:
-            assert [each for each in folders if each in order[order.index(folders[0]) + 1 :]] == [], name
+        if name.startswith("harness."):
+            own, *imported = (
+                order.index(each.split(".")[1]) for each in (name, *others) if each.startswith("harness.")
+            )
+            assert max(imported, default=0) <= own, name
+
+
+def test_a_run_knows_no_medium_by_name():
+    own = re.compile(r"harness\.media\.(bench|recording)\.")
+    assert [other for other in modules()["harness.running"] if own.match(other)] == []
 
 
 MODEM_FOLDER = re.compile(r"(?:models|flowgraphs)\.modems\.(\w+)\.(\w+)")

@@ -1,21 +1,26 @@
-"""A modem and a code that exist only in this file go wherever the built-in ones do."""
+"""A modem, a code and a medium that exist only in this file go wherever the built-in ones do."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pytest
 from pydantic import BeforeValidator
-from scipy import signal, special
+from scipy import signal, special, stats
 
 import railber as api
 from railber.flowgraphs.codes import decoders
 from railber.flowgraphs.counting.reception import Reception
+from railber.flowgraphs.counting.tally import Batch, Tally
 from railber.flowgraphs.modems import transceiver
 from railber.flowgraphs.modems.framer import Framer
+from railber.harness.measuring import loop
+from railber.harness.measuring.measurement import Trials
+from railber.harness.media import registry as media
+from railber.harness.plan.tables import DEVICES
 from railber.models.codes import code
 from railber.models.keys.fields import Table, Whole
 from railber.models.modems import registry
@@ -115,10 +120,32 @@ def thrice_ber(snr):
     return special.erfc(np.sqrt(3 * snr)) / 2
 
 
+class Erasures(loop.Medium):
+    """A sealed link that loses each packet with the chance 1 / (Eb/N0)^2, and tells nothing of bits."""
+
+    trials = Trials(counts_bits=False, frames=5)
+
+    def submit(self, first, most):
+        chance, seeds = 10 ** (-self.point.ebn0_db / 5), self.point.seeds(range(first, first + min(most, 100)))
+        losses = [int(np.random.default_rng(seed).binomial(5, chance)) for seed in seeds]
+        return len(seeds), loop.ready(Batch([Tally(frames=5, frames_lost=lost, frame_errors=lost) for lost in losses]))
+
+
+class Sealed(media.MediumKind):
+    proves: ClassVar = {"sealed": "A pass vouches for the toy alone."}
+    devices = ("toy-link",)
+
+    def measure(self, job):
+        yield from loop.measure(((index, Erasures(point)) for index, point in job.points.items()), journal=job.journal)
+
+
 @pytest.fixture(autouse=True)
 def toys(monkeypatch):
     monkeypatch.setattr(registry, "_FAMILIES", registry.families())
     monkeypatch.setattr(code, "_CODES", dict(code.codes()))
+    monkeypatch.setattr(media, "_KINDS", media.medium_kinds())
+    monkeypatch.setitem(DEVICES, "toy-link", None)
+    media.register_medium(Sealed())
     registry.register_modem(registry.Family(["toy-fsk"], build_fsk, (FskKeys,)))
     transceiver.register_transceiver(Fsk, FskTransceiver)
     code.register_code("thrice", Thrice())
@@ -213,3 +240,54 @@ def test_spreading_gives_any_modem_its_processing_gain():
     assert measure(**keys).measured.ber > 0.2
     # Despreading leaves the tone like noise of an eleventh of its power, but with a bounded amplitude.
     assert measure(**keys, dsss__code="barker-11").measured.ber < fsk_ber(1 / (10**-2 + 10**0.1 / 11))
+
+
+def sealed(ebn0_db, **keys):
+    return write_plan(radio__device="toy-link", link__ebn0=ebn0_db, **keys)
+
+
+def test_a_medium_of_frames_alone_gets_a_verdict_and_a_report(railber):
+    plan = sealed(None, sweep__link__ebn0=[5, 20], verdict__target_fer=0.01)
+    assert railber("run", plan, "-o", "run").code == 1
+    results = api.load_results("run")
+    assert [(each.verdict, each.target, each.agreement) for each in results.points] == [
+        ("fail", "missed", None),
+        ("pass", "met", None),
+    ]
+    for point, chance in zip(results.points, (0.1, 1e-4), strict=True):
+        measured = point.measured
+        assert (measured.bits, measured.ber, measured.frames) == (0, None, 5 * measured.trials)
+        assert stats.binomtest(measured.frame_errors, measured.frames, chance).pvalue > 1e-4
+        assert measured.fer_low <= chance <= measured.fer_high
+    assert [each.measured.stop_reason for each in results.points] == ["precision", "below_target"]
+    assert "of bursts may be lost whole" in results.points[1].reason
+    assert results.medium == "sealed"
+    assert "vouches for the toy alone" in Path("run/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "frames", "said"),
+    [
+        ({"verdict__target_fer": 1e-3, "stop__bits": 1216 * 20}, 20, "more frames would"),
+        ({"verdict__target_fer": 1e-6, "stop__max_bits": 1216 * 1000}, 1000, "not yet shown"),
+        ({"stop__max_bits": 1216 * 1000}, 1000, "set verdict.target_fer"),
+        (
+            {"verdict__target_fer": 0.5, "verdict__require": "both", "stop__bits": 1216 * 500},
+            500,
+            "no BER to hold against",
+        ),
+    ],
+)
+def test_frames_alone_end_at_the_plans_limit_and_pass_nothing_that_they_cannot_show(
+    railber, unrendered, keys, frames, said
+):
+    assert railber("run", sealed(40, **keys), "-o", "run").code == 3
+    point = read_point("run")
+    assert (point["measured"]["frames"], point["measured"]["frame_errors"]) == (frames, 0)
+    assert said in point["reason"]
+
+
+def test_one_sweep_may_use_two_media(railber, unrendered):
+    plan = write_plan(sweep__radio__device=["toy-link", "loopback"], stop__bits=10_000, verdict__target_fer=0.99)
+    railber("run", plan, "-j", 1, "-o", "run")
+    assert [point.measured.bits > 0 for point in api.load_results("run").points] == [False, True]

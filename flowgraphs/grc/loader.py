@@ -39,4 +39,4 @@ def __getattr__(name: str) -> object:
     if name.startswith("_"):
         raise AttributeError(name)
     _join_environment()
-    return getattr(import_module("railber.harness.blocks.link_blocks"), name)
+    return getattr(import_module("railber.harness.companion.blocks"), name)

@@ -8,8 +8,8 @@ import click
 
 from ...hardware.twins.faults import FAULTS
 from ...hardware.twins.variants import VARIANTS
-from .options import PATH, takes_plan
-from .quantities import Measure
+from ..report.page import Listing
+from .options import PATH, Measure, takes_plan
 
 if TYPE_CHECKING:
     from ...hardware.calibration import Calibration
@@ -28,15 +28,15 @@ def calibrate(
     plan: str, overrides: tuple[str, ...], output: Path | None, tone_s: float | None, reference_dbm: float | None
 ) -> None:
     """Measure a bench's levels, noise and offsets."""
-    from ..bench.calibration_file import check_destination, save_calibration
-    from ..gnu_radio import require_gnu_radio
+    from ..install import require_gnu_radio
     from ..loading import load_plan
+    from ..media.bench.calibration_file import check_destination, save_calibration
 
     if bool(tone_s) == bool(output) or (tone_s and reference_dbm is not None):
         raise click.UsageError("give -o FILE to calibrate, or --tone alone to send the reference tone")
     loaded = load_plan(plan, overrides)
     require_gnu_radio()
-    from ..bench import calibrating
+    from ..media.bench import calibrating
 
     if tone_s:
         click.echo(f"Sending the reference tone for {tone_s:g} s. Read it at the transmit port.", err=True)
@@ -66,7 +66,7 @@ def _show(calibration: "Calibration") -> None:
             figures += [scale_dbm, step.noise_dbfs_hz + scale_dbm - noise_power_dbm(REFERENCE_TEMPERATURE_K, 1)]
         rows.append([decibels(figure) for figure in figures])
     headings = ["Receive\ngain dB", "DAC to\nADC dB", "Noise\ndBFS/Hz", "Full scale\ndBm", "Noise\nfigure dB"]
-    console.print(terminal.table_of(headings[: len(rows[0])], rows, 0))
+    console.print(terminal.table_of(Listing(headings[: len(rows[0])], rows, 0)))
     low, high = calibration.transmit[0], calibration.transmit[-1]
     console.print(
         f"Transmit gain from {low.gain_db:g} to {high.gain_db:g} dB moves the level by "
@@ -123,7 +123,7 @@ def twin(
     from ...hardware.calibration import REFERENCE_BACK_OFF_DB, REFERENCE_DRIVE_DB
     from ...hardware.twins.faults import Faults
     from ...hardware.twins.serving import serving
-    from ..bench.interrupts import Interrupts
+    from ..media.bench.interrupts import Interrupts
 
     kinds = [kind, cabled_to] if cabled_to else [kind]
     with (

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ...errors import InputError
-from .quantities import Measure, option, prints_json
+from .options import Measure, option, prints_json
 
 _HEIGHT, _COUNT = Measure("LENGTH", 0.01, 1e4), click.IntRange(1, 10**9)
 
@@ -47,8 +47,8 @@ def channels(
     from ...models.keys.fields import OneOf
     from ...models.propagation.noise import noise_figure_temperature_k
     from ...models.signal.modulation import MODULATIONS
-    from ..studies.channels.channels import ChannelQuestion, plan_channels, summarise_channels
-    from .summary_view import show
+    from ..studies.channels import ChannelQuestion, plan_channels, summarise_channels
+    from .terminal import show
 
     if noise_figure_db is not None:
         if temperature_k is not None:

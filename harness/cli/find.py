@@ -1,12 +1,10 @@
 """The command that finds a link's limit."""
 
-import sys
 from pathlib import Path
 
 import click
 
-from .options import PATH, allows_commands, takes_plan
-from .quantities import prints_json
+from .options import PATH, allows_commands, prints_json, takes_plan
 
 
 @click.command()
@@ -35,26 +33,17 @@ def find(
 
     Exits with 1 if there is no such value in the range, and 3 if that is unsettled.
     """
-    from .. import running
-    from ..api_find import search
-    from ..finding.finding import default_folder, load_for_search
-    from ..results.records import to_json
+    from ..api import search
+    from ..media.registry import Options
     from ..results.storage import REPORT
+    from ..studies.find.summary import summarise_limits
     from . import terminal
 
-    loaded = load_for_search(plan, list(overrides), key, between)
-    folder = output or (None if predict_only else default_folder(loaded, key))
     with terminal.progress(f"Probing {key}") as on_progress:
-        options = running.Options(folder, on_progress=on_progress, on_note=terminal.note, allow_commands=allow_commands)
-        limits = search(loaded, key, between, None if predict_only else jobs or 0, options)
-    if as_json:
-        sys.stdout.write(to_json(limits))
-    else:
-        from ..report.limits_page import summarise_limits
-        from .summary_view import print_summary
-
-        print_summary(summarise_limits(limits))
-        if folder:
-            click.echo(f"Report: {folder / REPORT}")
+        options = Options(output, False, on_progress, terminal.note, allow_commands=allow_commands, jobs=jobs)
+        limits, folder = search(plan, overrides, key, between, predict_only, options, keep=True)
+    terminal.show(limits, summarise_limits(limits), as_json)
+    if folder and not as_json:
+        click.echo(f"Report: {folder / REPORT}")
     verdicts = {each.verdict for each in limits.points}
     return 1 if "fail" in verdicts else 3 if "inconclusive" in verdicts else 0

@@ -1,14 +1,12 @@
 """The `handover` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from .quantities import Measure, option, prints_json, takes_optional_plan, writes_page
-
-if TYPE_CHECKING:
-    from ..report.summary_page import Plot
+from ..report.page import Plot
+from .options import Measure, option, prints_json, takes_optional_plan, writes_page
 
 _SCHEMES = click.Choice(["signal-strength", "frequency-combination", "location"], case_sensitive=False)
 _DELAY = Measure("DURATION", 0, 60)
@@ -51,7 +49,7 @@ def handover(
     from ..plan.reading import load_draft
     from ..studies.handover.handover import HandoverQuestion, build_journey, compare_schemes
     from ..studies.handover.summary import summarise_handovers
-    from .summary_view import check_page, show
+    from .terminal import check_page, show
 
     check_page(page)
     draft = load_draft(plan or "cbtc-leaky-waveguide", overrides)
@@ -59,8 +57,8 @@ def handover(
     journey = build_journey(draft, asked)
     found = compare_schemes(journey, asked, draft.config.seed)
 
-    def plots() -> "list[Plot]":
-        from ..report.handover_plots import handover_plots
+    def plots() -> list[Plot]:
+        from ..studies.handover.plots import handover_plots
 
         return handover_plots(journey, found)
 

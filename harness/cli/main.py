@@ -10,8 +10,7 @@ import click
 
 from ... import __version__
 from ...errors import FaultError, InputError
-from . import bench, companion, planning, streams
-from .doctor import doctor
+from . import bench, install, planning, streams
 from .options import (
     EXIT_CODES,
     FRAMES,
@@ -28,7 +27,7 @@ _BAD_INPUT, _FAULT, _INTERRUPTED = 2, 4, 130
 
 
 @click.group(
-    commands=[*planning.COMMANDS, *bench.COMMANDS, *companion.COMMANDS, *streams.COMMANDS, doctor],
+    commands=[*planning.COMMANDS, *bench.COMMANDS, *streams.COMMANDS, *install.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="railber")
@@ -60,13 +59,13 @@ def run(
     """Predict, measure and judge every point."""
     from .. import running
     from ..loading import load_plan
+    from ..media.registry import Options
     from . import terminal
 
     loaded = load_plan(plan, overrides)
     with terminal.progress(loaded.name) as on_progress:
-        results, folder = running.run(
-            loaded, jobs, running.Options(output, replace, on_progress, terminal.note, scheduler, allow_commands)
-        )
+        options = Options(output, replace, on_progress, terminal.note, scheduler, allow_commands, jobs=jobs)
+        results, folder = running.run(loaded, options)
     terminal.show_results(results, folder, as_json)
     return EXIT_CODES[results.verdict]
 
@@ -77,14 +76,14 @@ def run(
 @writes_recording
 def transmit(plan: str, overrides: tuple[str, ...], frames: int, output: Path) -> None:
     """Write the plan's waveform as a SigMF recording."""
-    from ..gnu_radio import require_gnu_radio
+    from ..install import require_gnu_radio
     from ..loading import load_plan
 
     loaded = load_plan(plan, overrides)
     require_gnu_radio()
-    from ..measuring import recordings
+    from ..media.recording import writing
 
-    written = recordings.transmit(loaded, frames, output)
+    written = writing.transmit(loaded, frames, output)
     click.echo(f"{output}: {frames:,} frames in {written.length:,} samples at {written.sample_rate_hz:g} Hz")
 
 
@@ -109,13 +108,15 @@ def receive(
     """Measure the BER in a recording."""
     from .. import running
     from ..loading import load_plan
+    from ..media.recording.medium import Recorded
+    from ..media.registry import Options
     from . import terminal
 
     loaded = load_plan(plan, overrides, recorded=True)
     opened = opened_recording(recording, raw_format, sample_rate, offset, invert, loaded.points[0].modem.sample_rate_hz)
     with terminal.progress(recording.name) as on_progress:
-        options = running.Options(output, replace, on_progress, terminal.note)
-        results, folder = running.receive(loaded, opened, frames, options)
+        options = Options(output, replace, on_progress, terminal.note)
+        results, folder = running.score(loaded, Recorded(opened, sent=frames), str(opened.path), options)
     terminal.show_results(results, folder, as_json)
     return EXIT_CODES[results.verdict]
 
@@ -125,8 +126,10 @@ def receive(
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Where to write the page.")
 def report(folders: tuple[Path, ...], output: Path | None) -> None:
     """Rebuild one run's report, or compare runs with the first."""
-    from ..report.page import render_comparison, render_report
+    from ..report.page import render_page
     from ..results.storage import REPORT, load_run, write_whole
+    from ..studies.run.comparison import summarise_comparison
+    from ..studies.run.summary import render_report
     from . import terminal
 
     runs = [load_run(folder) for folder in folders]
@@ -138,8 +141,10 @@ def report(folders: tuple[Path, ...], output: Path | None) -> None:
     else:
         named = [(str(folder), results) for folder, results in zip(folders, runs, strict=True)]
         output = output or folders[-1] / "comparison.html"
-        write_whole(output, render_comparison(named))
-        terminal.show_comparison(named)
+        sections = summarise_comparison(named)
+        write_whole(output, render_page(f"Runs compared with {folders[0]}", sections))
+        for section in sections:
+            terminal.print_summary(section)
     click.echo(f"Report: {output}")
 
 

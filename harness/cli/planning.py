@@ -8,8 +8,7 @@ from ...errors import InputError
 from .channels import channels
 from .find import find
 from .handover import handover
-from .options import takes_plan
-from .quantities import prints_json, writes_page
+from .options import prints_json, takes_plan, writes_page
 from .reuse import reuse
 from .validate import validate
 
@@ -22,11 +21,11 @@ def predict(plan: str, overrides: tuple[str, ...], as_json: bool, page: Path | N
     """Show the link budget and the predicted BER, or a route's coverage."""
     from ..loading import load_plan
     from ..prediction import predicting as prediction
-    from .prediction_view import show_predictions
+    from .predictions import show_predictions
 
     loaded = load_plan(plan, overrides)
     if loaded.coverage:
-        from .route_view import show_route
+        from .predictions import show_route
 
         show_route(loaded, as_json, page)
     elif page:
@@ -44,7 +43,7 @@ def reproduce(paper: str | None, as_json: bool) -> int:
     PAPER is fra, bandara, meyers, rico-garcia or khan. Exits with 1 if a number that should match does not.
     """
     from ..studies.papers import reproduction
-    from .summary_view import show
+    from .terminal import show
 
     found = reproduction.reproduce(paper)
     show(found, reproduction.summarise_reproduction(found), as_json)

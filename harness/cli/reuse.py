@@ -1,15 +1,11 @@
 """The `reuse` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from .options import PATH
-from .quantities import Measure, option, prints_json, takes_optional_plan, writes_page
-
-if TYPE_CHECKING:
-    from ..report.summary_page import Plot
+from ..report.page import Plot
+from .options import PATH, Measure, option, prints_json, takes_optional_plan, writes_page
 
 _LEVEL = Measure("POWER", -200, 100)
 
@@ -47,7 +43,7 @@ def reuse(
     from ..studies.reuse.reuse import plan_reuse
     from ..studies.reuse.site_reuse import Rule
     from ..studies.reuse.summary import summarise_reuse
-    from .summary_view import check_page, show
+    from .terminal import check_page, show
 
     check_page(page)
     rule = Rule(
@@ -58,8 +54,8 @@ def reuse(
     draft = load_draft(plan, overrides) if plan else None
     found, timeline = plan_reuse(draft, rule, sites, timetable, available, interval_s)
 
-    def plots() -> "list[Plot]":
-        from ..report.reuse_plots import reuse_plots
+    def plots() -> list[Plot]:
+        from ..studies.reuse.plots import reuse_plots
 
         return reuse_plots(found, timeline)
 

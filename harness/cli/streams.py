@@ -64,7 +64,7 @@ def emulate(
     """
     from ...hardware.recordings.raw_formats import RAW_FORMATS
     from ...hardware.recordings.recording import SampleType
-    from ..gnu_radio import require_gnu_radio
+    from ..install import require_gnu_radio
     from ..loading import load_plan
     from .terminal import note
 
@@ -80,12 +80,12 @@ def emulate(
     if output == _STANDARD and sys.stdout.isatty():
         raise InputError("standard output: is a terminal; send the samples to a pipe or a file")
     require_gnu_radio()
-    from ..measuring import piping, recordings
+    from ..media.recording import writing
 
     try:
         if recording == output == _STANDARD and raw_format and rate_hz:
             sample_type = SampleType.from_sigmf(RAW_FORMATS[raw_format])
-            piping.emulate_stream(loaded, sys.stdin.buffer, sample_type, rate_hz, input_power, _write_out, note)
+            writing.emulate_stream(loaded, sys.stdin.buffer, sample_type, rate_hz, input_power, _write_out, note)
             return
         with ExitStack() as stack:
             if recording == _STANDARD:
@@ -96,7 +96,7 @@ def emulate(
                 recording = Path(kept.name)
             opened = opened_recording(recording, raw_format, sample_rate, offset, invert)
             destination = _write_out if output == _STANDARD else output
-            written = recordings.emulate(loaded, opened, destination, input_power, sent, note)
+            written = writing.emulate(loaded, opened, destination, input_power, sent, note)
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would flush again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -127,19 +127,18 @@ def count(
     """
     from .. import running
     from ..loading import load_plan
+    from ..media.recording.medium import Recorded
+    from ..media.registry import Options
     from . import terminal
 
-    loaded, options = (
-        load_plan(plan, overrides, any_modem=True),
-        running.Options(output, replace, on_note=terminal.note),
-    )
+    loaded, options = (load_plan(plan, overrides, any_modem=True), Options(output, replace, on_note=terminal.note))
     with ExitStack() as stack:
         try:
             file = sys.stdin.buffer if bits == _STANDARD else stack.enter_context(bits.open("rb"))
         except OSError as error:
             raise InputError(f"{bits}: cannot be read ({error.strerror})") from None
         name = "standard input" if bits == _STANDARD else str(bits)
-        results, folder = running.count(loaded, file, name, packed, sent or 0, options)
+        results, folder = running.score(loaded, Recorded(None, file, name, sent, packed), name, options)
     terminal.show_results(results, folder, as_json)
     return EXIT_CODES[results.verdict]
 

@@ -1,22 +1,25 @@
-"""Tables and progress for a terminal."""
+"""What commands show: tables and progress on a terminal, JSON, and pages."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...errors import InputError
+from ...models.keys.fields import text
+from ..report.page import Footnote, Listing, Plot, Summary, render_study
 from ..results import wording
-from ..results.comparison import compare
-from ..results.records import PointResult, Predicted, Results, to_json
-from ..results.storage import REPORT
+from ..results.records import Predicted, Results, to_json
+from ..results.storage import REPORT, write_whole
+from ..studies.run.listings import messages_listing, points_listing
 
-_STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "worse": "bold red", "better": "green"}
-_STYLES |= {"missed": "bold red", "unknown": "yellow"}
+_STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
 
 
 def open_console(stderr: bool = False) -> Console:
@@ -25,8 +28,8 @@ def open_console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=None if is_terminal else 400)
 
 
-def note(text: str) -> None:
-    open_console(stderr=True).print(text)
+def note(line: str) -> None:
+    open_console(stderr=True).print(line)
 
 
 @contextmanager
@@ -48,50 +51,22 @@ def progress(title: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share, refresh=True)
 
 
-def table_of(headings: Sequence[str], rows: Iterable[Sequence[str | Text]], text_columns: int) -> Table:
+def table_of(listing: Listing) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if column < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(cell if isinstance(cell, Text) else Text(cell, _STYLES.get(cell, "")) for cell in row))
+    for column, heading in enumerate(listing.headings):
+        table.add_column(heading, justify="left" if column < listing.text_columns else "right", overflow="fold")
+    for row in listing.rows:
+        table.add_row(
+            *(Text(cell) if isinstance(cell, str) else Text(cell.text, _STYLES.get(cell.tone, "")) for cell in row)
+        )
     return table
 
 
 def show_warnings(console: Console, predictions: Sequence[Predicted]) -> None:
-    for text in wording.margin_notes(predictions):
-        console.print(text)
+    for line in wording.margin_notes(predictions):
+        console.print(line)
     for warning in wording.warnings_by_point([predicted.warnings for predicted in predictions]):
         console.print(Text.assemble(("Warning: ", "yellow"), warning))
-
-
-def _points_table(results: Results, width: int) -> Table:
-    def toned(point: PointResult, text: str) -> Text:
-        return Text(text, _STYLES[wording.tone([point])])
-
-    columns: dict[str, Callable[[PointResult], str | Text]] = {
-        "Settings": lambda point: point.label,
-        "Verdict": lambda point: toned(point, point.verdict),
-        "Agreement": lambda point: toned(point, wording.agreement(point)),
-        "Target": lambda point: toned(point, point.target),
-        "SNR dB\npredicted": lambda point: wording.expected_snr(point.predicted),
-        "SNR dB\nmeasured": lambda point: wording.decibels(point.measured.snr_db),
-        "BER\npredicted": lambda point: wording.predicted_ber(point.predicted),
-        "BER\nmeasured": lambda point: wording.measured_ber(point.measured),
-        "95% interval": lambda point: wording.ber_interval(point.measured),
-        "FER\nmeasured": lambda point: wording.frame_error_rate(point.measured),
-        "Slips": lambda point: "-" if point.measured.slips is None else f"{point.measured.slips:,}",
-        "Margin\ndB": lambda point: wording.margin(point.predicted),
-    }
-    left_out = {
-        "Verdict": all(point.verdict == point.agreement for point in results.points),
-        "FER\nmeasured": not any(point.target_fer for point in results.points),
-        "Slips": not any(point.measured.slips for point in results.points),
-        "95% interval": width < 120,
-        "SNR dB\npredicted": width < 100,
-    }
-    shown = {heading: cell for heading, cell in columns.items() if not left_out.get(heading)}
-    rows = ([str(number), *(cell(point) for cell in shown.values())] for number, point in enumerate(results.points, 1))
-    return table_of(["#", *shown], rows, 4 + ("Verdict" in shown))
 
 
 def show_results(results: Results, folder: Path, as_json: bool) -> None:
@@ -100,20 +75,10 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
         return
     console = open_console()
     console.print(results.name, style="bold")
-    console.print(_points_table(results, console.width))
+    points = points_listing(results, console.width)
+    console.print(table_of(points))
     if wording.carries_messages(results):
-        headings = [
-            "#",
-            "Settings",
-            "Message errors\npredicted",
-            "\nmeasured",
-            "Longest outage s\npredicted",
-            "\nmeasured",
-        ]
-        rows = [
-            [str(number), point.label, *wording.message_row(point)] for number, point in enumerate(results.points, 1)
-        ]
-        console.print(table_of(headings, rows, 2))
+        console.print(table_of(messages_listing(results)))
     if results.recording:
         seen = results.points[0].measured
         rest = f"{seen.frames_lost:,} of {seen.frames:,} frames lost; MER {wording.decibels(seen.mer_db)} dB"
@@ -124,11 +89,10 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
             if seen.ber is not None
             else f"{seen.frame_errors:,} of {seen.frames:,} frames have errors; FER {wording.frame_error_rate(seen)}"
         )
-    for number, point in enumerate(results.points, 1):
-        if point.verdict != "pass" or point.agreement in {"fail", "inconclusive"}:
-            console.print(f"Point {number}: {point.reason}")
-    for text in wording.notes(results):
-        console.print(f"Note: {text}")
+    for row, reason in points.remarks.items():
+        console.print(f"Point {row + 1}: {reason}")
+    for line in wording.notes(results):
+        console.print(f"Note: {line}")
     show_warnings(console, [point.predicted for point in results.points])
     for line in wording.answer_counts(results):
         console.print(line)
@@ -137,15 +101,33 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
     console.print(f"Report: {folder / REPORT}", soft_wrap=True)
 
 
-def show_comparison(runs: Sequence[tuple[str, Results]]) -> None:
-    console, (first_name, first) = open_console(), runs[0]
-    for name, other in runs[1:]:
-        rows = (
-            [
-                change.label,
-                change.outcome,
-                *(wording.measured_ber(point.measured) if point else "-" for point in (change.before, change.after)),
-            ]
-            for change in compare(first, other)
-        )
-        console.print(table_of(["Settings", "Change", f"BER in {first_name}", f"BER in {name}"], rows, 2))
+def check_page(page: Path | None) -> None:
+    """Before the work is done. The ending keeps a slip from overwriting a plan or a table."""
+    if page and (page.suffix.lower() not in {".html", ".htm"} or not page.parent.is_dir()):
+        raise InputError(f"--report {page}: must be an .html file in a folder that exists")
+
+
+def print_summary(summary: Summary) -> None:
+    console = open_console()
+    console.print(text(summary.title), style="bold")
+    for part in summary.parts:
+        if not isinstance(part, Footnote):
+            console.print(text(part) if isinstance(part, str) else table_of(part))
+    for warning in summary.warnings:
+        console.print(Text.assemble(("Warning: ", "yellow"), text(warning)))
+
+
+def write_page(page: Path, html: str) -> None:
+    write_whole(page, html)
+    note(f"Report: {text(str(page))}")
+
+
+def show(
+    record: Any, summary: Summary, as_json: bool, page: Path | None = None, plots: Callable[[], list[Plot]] = list
+) -> None:
+    if page:
+        write_page(page, render_study(summary, plots()))
+    if as_json:
+        sys.stdout.write(to_json(record))
+    else:
+        print_summary(summary)

@@ -1,16 +1,12 @@
 """The `validate` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from ...errors import InputError
-from .options import PATH, takes_plan
-from .quantities import prints_json, writes_page
-
-if TYPE_CHECKING:
-    from ..report.summary_page import Plot
+from ..report.page import Plot
+from .options import PATH, prints_json, takes_plan, writes_page
 
 
 @click.command()
@@ -47,12 +43,12 @@ def validate(
 ) -> None:
     """Hold path-loss models against a drive test, and fit one to it."""
     from ..plan.reading import load_draft
-    from ..studies.sites import plan_sites
+    from ..studies.links import plan_sites
     from ..studies.survey import validation
     from ..studies.survey.fitted_plan import write_fitted_plan
     from ..studies.survey.readings import SurveyOptions, parse_floor, read_survey
     from ..studies.survey.summary import summarise_validation
-    from .summary_view import check_page, show
+    from .terminal import check_page, show
 
     check_page(page)
     draft = load_draft(plan, overrides)
@@ -65,8 +61,8 @@ def validate(
             raise InputError(f"{survey}: gives no fitted model to write: {'; '.join(found.warnings)}")
         write_fitted_plan(draft, found.fit.keys, output)
 
-    def plots() -> "list[Plot]":
-        from ..report.survey_plots import survey_plots
+    def plots() -> list[Plot]:
+        from ..studies.survey.plots import survey_plots
 
         return survey_plots(found, residuals)
 

@@ -4,19 +4,13 @@ All sizes are in wrong bits. A lost frame is half a frame of them.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
-from ...errors import FaultError
-from ...flowgraphs.counting.tally import Batch
-from ...flowgraphs.loopback import Loopback
-from ...models.physics import from_db
 from ...models.theory.ber import BerCurve
 from ...models.theory.coded_interference import comes_and_goes
 from ..plan.point import Point
-from .ber_interval import NO_ERRORS_BOUND
-from .emulated_channel import link_through, simulated_channel
+from .intervals import NO_ERRORS_BOUND
 
 PROVING_BURSTS = 1500
 """A receiver that loses one burst in 500, at any level, shows it within so many in 19 runs of 20."""
@@ -24,10 +18,6 @@ UNKNOWN_BURST_BITS = 6.0
 """What one error event in noise may cost a modem with no theory: as much as it costs a convolutional code."""
 _LONGEST_FADE_CYCLES = 0.5
 """Of the greatest Doppler: a fade that spoils frames seldom lasts longer."""
-_STRESS_DB, _STRESS_TRIALS = (1.5, 3.0, 4.5, 6.0), 16
-"""128 clean frames put the frame error rate under 0.03. The chance of an error in AWGN falls at least exponentially
-with the SNR, so with 6 dB more it is under 0.03^4, which is 1e-6."""
-_FIRST_STRESS_TRIAL = 1 << 60
 _ONE_FADE_CYCLES = 2.5
 """Of the greatest Doppler. In a longer frame, a decoder mostly fails on several fades that come together."""
 _ORDINARY_FADES_BER = 2e-3
@@ -102,29 +92,3 @@ def unproven_burst(frame_bits: int, bits: int) -> float:
     So the upper limit stays where a run of that many clean bursts leaves it, until there have been that many.
     """
     return max(frame_bits, bits / PROVING_BURSTS) / 2
-
-
-def burst_under_stress(point: Point, run: Callable[[Loopback, list[int]], Batch]) -> float:
-    """Measure how a modem fails, by weakening the signal in steps until it does. The trials count for nothing else.
-
-    Gives the mean of the errors in a trial, weighted by their number, as large bursts hold most of the errors. It is 0
-    if the modem is still clean at the last step, for then noise cannot be what limits it. Interferers are kept on.
-    """
-    channel = simulated_channel(point)
-
-    def errors_at(loss_db: float) -> list[int]:
-        interferers = tuple(replace(each, ratio_db=each.ratio_db - loss_db, duty=1.0) for each in channel.interferers)
-        stressed = replace(channel, noise_power=channel.noise_power * from_db(loss_db), interferers=interferers)
-        seeds = point.seeds(range(_FIRST_STRESS_TRIAL, _FIRST_STRESS_TRIAL + _STRESS_TRIALS))
-        try:
-            return [tally.errors for tally in run(link_through(point, stressed), seeds).tallies]
-        except FaultError:
-            # A receiver that crashes or hangs on a signal weaker than the plan's has lost that burst.
-            return [point.modem.trial_frames * point.modem.payload.size // 2]
-
-    if not any(weakest := errors_at(_STRESS_DB[-1])):
-        return 0.0
-    errors = next((found for loss_db in _STRESS_DB[:-1] if any(found := errors_at(loss_db))), weakest)
-    burst = sum(count**2 for count in errors) / sum(errors)
-    is_hit = any(map(comes_and_goes, point.interferers))
-    return min(burst, frames_spoiled(point) * point.modem.payload.size / 2) if is_hit else burst

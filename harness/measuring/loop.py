@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
 from typing import Any
 
 from ...flowgraphs.counting.snapshot import Snapshot
@@ -16,8 +17,9 @@ from ...flowgraphs.counting.tally import Batch
 from ..plan.point import Point
 from ..results.journal import Checkpoint, Journal
 from ..results.records import Finished, PointResult
+from .importance_sampling import WeightedMeasurement
+from .measurement import BURSTS, Trials
 from .stopping import StopRule
-from .weighting import WeightedMeasurement
 
 _RAREST_CHECKPOINT_S, _POLL_S = 60.0, 1.0
 
@@ -25,10 +27,7 @@ _RAREST_CHECKPOINT_S, _POLL_S = 60.0, 1.0
 class Medium(ABC):
     """What carries one point's bursts: trials in, tallies out."""
 
-    independent_shadowing = True
-    """Whether each trial draws its own. On a real path or in a recording there is one draw."""
-    in_bursts = True
-    """Whether each trial is sent and acquired alone. If not, trials are parts of one stream."""
+    trials = BURSTS
     worth_weighting: float | None = None
     """A plain trial's relative variance above which weighted trials are quicker. None if it cannot run them."""
     keeps_every_batch = False
@@ -68,11 +67,35 @@ def ready(batch: Batch) -> Future[Batch]:
     return future
 
 
+class _Counted(Medium):
+    def __init__(self, point: Point, trials: Trials, batch: Batch) -> None:
+        super().__init__(point)
+        self.trials, self._batch = trials, batch
+
+    def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
+        return most, ready(self._batch)
+
+
+def judge(point: Point, trials: Trials, batch: Batch, ending: str = "end_of_recording") -> Finished:
+    """Measure a point whose trials have all been counted already, as those of a recording have."""
+    return next(measure([(0, _Counted(point, trials, batch._replace(ending=ending)))]))
+
+
+def with_unknown_receiver(point: Point, has_theory: bool) -> Point:
+    """The point for counts that come ready made. With no theory to hold them to, the target decides by default."""
+    rules = point.config.verdict
+    if not (has_theory or rules.require):
+        rules = rules.model_copy(update={"require": "target"})
+    return replace(point, receiver_is_unknown=True, config=point.config.model_copy(update={"verdict": rules}))
+
+
 class _PointInProgress:
     def __init__(self, index: int, medium: Medium, journal: Journal | None, on_note: Callable[[str], None]) -> None:
-        self.batches: deque[Future[Batch]] = deque()
+        self.batches: deque[tuple[int, Future[Batch]]] = deque()
+        """Those in flight, each with its number of trials."""
         self._index, self._medium, self._journal = index, medium, journal
-        self._measurement = WeightedMeasurement(medium.point, medium.independent_shadowing, medium.in_bursts)
+        point = medium.point if medium.trials.counts_bits else with_unknown_receiver(medium.point, has_theory=False)
+        self._measurement = WeightedMeasurement(point, medium.trials)
         self.rule = StopRule(self._measurement)
         self._snapshot: Snapshot | None = None
         self._started = self._saved = time.monotonic()
@@ -85,7 +108,7 @@ class _PointInProgress:
             self._measurement.restore(checkpoint.sums)
             self._snapshot = checkpoint.snapshot
             self._started -= checkpoint.elapsed_s
-        self._submitted = self.rule.trials_done
+        self._submitted = self._measurement.trials_done
 
     @property
     def has_more(self) -> bool:
@@ -97,16 +120,18 @@ class _PointInProgress:
             self._medium.submit(first, most) if since is None else self._medium.submit_weighted(first, most, since)
         )
         self._submitted += count
-        self.batches.append(batch)
+        self.batches.append((count, batch))
 
     def _discard(self) -> None:
         while self.batches:
-            self.batches.pop().cancel()
+            self.batches.pop()[1].cancel()
 
     def collect(self) -> Finished | None:
         measurement = self._measurement
-        while self.batches and self.batches[0].done():
-            batch = self.batches.popleft().result()
+        while self.batches and self.batches[0][1].done():
+            count, future = self.batches.popleft()
+            batch = future.result()
+            measurement.trials_done += count
             self._snapshot = self._snapshot or batch.snapshot
             measurement.add_batch(batch)
             if measurement.wants_stress_test:
@@ -115,7 +140,7 @@ class _PointInProgress:
             worth = self._medium.worth_weighting
             if measurement.weighted_from is None and worth and self.rule.wants_weights(worth):
                 self._discard()
-                measurement.weighted_from = self._submitted = self.rule.trials_done
+                measurement.weighted_from = self._submitted = self._measurement.trials_done
             if reason := batch.ending or self.rule.reason(now - self._started):
                 self._discard()
                 result = measurement.result(reason, batch.frames_unrecognised)
@@ -152,7 +177,7 @@ def measure(
             if not (hungry := [each for each in active if each.has_more]):
                 break
             min(hungry, key=lambda each: len(each.batches)).submit()
-        wait([each.batches[0] for each in active if each.batches], _POLL_S, FIRST_COMPLETED)
+        wait([each.batches[0][1] for each in active if each.batches], _POLL_S, FIRST_COMPLETED)
         for each in list(active):
             if finished := each.collect():
                 active.remove(each)

@@ -1,7 +1,7 @@
 """Gathering one point's trials into its result."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -14,7 +14,6 @@ from ..plan.point import Point
 from ..prediction.predicting import finite, predict_point
 from ..results.records import HopChannel, Measured, PointResult, Predicted
 from . import residual
-from .ber_interval import ErrorCounts, Rate, greatest_share
 from .error_bursts import (
     PROVING_BURSTS,
     UNKNOWN_BURST_BITS,
@@ -25,6 +24,7 @@ from .error_bursts import (
     plausible_burst,
     unproven_burst,
 )
+from .intervals import ErrorCounts, Rate, greatest_share
 from .reasons import explain
 from .snr_estimate import PowerSums, Snr, SnrEstimator
 from .verdict import AgreementBand, Evidence, Finding, judge_agreement, judge_target, verdict_of
@@ -42,12 +42,33 @@ _TELLING_TRIALS = 30
 """So many trials with errors show how a receiver fails."""
 
 
-class Measurement:
-    """`in_bursts` is false if the trials are parts of one stream, and were not each sent and acquired alone."""
+@dataclass(frozen=True)
+class Trials:
+    """What a medium's trials are like."""
 
-    def __init__(self, point: Point, independent_shadowing: bool = True, in_bursts: bool = True) -> None:
-        self.point, self._in_bursts, self._independent_shadowing = point, in_bursts, independent_shadowing
-        self.trial_bits = point.modem.trial_frames * point.modem.payload.size
+    independent_shadowing: bool = True
+    """Whether each draws its own. On a real path or in a recording there is one draw."""
+    in_bursts: bool = True
+    """Whether each is sent and acquired alone. If not, they are parts of one stream."""
+    counts_bits: bool = True
+    """If not, tallies hold frames alone, and the frame error rate is judged."""
+    counts_lost_frames: bool = True
+    """Whether it is known what was sent."""
+    frames: int | None = None
+    """In each, if not the modem's usual number."""
+
+
+BURSTS, STREAM = Trials(), Trials(independent_shadowing=False, in_bursts=False)
+
+
+class Measurement:
+    """The sums of one point's plain trials, and the rates, intervals and verdict that they give."""
+
+    def __init__(self, point: Point, trials: Trials = BURSTS) -> None:
+        self.point, self.trials, independent_shadowing = point, trials, trials.independent_shadowing
+        self.trial_bits = (trials.frames or point.modem.trial_frames) * point.modem.payload.size
+        self.trials_done = 0
+        """Of every kind. A stretched trial counts as that many."""
         self.stressed_burst: float | None = None
         """The size of this modem's bursts of errors, if that has been measured at a weaker signal."""
         self._bursts_lost = 0
@@ -64,6 +85,7 @@ class Measurement:
         self._outage_cut_short |= self._separate_draws and 0 < trial.frames == trial.frame_errors
         if trial.bits:
             self.counts.add(trial.errors, trial.bits)
+        if trial.frames:
             self._frames.add(trial.frame_errors, trial.frames)
             self._bursts_lost += not trial.frames_found
 
@@ -77,6 +99,7 @@ class Measurement:
             "outage_cut_short": self._outage_cut_short,
             "bursts_lost": self._bursts_lost,
             "stressed_burst": self.stressed_burst,
+            "trials_done": self.trials_done,
         }
 
     def restore(self, sums: dict[str, Any]) -> None:
@@ -92,14 +115,20 @@ class Measurement:
         self._bursts_lost = sums.get("bursts_lost", self._total.frames_lost // self.point.modem.trial_frames)
 
     @property
+    def bits_sent(self) -> int:
+        """The payload of the plain trials, whether or not its bits are counted."""
+        return self.counts.bits or self._frames.bits * self.point.modem.payload.size
+
+    @property
     def bits_to_prove(self) -> int:
         """How many more it takes before someone else's receiver is trusted not to lose frames whatever the level."""
-        return max(PROVING_BURSTS * self.trial_bits - self.counts.bits, 0) * self._is_doubted
+        return max(PROVING_BURSTS * self.trial_bits - self.bits_sent, 0) * self._is_doubted
 
     @property
     def _failure_is_unseen(self) -> bool:
         """Whether nothing yet shows how someone else's receiver fails."""
-        return self._is_doubted and self.stressed_burst is None and self.counts.with_errors < _TELLING_TRIALS
+        counts = self.counts if self.trials.counts_bits else self._frames
+        return self._is_doubted and self.stressed_burst is None and counts.with_errors < _TELLING_TRIALS
 
     @property
     def wants_stress_test(self) -> bool:
@@ -115,17 +144,17 @@ class Measurement:
         """The errors that one fault of someone else's receiver may bring. `as_proven` allows only for what was seen."""
         size, burst = self.point.modem.payload.size, self.stressed_burst or 0.0
         if not as_proven and self.bits_to_prove:
-            return max(burst, unproven_burst(size, self.counts.bits * self._in_bursts))
+            return max(burst, unproven_burst(size, self.bits_sent * self.trials.in_bursts))
         return size / 2 if self._failure_is_unseen and not as_proven else burst
 
     @property
     def _draws(self) -> float:
         """How many independent states of the channel the trials have met."""
-        fading, trials = self.point.fading, self.counts.trials
+        fading, trials = self.point.fading, self._frames.trials
         if not fading.varies:
             return math.inf
         if fading.shadowing_db:
-            return trials if self._independent_shadowing else 1
+            return trials if self.trials.independent_shadowing else 1
         return max(trials, fading.doppler_hz * self._total.frames * self.point.modem.frame_duration_s)
 
     def _channel_burst(self, as_proven: bool, ebn0_db: float) -> float:
@@ -165,21 +194,23 @@ class Measurement:
     @property
     def _scatter_draws(self) -> float:
         """Those that the interval rests on. On a real path it is of that path, under the one shadow that it has."""
-        trials = self.counts.trials
+        trials = self._frames.trials
         # One trial shows no scatter, however many fades it holds.
         return 1 if trials == 1 and self.point.fading.varies else max(self._draws, trials)
 
     @property
-    def burst_loss_high(self) -> float:
-        """In a stream, each frame stands for a burst."""
-        if self._in_bursts:
-            return greatest_share(self._bursts_lost, self.counts.trials)
+    def burst_loss_high(self) -> float | None:
+        """The share of bursts that may be lost whole. In a stream, each frame stands for a burst."""
+        if not (self._frames.trials and self.trials.counts_lost_frames):
+            return None
+        if self.trials.in_bursts:
+            return greatest_share(self._bursts_lost, self._frames.trials)
         return greatest_share(self._total.frames_lost, self._total.frames)
 
     def result(self, stop_reason: str, frames_unrecognised: int = 0) -> PointResult:
         point, evidence = self.point, self.evidence(frames_unrecognised, with_margin=True)
         finding, target = judge_agreement(evidence), judge_target(evidence)
-        agreement = finding.agreement if point.curve else None
+        agreement = finding.agreement if point.curve and self.trials.counts_bits else None
         is_void = finding in {Finding.NO_FRAME, Finding.FOREIGN_PAYLOAD}
         return PointResult(
             point.label,
@@ -220,10 +251,11 @@ class Measurement:
             level_is_measured=point.snr_db is None,
             foreign_payload=frames_unrecognised > total.frames_found or self._payload_differs(),
             unlike_noise=unlike_noise,
-            in_bursts=self._in_bursts,
+            in_bursts=self.trials.in_bursts,
             allows_for_lost_frame=allows_for_lost_frame,
-            bits_to_prove=self.bits_to_prove * (self._in_bursts or not self._failure_is_unseen),
+            bits_to_prove=self.bits_to_prove * (self.trials.in_bursts or not self._failure_is_unseen),
             counted_high=self.ber(True, expected_db or 0.0).high if allows_for_lost_frame and total.bits else None,
+            counts_bits=self.trials.counts_bits,
         )
 
     def _band(self, predicted: Predicted, ebn0_db: float | None) -> AgreementBand | None:
@@ -243,8 +275,10 @@ class Measurement:
         is_bare = total.bits_in_sync > 0 or point.modem.continuous
         ber = low = high = loss_db = fer = fer_low = fer_high = None
         if counts.bits:
-            (ber, low, high), (fer, fer_low, fer_high) = self.ber(ebn0_db_if_unplanned=ebn0_db or 0.0), self.fer()
+            ber, low, high = self.ber(ebn0_db_if_unplanned=ebn0_db or 0.0)
             loss_db = self._loss_db((ber, low, high), snr, expected_db, predicted)
+        if total.frames:
+            fer, fer_low, fer_high = self.fer()
         return Measured(
             snr_db=finite(snr.db) if snr else None,
             snr_low_db=finite(snr.low_db) if snr else None,
@@ -256,14 +290,14 @@ class Measurement:
             ber=ber,
             ber_low=low,
             ber_high=high,
-            trials=counts.trials,
+            trials=self._frames.trials,
             frames=total.frames,
             frames_lost=total.frames_lost,
             frame_errors=total.frame_errors,
             loss_db=loss_db,
             stop_reason="",
-            message_error_rate=total.frame_errors / total.frames if counts.bits else None,
-            longest_outage_s=total.outages.longest * point.modem.frame_duration_s if total.frames else None,
+            message_error_rate=total.frame_errors / total.frames if total.frames else None,
+            longest_outage_s=total.outages.longest * point.modem.frame_duration_s if total.outages.frames else None,
             outage_cut_short=self._outage_cut_short,
             expected_outage_s=self._expected_outage_s(predicted.message_error_rate),
             header_errors=total.header_errors if point.modem.checks_header else None,
@@ -274,11 +308,11 @@ class Measurement:
             slips=total.slips if is_bare else None,
             inverted=2 * total.bits_inverted > total.bits_in_sync if is_bare else None,
             bits_lost=total.bits - total.bits_in_sync if is_bare else None,
-            burst_loss_high=self.burst_loss_high if counts.bits else None,
+            burst_loss_high=self.burst_loss_high,
         )
 
     def _expected_outage_s(self, failure_rate: float | None) -> float | None:
-        if failure_rate is None or self.point.fading.varies:
+        if failure_rate is None or self.point.fading.varies or not self._total.outages.frames:
             return None
         return median_longest_run(failure_rate, self._total.frames) * self.point.modem.frame_duration_s
 

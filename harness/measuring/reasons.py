@@ -3,8 +3,8 @@
 import math
 
 from ..results import wording
-from ..results.answers import Requirement, Target
-from .ber_interval import FEW_DRAWS
+from ..results.records import Requirement, Target
+from .intervals import FEW_DRAWS
 from .verdict import RARE_BER, Evidence, Finding, is_placed
 
 _ERRORS_TO_FIT_THE_BAND = 50
@@ -18,6 +18,7 @@ _MOST_BITS_ADVISED = 1e10
 NO_LOCK = "The bits never locked to the pattern: the signal is absent or too weak, or they are not frame.pattern."
 _FIXED = {
     Finding.NO_FRAME: "No frame was found: the signal is absent, too weak, off frequency, or not the plan's waveform.",
+    Finding.NO_BITS: "Frames alone give no BER to hold against theory.",
     Finding.NO_LEVEL: "The plan gives no level and no SNR could be measured, so there is none to take theory at.",
     Finding.FOREIGN_PAYLOAD: (
         "Preambles were found, but the payload is far worse than they are. It is not what modem.modulation "
@@ -43,6 +44,9 @@ def _answers(evidence: Evidence, finding: Finding, target: Target, require: Requ
     if finding in {Finding.NO_FRAME, Finding.FOREIGN_PAYLOAD} or finding is Finding.PROMISE_BROKEN:
         return about_agreement
     about_target = _about_target(evidence, target, advise=require != "agreement")
+    if finding is Finding.NO_BITS:
+        failed = f"{evidence.measured.frame_errors:,} of {evidence.measured.frames:,} frames failed. {about_target}"
+        return failed if require == "target" else f"{failed} {about_agreement}"
     if require == "target" and finding is Finding.ACROSS_EDGE and not evidence.measured.ber and target == "unknown":
         return about_target  # With no errors, both would say the same.
     leads = require == "target" or (require == "both" and finding.agreement == "pass" and target != "met")
@@ -55,6 +59,9 @@ def _rate(name: str, rate: float | None, low: float | None, high: float | None) 
 
 def _about_target(evidence: Evidence, target: Target, advise: bool) -> str:
     measured, (low, high, limit) = evidence.measured, evidence.held_to_target
+    if not (evidence.counts_bits or evidence.target_fer):
+        seen = _rate("FER", measured.fer, measured.fer_low, measured.fer_high)
+        return f"{seen} has no target to meet; set verdict.target_fer."
     name, rate = ("BER", measured.ber) if evidence.target_fer is None else ("FER", measured.fer)
     subject = _rate(name, rate, low, high) if advise or name == "FER" else "The BER"
     if target == "missed":
@@ -180,14 +187,15 @@ def _growth(rate: float, low: float, high: float, edge: float) -> float:
 def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     """Supposes that the rate stays where it is."""
     measured = evidence.measured
-    more = measured.bits * max(1.2 * factor - 1, 0.2)
+    unit, size = ("bits", 1) if evidence.counts_bits else ("frames", evidence.frame_bits)
+    more = (measured.bits or measured.frames) * max(1.2 * factor - 1, 0.2)
     if evidence.draws < FEW_DRAWS and (edge != "the target" or measured.trials < FEW_DRAWS):
         return _few_draws(evidence)
     if evidence.allows_for_lost_frame and edge == "the target":
-        bits = evidence.bits_to_prove or more
+        more = evidence.bits_to_prove / size or more
         return (
             "The interval allows for frames that this receiver may lose, though the run is too short to show it. "
-            f"{_rounded(bits)} more bits would rule that out; or, if it cannot lose any, set verdict.error_burst."
+            f"{_rounded(more)} more {unit} would rule that out; or, if it cannot lose any, set verdict.error_burst."
         )
     is_wide = (measured.ber_high or 0) > _WIDE_INTERVAL * (measured.ber_low or math.inf)
     if is_placed(measured) and factor > _ON_THE_EDGE and is_wide:
@@ -195,8 +203,8 @@ def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     if is_placed(measured) and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
         return f"The point sits on {edge}, so no practical number of bits would settle it."
     if more > _MOST_BITS_ADVISED:
-        return "Errors are too rare for any practical number of bits to settle it."
-    return f"{_rounded(more)} more bits would settle it."
+        return f"Errors are too rare for any practical number of {unit} to settle it."
+    return f"{_rounded(more)} more {unit} would settle it."
 
 
 def _rounded(bits: float) -> str:

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv
 from ...flowgraphs.counting.tally import Tally
 from ...models.physics import NEPERS_PER_DB, from_db, to_db
 from ..plan.point import Point
-from .ber_interval import small_sample_factor
+from .intervals import small_sample_factor
 
 _Z = 1.96
 _DISTORTION_MAY_SHOW = 1e3

@@ -2,11 +2,11 @@
 
 import math
 
-from ..results.answers import NEGLIGIBLE_SHARE, against_target
-from .ber_interval import NO_ERRORS_BOUND
+from ..results.records import NEGLIGIBLE_SHARE, against_target
 from .error_bursts import PROVING_BURSTS, channel_burst, fails_on_many_fades
+from .importance_sampling import WeightedMeasurement
+from .intervals import NO_ERRORS_BOUND
 from .verdict import Finding, judge_agreement
-from .weighting import WeightedMeasurement
 
 _DEFAULT_PRECISION = 0.1
 _FINEST_DEFAULT_PRECISION = 0.025
@@ -60,15 +60,9 @@ class StopRule:
             return int(self._wanted_trials)
         return int(min(max(1, self._max_bits // self._measurement.trial_bits), self._wanted_trials))
 
-    @property
-    def trials_done(self) -> int:
-        """A stretched trial counts as that many."""
-        measurement = self._measurement
-        return measurement.counts.bits // measurement.trial_bits + measurement.weighted_trials
-
     def reason(self, elapsed_s: float) -> str | None:
         """Why the point should stop now, if it should."""
-        trials = self.trials_done
+        trials = self._measurement.trials_done
         self.progress = max(self.progress, trials / self.most_trials)
         if not self._stop.bits and trials >= self._fewest_trials and (reason := self._settled()):
             return reason
@@ -83,7 +77,7 @@ class StopRule:
         stop, measurement = self._stop, self._measurement
         if stop.bits or stop.method != "auto":
             return not stop.bits and stop.method == "weighted"
-        modem, done = measurement.point.modem, self.trials_done
+        modem, done = measurement.point.modem, measurement.trials_done
         trial_samples = modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
         if done < max(min(_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING / trial_samples), _FEWEST_TRIALS):
             return False
@@ -108,7 +102,7 @@ class StopRule:
 
     def _settled(self) -> str | None:
         measurement, rules = self._measurement, self._measurement.point.config.verdict
-        by_frames = rules.target_fer and not self._stop.settles
+        by_frames = (rules.target_fer and not self._stop.settles) or not measurement.trials.counts_bits
         rate = (measurement.fer if by_frames else measurement.ber)(as_proven=self._stop.only_steers)
         ber, high, precision, wanted = rate.value, rate.high, rate.precision, self._stop.precision or _DEFAULT_PRECISION
         self.progress = max(self.progress, min((wanted / precision) ** 2, 0.95))
@@ -120,6 +114,11 @@ class StopRule:
             return "precision" if is_precise else "below_target" if is_clear else None
         if self._stop.method == "weighted" and measurement.weighted_from is not None and not self._weights_had_a_chance:
             return None
+        if not measurement.trials.counts_bits:
+            # With no target, only precision can end it. Otherwise a target that is clearly met is enough.
+            is_clear = is_precise or high < (rules.target_fer or 0) / _CLEAR_OF_THE_TARGET
+            is_done = is_clear and (not rules.target_fer or self._target_is_settled())
+            return ("precision" if is_precise else "below_target") if is_done else None
         # Below the target, stop once it is plain that max_bits will not bring enough errors for the precision.
         is_rare = (high < rules.target_ber or rules.target_fer) and high * self._max_bits < (1.96 / wanted) ** 2
         # Weighted trials can reach the precision however rare the errors are, but need not where those are negligible.
@@ -144,7 +143,7 @@ class StopRule:
         low, high = (rate + _EARLY_WIDENING * (end - rate) for end in (low, high))
         if evidence.bits_to_prove:
             # A run that is free to go on does not stop on "met" while lost bursts could still break the target.
-            high += self._measurement.burst_loss_high * (1 if evidence.target_fer else 0.5)
+            high += (evidence.measured.burst_loss_high or 0) * (1 if evidence.target_fer else 0.5)
         return against_target(low, high, target) != "unknown"
 
     def _agreement_is_settled(self) -> bool:

@@ -4,9 +4,17 @@ import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from ..results.answers import NEGLIGIBLE_SHARE, Requirement, Target, Verdict, against_target
-from ..results.records import Measured, PointResult, Predicted
-from .ber_interval import FEW_DRAWS
+from ..results.records import (
+    NEGLIGIBLE_SHARE,
+    Measured,
+    PointResult,
+    Predicted,
+    Requirement,
+    Target,
+    Verdict,
+    against_target,
+)
+from .intervals import FEW_DRAWS
 
 RARE_BER = 1e-5
 """Under this, errors are often too few to place a BER within its band, and an interval need only touch the band."""
@@ -54,6 +62,7 @@ class Evidence:
     """How many more bits would end that allowance, if more can."""
     counted_high: float | None = None
     """The top of the BER's interval without that allowance."""
+    counts_bits: bool = True
 
     @property
     def high_held_to_band(self) -> float | None:
@@ -74,6 +83,7 @@ class Finding(Enum):
     FOREIGN_PAYLOAD = auto()
     NO_FRAME = auto()
     NO_THEORY = auto()
+    NO_BITS = auto()
     NO_LEVEL = auto()
     SNR_MISSES = auto()
     LEVEL_IN_DOUBT = auto()
@@ -95,7 +105,7 @@ class Finding(Enum):
         in_doubt = {Finding.LEVEL_IN_DOUBT, Finding.WORSE_THAN_BEST_CASE, Finding.WITHIN_STATED_ERROR}
         if self in {Finding.NO_LEVEL, Finding.ACROSS_EDGE, Finding.FEW_DRAWS, *in_doubt}:
             return "inconclusive"
-        return None if self is Finding.NO_THEORY else "fail"
+        return None if self in {Finding.NO_THEORY, Finding.NO_BITS} else "fail"
 
 
 def is_placed(measured: Measured) -> bool:
@@ -126,6 +136,8 @@ def _finding(evidence: Evidence) -> Finding:
         return Finding.FOREIGN_PAYLOAD
     if measured.frames_lost == measured.frames:
         return Finding.NO_FRAME
+    if not evidence.counts_bits:
+        return Finding.NO_BITS
     if predicted.ber_kind == "none":
         return Finding.NO_THEORY
     if evidence.band is None:

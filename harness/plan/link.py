@@ -1,19 +1,24 @@
-"""From the keys of [link] to a link budget."""
+"""From the keys of [link] and [terrain] to a link budget."""
 
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from ...errors import InputError
 from ...models.propagation.budget import Budget, Link, link_budget
+from ...models.propagation.keys import LinkTable
 from ...models.propagation.longley_rice import Terrain
 from ...models.propagation.noise import noise_figure_temperature_k
 from ...models.propagation.path_loss import PATH_LOSS_MODELS, RadioPath
+from ...models.propagation.profile import Profile
 from ...models.propagation.values import Values
-from .link_table import LinkTable
+from ..examples import input_file
+from ..inputs.tables.headers import column_entries
+from ..inputs.terrain import read_profile
 from .schema import Config
-from .terrain import build_terrain
+from .tables import TerrainTable
 
 UNUSED_TERRAIN = "[terrain] is used only by longley-rice"
 
@@ -92,3 +97,20 @@ def build_budget(config: Config, folder: Path, bandwidth_hz: float) -> Budget | 
     if config.terrain.model_fields_set and link.path_loss != "longley-rice" and not config.channel.shadowing_from:
         return replace(budget, warnings=(*budget.warnings, UNUSED_TERRAIN))
     return budget
+
+
+def build_terrain(table: TerrainTable, folder: Path) -> Terrain:
+    if table.profile is not None and table.roughness_m is not None:
+        raise InputError("terrain.profile: cannot stand with terrain.roughness; keep one of them")
+    profile = None
+    if table.profile is not None:
+        path = input_file(folder, table.profile, "terrain.profile")
+        status = path.stat()
+        profile = _read_profile(path, table.columns, (path.resolve(), status.st_mtime_ns, status.st_size))
+    return Terrain(profile, **table.model_dump(exclude={"profile", "columns"}, exclude_none=True))
+
+
+@lru_cache(maxsize=8)
+def _read_profile(path: Path, columns: str, version: object) -> Profile:
+    """Cached by the file's `version`, as each point of a sweep asks for it."""
+    return read_profile(path, column_entries(columns))

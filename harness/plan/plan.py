@@ -1,6 +1,7 @@
 """A plan that has been read and checked."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,14 @@ class Plan:
     coverage: Coverage | None = None
     origin: tuple[Any, Sequence[str]] = field(default=("", ()), repr=False, compare=False)
     """What it was loaded from, and with which overrides."""
+
+    @contextmanager
+    def blaming(self, point: Point) -> Iterator[None]:
+        """Add the plan's name and the point's to any refusal."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.source}: {error}{f' (at {point.label})' if point.label else ''}") from None
 
     def only_point(self, job: str) -> Point:
         if len(self.points) > 1 and self.coverage:

@@ -18,7 +18,7 @@ from ...models.propagation.interference import Interferer
 from ...models.theory.ber import BerCurve
 from ...models.theory.interference import signal_to_interference_db
 from ...models.theory.link_theory import Theory
-from ..results.answers import Requirement
+from ..results.records import Requirement
 from .interferers import build_interferers
 from .link import build_budget
 from .schema import Config
@@ -39,14 +39,14 @@ class Point:
     modem: Modem
     conditions: Conditions
     budget: Budget | None
-    bits_are_given: bool = False
-    """Whether its bits come ready made, from a receiver of which nothing is known."""
+    receiver_is_unknown: bool = False
+    """Whether its bits or frames come ready made, from a receiver of which nothing is known."""
     notes: tuple[str, ...] = ()
     """What was corrected in the plan before measuring."""
 
     @property
     def has_third_party_receiver(self) -> bool:
-        return self.bits_are_given or "external.receiver" in self.modem.ends
+        return self.receiver_is_unknown or "external.receiver" in self.modem.ends
 
     @property
     def fading(self) -> Fading:

@@ -14,13 +14,12 @@ from ...models.keys.fields import nearest
 from ...models.keys.fields import text as printable
 from ...models.scenarios import SCENARIOS
 from ..examples import example_names, example_text, input_file
-from ..tables.sheets import LARGEST_FILE_BYTES
-from ..tables.text import read_bytes, read_text
+from ..inputs.tables.sheets import LARGEST_FILE_BYTES
+from ..inputs.tables.text import read_bytes, read_text
 from .draft import RIVALS, Draft, over_preset, validate
 from .keys import Flat, flatten
-from .overrides import as_toml
 from .sweep import sweep_values
-from .toml import parse_toml
+from .toml_text import as_toml, parse_toml
 
 _LARGEST_PLAN_BYTES = 2 << 20
 _TABLE_KEYS = {"route.track": "shapes.txt", "route.sites": "stops.txt", "terrain.profile": ""}

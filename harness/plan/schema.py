@@ -10,18 +10,17 @@ from pydantic import Field, create_model
 
 from ...errors import InputError
 from ...models.keys import units
-from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, text
+from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, quantity_in, text
 from ...models.keys.kinds import BitCount, Decibels
 from ...models.modems.keys import PayloadKeys
 from ...models.modems.registry import ModemKeys, Settings, registered_keys
 from ...models.propagation.doppler import DOPPLER_SPECTRA
 from ...models.propagation.fading import COST_207, TETRA
+from ...models.propagation.keys import LinkTable
 from ...models.scenarios import SCENARIOS
-from ..results.answers import DEFAULT_TARGET_BER, Requirement
+from ..results.records import DEFAULT_TARGET_BER, Requirement
 from .interferers import InterfererTable
-from .link_table import LinkTable
-from .radio_table import RadioTable
-from .route_tables import RouteTable, TerrainTable
+from .tables import RadioTable, RouteTable, TerrainTable
 
 PLAN_FORMAT = 1
 LISTED = "interferer"
@@ -163,10 +162,4 @@ def quantity_of(key: str) -> units.Quantity | None:
         return None
     table, attribute = schema().keys[general_key(key)]
     models: dict[str, type[Table]] = {**schema().tables, LISTED: InterfererTable, "": Config}
-    field = models[table].model_fields[attribute]
-    # An optional key keeps its validator inside the union.
-    marks = field.metadata or [mark for option in get_args(field.annotation) for mark in get_args(option)]
-    for check in (mark.func for mark in marks if isinstance(mark, Check)):
-        if isinstance(check, Ranged | Whole):
-            return check.quantity if isinstance(check, Ranged) else units.COUNT
-    return None
+    return quantity_in(models[table].model_fields[attribute])

@@ -2,6 +2,7 @@
 
 import math
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -11,13 +12,15 @@ import numpy as np
 from ... import __version__
 from ...errors import InputError
 from ...models.propagation.noise import noise_power_dbm
-from ...models.theory.ber import combined_snr_db, solve_falling
+from ...models.theory.ber import BerCurve, combined_snr_db, solve_falling
 from ...models.theory.link_theory import NO_THEORY, Theory
 from ..plan.link import system_temperature_k
 from ..plan.plan import Plan
 from ..plan.point import Point
-from ..results.records import PointPrediction, Predicted, Predictions
-from .cautions import receiver_limits, unheard_interferers, unused_keys
+from ..results.records import Curve, Figures, Finished, PointPrediction, Predicted, Predictions, plotted_ebn0_db
+from .warnings import receiver_limits, unheard_interferers, unused_keys
+
+MOST_CURVES = 8
 
 BEST_CASE_ONLY = "theory gives only a best case"
 
@@ -147,3 +150,18 @@ def snr_needed_db(point: Point, target_fer: float | None = None) -> tuple[float 
         return None, f"no power reaches {target}: errors have a floor above it"
     snr_db = theory.snr_vouched_for_db(ebn0_db)
     return snr_db, _best_case_only(point, target_fer) if snr_db is None else None
+
+
+def build_figures(points: Sequence[Point], finished: Sequence[Finished]) -> Figures:
+    groups: dict[tuple[BerCurve, float], dict[int, float]] = {}
+    for point, each in zip(points, finished, strict=True):
+        if point.curve and (ebn0_db := plotted_ebn0_db(each.result)) is not None:
+            groups.setdefault((point.curve, point.config.verdict.tolerance_db), {})[each.index] = ebn0_db
+    curves = []
+    for (curve, tolerance_db), levels in groups.items() if len(groups) <= MOST_CURVES else []:
+        grid = np.linspace(min(levels.values()) - 3, max(levels.values()) + 3, 61).tolist()
+        lines = [[curve.ber_with_signal(level, shift) for level in grid] for shift in (0, tolerance_db, -tolerance_db)]
+        parts = [points[index].label.split(", ") for index in levels]
+        shared = ", ".join(part for part in parts[0] if all(part in others for others in parts))
+        curves.append(Curve(shared if len(groups) > 1 else "", list(levels), grid, *lines))
+    return Figures(curves, {each.index: each.snapshot for each in finished if each.snapshot})

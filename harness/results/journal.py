@@ -10,8 +10,8 @@ from pydantic import TypeAdapter
 
 from ... import __version__
 from ...flowgraphs.counting.snapshot import Snapshot
-from .migration import upgrade_point
 from .records import Finished, to_json
+from .storage import upgrade_point
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What a run finds. These records are the fields of results.json. What is unknown is None."""
+"""What a run finds. These records are the fields of results.json and figures.json. What is unknown is None."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -7,13 +7,68 @@ from typing import Any, Literal
 from ...flowgraphs.counting.snapshot import Snapshot
 from ...models.propagation.budget import BudgetLine
 from ...models.theory.link_theory import BerKind, BoundSide
-from .answers import DEFAULT_TARGET_BER, Requirement, Target, Verdict
-from .figures import Figures
-from .media import MediumName
-from .radio_records import RadioReport
 from .route_records import Coverage
 
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = FIGURES_FORMAT = PLANNING_FORMAT = 1
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+Target = Literal["met", "missed", "unknown"]
+Requirement = Literal["agreement", "target", "both"]
+
+DEFAULT_TARGET_BER = 1e-5
+NEGLIGIBLE_SHARE = 0.01
+"""A BER that is wholly under this share of the target may disagree with theory: no user would notice."""
+
+
+def against_target(low: float | None, high: float | None, target: float) -> Target:
+    """Whether an interval is under the target, over it, or across it."""
+    if low is None or high is None:
+        return "unknown"
+    return "met" if high < target else "missed" if low > target else "unknown"
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Theory and its tolerance band, for the points that share them."""
+
+    label: str
+    points: list[int]
+    ebn0_db: list[float]
+    ber: list[float]
+    best: list[float]
+    worst: list[float]
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What the report draws beyond the results. It is stored, so later releases show the same theory."""
+
+    curves: list[Curve] = field(default_factory=list)
+    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    format: int = FIGURES_FORMAT
+
+
+@dataclass(frozen=True)
+class RadioReport:
+    """Levels are at the receiver; noise is the radio's own, in a bandwidth equal to the symbol rate."""
+
+    transmitter: str
+    receiver: str
+    noise: str
+    carrier_hz: float
+    sample_rate_hz: float
+    tx_gain_db: float
+    rx_gain_db: float
+    frequency_offset_hz: float | None
+    level_dbfs: float | None
+    noise_dbfs: float | None
+    level_dbm: float | None
+    noise_dbm: float | None
+    excess_loss_db: float | None
+    """How much more the cable lost than the calibration and `radio.attenuation` say that it should."""
+    retries: int
+    faults: str
+    """Each cause of a retry, with its count."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +189,7 @@ class Finished:
 @dataclass(frozen=True)
 class Results:
     name: str
-    medium: MediumName
+    medium: str
     plan: dict[str, Any]
     versions: dict[str, str]
     points: list[PointResult]

@@ -11,11 +11,10 @@ from typing import Any
 
 from ...errors import InputError
 from .journal import Journal, same_run
-from .storage import FIGURES, JUNIT, REPORT, RESULTS, TABLE, load_run
+from .storage import RESULTS, load_run
 
 _JOURNAL = "journal.jsonl"
 _JOURNAL_FORMAT = 1
-_OUTPUTS = (TABLE, JUNIT, REPORT, FIGURES, RESULTS)
 
 
 def _canonical(value: Any) -> str:
@@ -25,24 +24,6 @@ def _canonical(value: Any) -> str:
 def _identity(plan: dict[str, Any], recording: str | None) -> str:
     """What makes two runs the same run. The order of swept keys does, as it orders the points."""
     return _canonical({"plan": plan, "order": list(plan.get("sweep", {})), "recording": recording})
-
-
-class RunFolder:
-    """Locked for as long as it is open."""
-
-    def __init__(self, path: Path, journal: Journal) -> None:
-        self.path, self.journal = path, journal
-
-    def set_aside_earlier_results(self) -> Path | None:
-        """Move a finished run's files to a subfolder, and name it."""
-        earlier = [self.path / name for name in _OUTPUTS if (self.path / name).exists()]
-        if not earlier:
-            return None
-        target = next(path for number in count(1) if not (path := self.path / f"earlier-{number}").exists())
-        target.mkdir()
-        for file in earlier:
-            file.rename(target / file.name)
-        return target
 
 
 def _header(identity: str, versions: dict[str, str]) -> bytes:
@@ -67,8 +48,11 @@ def default_folder(source: str, plan: dict[str, Any], recording: str | None, ver
 @contextmanager
 def open_run_folder(
     path: Path, plan: dict[str, Any], recording: str | None, versions: dict[str, str], replace: bool
-) -> Iterator[RunFolder]:
-    """Refuses a folder that holds another run, unless `replace`. The journal goes once the run has ended well."""
+) -> Iterator[Journal]:
+    """Lock a run folder and give its journal, which goes once the run has ended well.
+
+    A folder that holds another run is refused, unless `replace`.
+    """
     identity = _identity(plan, recording)
     fix = "choose another folder with -o, or add --replace, which keeps finished results in a subfolder"
     if not replace and (path / RESULTS).exists() and not _holds(path, identity):
@@ -92,7 +76,7 @@ def open_run_folder(
                 f"{path}: holds an unfinished run of another plan or release, or of a script that has changed; {fix}"
             )
         try:
-            yield RunFolder(path, Journal(journal, header, plan))
+            yield Journal(journal, header, plan)
         except InputError:
             if journal.tell() <= len(header):
                 (path / _JOURNAL).unlink()

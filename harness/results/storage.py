@@ -1,17 +1,54 @@
-"""Reading and writing the stored files of a run."""
+"""Reading and writing the stored files of a run. Older results gain the fields that they lack."""
 
 import json
 import os
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from ...errors import InputError
-from .figures import FIGURES_FORMAT, Figures
-from .migration import upgrade_point
-from .records import RESULTS_FORMAT, Results
+from ...models.keys.units import NUMBER
+from .records import (
+    DEFAULT_TARGET_BER,
+    FIGURES_FORMAT,
+    NEGLIGIBLE_SHARE,
+    RESULTS_FORMAT,
+    Figures,
+    Results,
+    against_target,
+)
+
+
+def upgrade_point(point: dict[str, Any], plan: dict[str, Any]) -> dict[str, Any]:
+    if "target" in point:
+        return point
+    predicted, measured = point["predicted"], point["measured"]
+    planned = plan.get("verdict", {}).get("target_ber", DEFAULT_TARGET_BER)
+    target_ber = NUMBER.parse(point["settings"].get("verdict.target_ber", planned))
+    side, agreement, (low, high) = (
+        predicted.get("bound_side"),
+        point["verdict"],
+        (measured["ber_low"], measured["ber_high"]),
+    )
+    if agreement == "pass" and (side == "lower" or "both below the target" in point["reason"]):
+        # Those passes did not test the BER against its band, which is not stored. Only the plainest still stand.
+        negligible = predicted["ber"] < target_ber and high < NEGLIGIBLE_SHARE * target_ber
+        agreement = "pass" if negligible or (low <= predicted["ber"] and not measured["errors"]) else "inconclusive"
+    ends = {
+        "ber_best": None if side == "upper" else predicted["ber"],
+        "ber_worst": None if side == "lower" else predicted["ber"],
+    }
+    return point | {
+        "predicted": predicted | ends,
+        "measured": measured | {"fer": measured.get("message_error_rate")},
+        "agreement": agreement,
+        "target": against_target(low, high, target_ber),
+        "target_ber": target_ber,
+    }
+
 
 RESULTS, FIGURES, TABLE, JUNIT, REPORT = ("results.json", "figures.json", "results.csv", "junit.xml", "report.html")
 
@@ -61,3 +98,16 @@ def load_run(folder: Path) -> Results:
         raise InputError(f"{folder / RESULTS}: has no points")
     has_figures = (folder / FIGURES).exists()
     return replace(results, figures=_load(folder / FIGURES, Figures, FIGURES_FORMAT)) if has_figures else results
+
+
+def write_files(folder: Path, files: dict[str, str]) -> Path | None:
+    """Write files by name. Any of those names, and any report, first move to a new subfolder, which is given."""
+    target = None
+    if earlier := [folder / name for name in {*files, REPORT} if (folder / name).exists()]:
+        target = next(path for number in count(1) if not (path := folder / f"earlier-{number}").exists())
+        target.mkdir()
+        for file in earlier:
+            file.rename(target / file.name)
+    for name, text in files.items():
+        write_whole(folder / name, text)
+    return target

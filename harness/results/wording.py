@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from .answers import Verdict
-from .records import Measured, PointResult, Predicted, Results
+from .records import Measured, PointResult, Predicted, Results, Verdict
+
+_MOST_LISTED = 12
 
 
 def decibels(value: float | None, signed: bool = False) -> str:
@@ -166,3 +167,16 @@ def warnings_by_point(warnings: list[list[str]]) -> list[str]:
         else f"{text} (point {', '.join(map(str, found[:8]))}{', ...' * (len(found) > 8)})"
         for text, found in numbers.items()
     ]
+
+
+def figure(value: float | None, places: int = 1, scale: float = 1.0) -> str:
+    """`value` in a unit of the size `scale`."""
+    return "-" if value is None else f"{round(value / scale, places) + 0.0:,.{places}f}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)

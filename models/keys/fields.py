@@ -4,11 +4,13 @@ import difflib
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, get_args
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic.fields import FieldInfo
 
 from ...errors import InputError
+from . import units
 from .units import COUNT, Quantity
 
 
@@ -123,3 +125,13 @@ def point_list(value: object) -> tuple[tuple[float, float], ...]:
     if not isinstance(value, list) or not all(map(is_point, value)):
         raise InputError("must be a list of [I, Q] pairs of finite numbers")
     return tuple((float(i), float(q)) for i, q in value)
+
+
+def quantity_in(field: FieldInfo) -> units.Quantity | None:
+    """What kind of number a table's field holds, if it holds one."""
+    # An optional key keeps its validator inside the union.
+    marks = field.metadata or [mark for option in get_args(field.annotation) for mark in get_args(option)]
+    for check in (mark.func for mark in marks if isinstance(mark, BeforeValidator)):
+        if isinstance(check, Ranged | Whole):
+            return check.quantity if isinstance(check, Ranged) else units.COUNT
+    return None

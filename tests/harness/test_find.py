@@ -10,8 +10,8 @@ from scipy import special, stats
 
 import railber as api
 from railber.harness.api import with_functions
-from railber.harness.finding.search import Axis, Probe, close_in, refine
 from railber.harness.measuring import error_bursts, measurement, stopping
+from railber.harness.studies.find.search import Axis, Probe, close_in, refine
 from support import dbpsk
 from support.plans import write_plan
 

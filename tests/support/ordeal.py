@@ -65,9 +65,9 @@ def faulty_twin(bench, log):
 def attempt(folder, diary):
     """Notes each batch as it is scored, and again when the run reports it as done. Gives the exit code."""
     from railber.harness import running
-    from railber.harness.bench import transport
-    from railber.harness.bench.medium import BenchMedium
     from railber.harness.loading import load_plan
+    from railber.harness.media.bench import transport
+    from railber.harness.media.bench.bursts import BenchMedium
 
     submit, transport._MOST_TRIALS = BenchMedium.submit, 4
 
@@ -76,10 +76,12 @@ def attempt(folder, diary):
         print("scored", first, first + count, file=diary, flush=True)
         return count, batch
 
-    options = running.Options(folder / "out", on_progress=lambda _: print("told", file=diary, flush=True), report=False)
+    options = running.Options(
+        folder / "out", on_progress=lambda _: print("told", file=diary, flush=True), report=False, jobs=1
+    )
     BenchMedium.submit = noted
     try:
-        running.run(load_plan(folder / "plan.toml"), 1, options)
+        running.run(load_plan(folder / "plan.toml"), options)
     except (FaultError, KeyboardInterrupt) as error:
         return 4 if isinstance(error, FaultError) else 130
     finally:

@@ -41,7 +41,7 @@ def rayleigh(doppler_hz):
 
 
 def measure(jobs=1, **keys):
-    from railber.harness.measuring.simulation import simulate
+    from railber.harness.media.simulation.simulation import simulate
 
     (finished,) = simulate({0: make_point(**keys)}, (), jobs, lambda _: None)
     return finished.result

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from railber.flowgraphs.channel.draw import ChannelDraw, draw_weight
-from railber.harness.measuring.emulated_channel import link_through, simulated_channel
-from railber.harness.measuring.mixture import steering_for
+from railber.harness.media.emulation import link_through, simulated_channel
+from railber.harness.media.simulation.biasing import steering_for
 
 
 def _gain(draw, times, offsets_hz):

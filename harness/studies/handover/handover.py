@@ -20,8 +20,8 @@ from ....models.propagation.budget import link_cautions
 from ....models.propagation.path_loss import PATH_LOSS_MODELS
 from ...plan.draft import Draft
 from ...plan.point import build_point
+from ...results.records import PLANNING_FORMAT
 from ..links import area_link
-from ..summary import PLANNING_FORMAT
 
 _MOST_LEVELS, _MOST_LEVELS_A_RUN, _MOST_MESSAGES = 500_000_000, 5_000_000, 20_000_000
 _MOST_BEATS = 100_000

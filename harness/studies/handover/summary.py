@@ -2,7 +2,8 @@
 
 from ....models.network.access_line import DESIGN_MARGIN_DB
 from ....models.network.handover import Journey
-from ..summary import Listing, Summary, counted, figure
+from ...report.page import Listing, Summary
+from ...results.wording import counted, figure
 from .handover import Handovers, Mean
 
 

@@ -13,8 +13,8 @@ from ....models.propagation.budget import Link, limit_cautions, received_dbm
 from ....models.propagation.excess_loss import FOLIAGE_MODELS, rain_loss_db
 from ....models.propagation.noise import noise_power_dbm
 from ....models.propagation.path_loss import RadioPath, median_loss_db
+from .bandara import FREQUENCY_HZ, MPH, SIGNALLING_BITS, TOP_SPEED_M_S, WAYSIDE_BITS, bits_per_symbol, shared_claims
 from .claims import Claim, equation, faulty_equation, holds, misprinted, rounded, same, unpublished
-from .ptc import FREQUENCY_HZ, MPH, SIGNALLING_BITS, TOP_SPEED_M_S, WAYSIDE_BITS, bits_per_symbol, shared_claims
 
 TITLE = "Wijesekera and Bandara, Providing Wireless Bandwidth for High-Speed Rail Operations (DOT/FRA/ORD-16/28)"
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import get_args
 
 from ....models.keys.fields import OneOf
-from ..summary import PLANNING_FORMAT, Listing, Summary
+from ...report.page import Listing, Summary
+from ...results.records import PLANNING_FORMAT
 from . import bandara, fra, khan, meyers, rico_garcia
 from .claims import Claim, Status
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ....errors import InputError
 from ...examples import input_file
+from ...inputs.tracks import read_track
 from ...plan.draft import Draft
 from ...plan.link import missing_keys
-from ..sites import plan_sites, read_sites
-from ..summary import PLANNING_FORMAT
-from ..tracks import read_track
+from ...results.records import PLANNING_FORMAT
+from ..links import plan_sites
 from .site_reuse import Assignment, Rule, assign, link_contours
 from .timetable import read_timetable
 from .train_reuse import Timeline, TrainOutcome, plan_trains
@@ -46,7 +46,7 @@ def plan_reuse(
         raise InputError("--interference-level: must be below --service-level")
     if draft is None and (rule.distance_m is None or sites_path is None or timetable):
         raise InputError("PLAN is missing; only --sites with --distance can do without one")
-    sites = plan_sites(draft, sites_path) if draft else read_sites(sites_path or Path(), _ANY_LINK)
+    sites = plan_sites(draft or _ANY_LINK, sites_path)
     warnings = dict.fromkeys(sites.warnings if sites else [])
     found = assignment = trains = timeline = None
     if draft and timetable:

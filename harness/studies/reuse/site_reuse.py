@@ -11,9 +11,9 @@ from ....models.network.geodesy import Places
 from ....models.network.reach import at_distance
 from ....models.network.reuse import Contours, contours, separations_m
 from ....models.propagation.budget import link_cautions
+from ...inputs.sites import SiteList
 from ...plan.draft import Draft
 from ..links import area_link
-from ..sites import SiteList
 
 _MOST_CONFLICTS = 500_000
 

@@ -1,8 +1,8 @@
 """What `railber reuse` says."""
 
 from ....models.keys.units import MILE_M
-from ...tables.reading import listed
-from ..summary import Listing, Summary, counted, figure
+from ...report.page import Listing, Summary
+from ...results.wording import counted, figure, listed
 from .reuse import Reuse
 from .site_reuse import Assignment, Rule
 from .train_reuse import TrainOutcome

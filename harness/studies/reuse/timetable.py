@@ -11,12 +11,12 @@ from ....arrays import Reals
 from ....errors import InputError
 from ....models.keys.units import DURATION, LENGTH, POWER, plain_text
 from ....models.network.geodesy import Places
-from ...tables.coordinates import coordinate_columns, read_coordinates
-from ...tables.headers import Column
-from ...tables.reading import TableLayout, read_table
-from ...tables.table import DataTable
-from ..sites import CHANNEL, channel_names
-from ..tracks import MILEPOST, TrackFile, mileposts
+from ...inputs.sites import CHANNEL, channel_names
+from ...inputs.tables.coordinates import coordinate_columns, read_coordinates
+from ...inputs.tables.headers import Column
+from ...inputs.tables.reading import TableLayout, read_table
+from ...inputs.tables.table import DataTable
+from ...inputs.tracks import MILEPOST, TrackFile, mileposts
 
 MOST_TRAINS = 1000
 DAY_S = 86_400

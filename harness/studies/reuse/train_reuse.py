@@ -12,9 +12,9 @@ from ....models.network.reach import at_distance
 from ....models.network.track import Track, stretches
 from ....models.propagation.budget import Link, received_dbm
 from ....models.propagation.path_loss import path_cautions
+from ...inputs.sites import SiteList, check_nearby
 from ...plan.draft import Draft
 from ..links import area_link
-from ..sites import SiteList, check_nearby
 from .site_reuse import Rule
 from .timetable import Train
 

@@ -8,11 +8,10 @@ from ....arrays import Integers, Reals
 from ....models.propagation.budget import EXTRA_LOSS, FOLIAGE, PATH_LOSS, RAIN
 from ....models.propagation.values import pool
 from ...plan.link import UNUSED_TERRAIN
-from ...prediction.cautions import unused_keys
 from ...prediction.predicting import BEST_CASE_ONLY, finite, snr_needed_db
+from ...prediction.warnings import unused_keys
 from ...results.route_records import Coverage, Gap, GapCause, ServingSite, Trace
-from ...tables.reading import listed
-from ..summary import counted
+from ...results.wording import counted, listed
 from .route import Route
 from .theory import modem_point
 

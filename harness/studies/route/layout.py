@@ -9,14 +9,15 @@ from ....arrays import Integers, Reals
 from ....errors import InputError
 from ....models.network.track import TrackPoints
 from ...examples import input_file
+from ...inputs.link_columns import as_keys, group_rows, link_values
+from ...inputs.sites import MOST_SITES, Site, SiteList, check_nearby
+from ...inputs.tables.coordinates import read_coordinates
+from ...inputs.tables.table import DataTable
+from ...inputs.tracks import TrackFile, mileposts, read_track
 from ...plan.draft import Draft
 from ...plan.keys import Flat
-from ...plan.route_tables import MOST_ROUTE_POINTS
-from ...tables.coordinates import read_coordinates
-from ...tables.table import DataTable
-from ..link_columns import as_keys, checked, group_rows, link_values
-from ..sites import MOST_SITES, Site, SiteList, check_nearby, plan_sites
-from ..tracks import TrackFile, mileposts, read_track
+from ...plan.tables import MOST_ROUTE_POINTS
+from ..links import checked, plan_sites
 
 USUAL_STEP_M = 100.0
 _SPARSE_M = 1000.0

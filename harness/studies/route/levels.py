@@ -18,11 +18,11 @@ from ....models.propagation.budget import (
     link_noise_dbm,
     received_dbm,
 )
+from ...inputs.link_columns import ATTRIBUTES
+from ...inputs.sites import Site
 from ...plan.draft import Draft
-from ...tables.reading import listed
-from ..link_columns import ATTRIBUTES
+from ...results.wording import listed
 from ..links import area_link
-from ..sites import Site
 from .layout import RouteLayout
 
 _NEGLIGIBLE_CI_DB = 150.0

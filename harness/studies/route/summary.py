@@ -1,8 +1,9 @@
 """What the terminal and the report say of a route."""
 
 from ....models.keys.units import MILE_M
+from ...report.page import Listing, Summary
 from ...results.route_records import Coverage
-from ..summary import Listing, Summary, counted, figure
+from ...results.wording import counted, figure
 
 
 def summarise_coverage(coverage: Coverage) -> Summary:

@@ -5,9 +5,9 @@ import numpy as np
 from ....arrays import Flags, Reals
 from ....errors import InputError
 from ....models.network.geodesy import Places
-from ...tables.coordinates import read_coordinates
-from ...tables.table import DataTable
-from ..sites import MOST_SITES, Site, check_nearby
+from ...inputs.sites import MOST_SITES, Site, check_nearby
+from ...inputs.tables.coordinates import read_coordinates
+from ...inputs.tables.table import DataTable
 
 _FIX_ERROR_M, _ROUNDING = 30.0, 0.03
 """A distance may differ from the coordinates by a poor fix or a mast's height, and by this share."""

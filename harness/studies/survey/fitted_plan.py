@@ -9,7 +9,7 @@ from ....errors import InputError
 from ...examples import input_file
 from ...plan.draft import Draft
 from ...plan.keys import Flat, nest
-from ...plan.terrain import build_terrain
+from ...plan.link import build_terrain
 from ...results.storage import write_whole
 
 _OTHER_MODELS_KEYS = ("terrain.", "link.attenuation_rate", "link.coupling_loss", "link.portal", "link.ebn0")

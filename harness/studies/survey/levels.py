@@ -11,8 +11,8 @@ from ....arrays import Flags, Reals
 from ....errors import InputError
 from ....models.keys.units import POWER, Quantity
 from ....models.network.outliers import FAR_DB
-from ...tables.headers import squash
-from ...tables.table import DataTable
+from ...inputs.tables.headers import squash
+from ...inputs.tables.table import DataTable
 
 
 @dataclass(frozen=True)

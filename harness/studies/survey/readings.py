@@ -10,13 +10,15 @@ from ....arrays import Flags, Integers, Reals
 from ....errors import InputError
 from ....models.keys.units import DECIBELS, LENGTH
 from ....models.network.outliers import marks
+from ...inputs.link_columns import group_rows, link_columns, link_values
+from ...inputs.sites import MOST_SITES, SITE_NAMES, SITE_OWNERS, Site, SiteList
+from ...inputs.tables.coordinates import coordinate_columns
+from ...inputs.tables.headers import Column, named_columns, squash
+from ...inputs.tables.reading import TableLayout, read_table
+from ...inputs.tables.table import DataTable
 from ...plan.draft import Draft
-from ...tables.coordinates import coordinate_columns
-from ...tables.headers import Column, named_columns, squash
-from ...tables.reading import TableLayout, listed, read_table
-from ...tables.table import DataTable
-from ..link_columns import checked, group_rows, link_columns, link_values
-from ..sites import MOST_SITES, SITE_NAMES, SITE_OWNERS, Site, SiteList
+from ...results.wording import listed
+from ..links import checked
 from .distances import read_distances
 from .levels import LEVEL, check_unit, is_calibrated, mark_warning, read_levels
 

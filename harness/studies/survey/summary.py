@@ -1,6 +1,7 @@
 """What `railber validate` says."""
 
-from ..summary import Listing, Summary, counted, figure
+from ...report.page import Listing, Summary
+from ...results.wording import counted, figure
 from .fitted_plan import key_lines
 from .validation import Validation
 

@@ -15,9 +15,9 @@ from ....models.propagation.budget import PATH_LOSS, Link, budget_items
 from ....models.propagation.path_loss import PATH_LOSS_MODELS, median_loss_db, path_cautions
 from ....models.propagation.values import pool
 from ...plan.draft import Draft
-from ...plan.link import build_link, missing_keys
-from ...plan.terrain import build_terrain
-from ..summary import PLANNING_FORMAT, counted
+from ...plan.link import build_link, build_terrain, missing_keys
+from ...results.records import PLANNING_FORMAT
+from ...results.wording import counted
 from .readings import Survey, SurveyOptions, site_rows
 
 _FEW_READINGS = 30

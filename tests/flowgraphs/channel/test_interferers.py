@@ -132,7 +132,7 @@ def test_several_at_once_and_each_swept():
     assert points[1].settings == {"interferer.1.ratio": 6, "interferer.0.offset": 1000}
     assert [each.duty for each in load_text(text, "interferer.duty=0.5").points[0].interferers] == [0.5, 0.5]
 
-    from railber.harness.measuring.simulation import simulate
+    from railber.harness.media.simulation.simulation import simulate
 
     (finished,) = simulate({0: points[0]}, (), 1, lambda _: None)
     assert finished.result.verdict == "pass"

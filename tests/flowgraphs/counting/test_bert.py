@@ -4,7 +4,7 @@ import pytest
 from railber.flowgraphs.counting.bert import trial_stretches
 from railber.flowgraphs.counting.bit_counter import BitCounter, trial_tally
 from railber.flowgraphs.counting.tally import Tally
-from railber.harness.measuring import bit_files
+from railber.harness.media.recording import bit_files
 from railber.models.signal.prbs import PATTERNS
 from support.patterns import REGISTERS, pattern
 from support.plans import make_point

@@ -8,7 +8,7 @@ from scipy import special, stats
 from railber.blocks import BerCounter, Channel, Demodulator, Modulator, PatternSource
 from railber.hardware.recordings.opening import open_recording
 from railber.harness.loading import load_plan
-from railber.harness.measuring import recordings
+from railber.harness.media.recording import receiving
 from railber.models.signal.modulation import MODULATIONS
 from support.outside_channel import impair, textbook_ber, write_samples
 from support.patterns import pattern
@@ -51,7 +51,7 @@ def stock_signal(modulation, bits):
 
 
 def measure_heard(plan):
-    return recordings.measure(load_plan(plan), open_recording(Path("heard")), None, lambda _: None).result
+    return receiving.measure(load_plan(plan), open_recording(Path("heard")), None, lambda _: None).result
 
 
 def received(samples, **keys):

@@ -9,7 +9,7 @@ from scipy import signal
 
 from railber.errors import InputError
 from railber.flowgraphs.loopback import Loopback
-from railber.harness.measuring.emulated_channel import simulated_channel
+from railber.harness.media.emulation import simulated_channel
 from railber.harness.prediction.predicting import predict_point
 from railber.models.propagation.fading import Fading
 from railber.models.theory.ber import BerCurve

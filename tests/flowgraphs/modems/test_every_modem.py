@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from railber.harness.media.emulation import link_through, simulated_channel
 from railber.models.codes.code import codes
 from railber.models.modems.registry import modulation_names, wrappers
 from support.plans import make_point, measure, read_point, write_plan

@@ -13,7 +13,7 @@ from railber.flowgraphs import recorded
 from railber.flowgraphs.modems.gmsk.modulator import GmskModulator
 from railber.flowgraphs.modems.transceiver import transceiver_for
 from railber.harness.loading import load_plan
-from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from railber.harness.media.emulation import link_through, simulated_channel
 from railber.models.modems.gmsk.theory import sign_energies
 from railber.models.modems.gmsk.waveform import Waveform
 from railber.models.propagation.fading import Fading

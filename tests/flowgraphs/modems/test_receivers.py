@@ -3,7 +3,7 @@
 import pytest
 
 from railber.flowgraphs.loopback import Loopback
-from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from railber.harness.media.emulation import link_through, simulated_channel
 from railber.models.signal.modulation import MODULATIONS
 from support.plans import assert_on_theory, assert_within, at_16_kbd, make_point, measure, rayleigh
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from railber.harness.measuring.emulated_channel import link_through, simulated_channel
+from railber.harness.media.emulation import link_through, simulated_channel
 from support.plans import make_point, measure, rayleigh
 
 ADJACENT = {"modem__modulation": "bpsk", "modem__bit_rate": "64 kbps", "modem__rolloff": 0.3, "link__ebn0": 20}

@@ -27,7 +27,7 @@ def transmit(railber):
 def receive(samples=None, rate_hz=64_000, frames=None, **keys):
     """Without the report, which is most of the command's time."""
     from railber.hardware.recordings.opening import open_recording
-    from railber.harness.measuring.recordings import measure
+    from railber.harness.media.recording.receiving import measure
 
     if samples is not None:
         write_samples("rx", samples, rate_hz)

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from railber.harness.doctor import diagnose_gnu_radio
+from railber.harness.install import diagnose_gnu_radio
 from support.plans import read_point, write_plan
 
 QUICK = {"stop__bits": 200_000}

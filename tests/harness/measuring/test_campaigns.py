@@ -15,7 +15,7 @@ import pytest
 
 from railber.errors import FaultError
 from railber.harness.cli.main import execute
-from railber.harness.measuring import cluster
+from railber.harness.media.simulation import cluster
 from support.plans import rayleigh, write_plan
 
 PLAN = rayleigh(131) | {"link__ebn0": 15, "stop__precision": 0.015, "sweep__modem__modulation": ["qpsk", "dqpsk"]}

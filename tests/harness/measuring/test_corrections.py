@@ -10,7 +10,7 @@ from scipy import signal
 from scipy.io import wavfile
 
 from railber.harness import running
-from railber.harness.measuring import recordings
+from railber.harness.media.recording import receiving
 from support.containers import CONTAINERS
 from support.outside_channel import gaussian, read_samples, write_samples
 from support.plans import make_point, read_point, write_plan
@@ -203,11 +203,11 @@ def test_a_long_recording_with_every_fault_is_scored_at_most_twice_and_a_brief_s
     random, passes = np.random.default_rng(1), []
     samples = heard(random)
     write_samples("clean", samples, RATE_HZ)
-    clean, count_stream = receive("clean"), recordings._Recorded._count_stream
+    clean, count_stream = receive("clean"), receiving._Pass._count_stream
     quiet = 0.02 * np.sqrt(8 / 10**0.6) * gaussian(random, 3 * len(samples))
     long = np.concatenate([quiet, faster(samples, 0.004), quiet[: len(samples)]])
     write_samples("long", shifted(long, 60e3).conj() + 0.05, RATE_HZ)
-    monkeypatch.setattr(recordings._Recorded, "_count_stream", lambda self: passes.append(1) or count_stream(self))
+    monkeypatch.setattr(receiving._Pass, "_count_stream", lambda self: passes.append(1) or count_stream(self))
     assert_same(receive("long"), clean)
     assert len(passes) <= 2
 

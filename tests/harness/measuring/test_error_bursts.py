@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import railber as api
-from railber.harness.measuring import bit_files, error_bursts, measurement, simulation, stopping
+from railber.harness.measuring import error_bursts, measurement, stopping
+from railber.harness.media.recording import bit_files
+from railber.harness.media.simulation import simulation
 from support import dbpsk
 from support.patterns import pattern
 from support.plans import make_point, measure, read_point, write_plan

@@ -4,11 +4,11 @@ from scipy import stats
 
 from railber.flowgraphs.counting.tally import Tally
 from railber.flowgraphs.loopback import Loopback
-from railber.harness.measuring.ber_interval import ErrorCounts
-from railber.harness.measuring.emulated_channel import simulated_channel
+from railber.harness.measuring.importance_sampling import Stratum, WeightedMeasurement
+from railber.harness.measuring.intervals import ErrorCounts
 from railber.harness.measuring.measurement import Measurement
 from railber.harness.measuring.stopping import StopRule
-from railber.harness.measuring.weighting import Stratum, WeightedMeasurement
+from railber.harness.media.emulation import simulated_channel
 from railber.harness.prediction.predicting import predict_point
 from support.plans import make_point, measure, rayleigh
 
@@ -166,6 +166,7 @@ def test_a_run_stops_early_only_when_the_target_is_three_standard_errors_away(st
     measurement = WeightedMeasurement(make_point(verdict__require="target", verdict__target_ber=target))
     for _ in range(1000):
         measurement.add(Tally(9728, 10, 8, frame_errors=6))
+    measurement.trials_done = 1000
     assert measurement.result("").target == ("met" if standard_errors > 0 else "missed")
     assert StopRule(measurement).reason(0) == ("precision" if stops else None)
 

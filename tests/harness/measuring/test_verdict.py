@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import railber as api
-from railber.harness.measuring import recordings
+from railber.harness.media.recording import receiving
 from railber.harness.prediction.predicting import predict_point
 from railber.models.signal.modulation import MODULATIONS, Modulation
 from support.plans import make_point, measure, rayleigh, read_point, write_plan
@@ -171,7 +171,7 @@ def with_impulses(samples):
 )
 def test_the_budget_is_not_blamed_for_what_is_not_noise(railber, monkeypatch, spoil, ebn0_db, modulation, seen):
     """As on a bench, where nothing is corrected."""
-    monkeypatch.setattr(recordings, "measure_corrected", lambda point, recording, measure: measure(point, recording))
+    monkeypatch.setattr(receiving, "measure_corrected", lambda point, recording, measure: measure(point, recording))
     reason = spoiled(railber, spoil, ebn0_db, modem__modulation=modulation)
     assert seen in reason
     assert "budget" not in reason

@@ -7,8 +7,8 @@ from scipy import integrate, stats
 
 import railber as api
 from railber.flowgraphs.counting.tally import Batch, Tally
-from railber.harness.measuring import simulation
-from railber.harness.measuring.weighting import WeightedMeasurement
+from railber.harness.measuring.importance_sampling import WeightedMeasurement
+from railber.harness.media.simulation import simulation
 from railber.harness.results.journal import Journal
 from support.plans import make_point, measure, rayleigh, standard_errors_off, write_plan
 from support.symbol_level import steered_trials

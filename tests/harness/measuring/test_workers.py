@@ -9,7 +9,7 @@ import multiprocessing
 
 from railber.flowgraphs.dsp.compiling import load_compiler
 from railber.flowgraphs.dsp.kernels import exact_kernel
-from railber.harness.measuring.workers import local_workers
+from railber.harness.media.simulation.workers import local_workers
 
 together = multiprocessing.get_context("fork").Barrier(3)
 

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 from railber.errors import InputError
+from railber.harness.inputs.maps import xml as map_xml
+from railber.harness.inputs.tables import sheets
+from railber.harness.inputs.terrain import read_profile
+from railber.harness.inputs.tracks import mileposts, read_track
 from railber.harness.plan.reading import load_draft
-from railber.harness.studies.sites import read_sites
-from railber.harness.studies.tracks import mileposts, read_track
-from railber.harness.tables import map_xml, sheets
-from railber.harness.tables.profiles import read_profile
+from railber.harness.studies.links import plan_sites
 
 DEGREE_M = np.array([111_319.49, 110_574.28])
 MILE_M = 1609.344
@@ -239,7 +240,7 @@ def test_a_feeds_stops_give_one_site_to_a_station(write):
         down,Mill,0.0002,0.1,,
         far,Mill,0,0.2,0,
         lost,Quay,0,0.3,0,gone"""
-    found = read_sites(Path(write("stops.txt", stops)), load_draft("ptc-suburban", []))
+    found = plan_sites(load_draft("ptc-suburban", []), Path(write("stops.txt", stops)))
     assert {site.name: site.lon for site in found.sites} == {"Central": 0, "Mill": 0.1, "Mill (2)": 0.2, "Quay": 0.3}
     assert "4 rows of platforms" in found.warnings[0]
 
@@ -248,10 +249,10 @@ def test_a_loggers_columns_with_no_unit(write):
     found = read_track(Path(write("gps.csv", "time,lat,lon,speed\n0,0,0,30\n1,0,0.1,31")), None)
     assert "speed" not in found.rows and "'speed' has no unit" in found.warnings[0]
     draft = load_draft("ptc-suburban", [])
-    (site,) = read_sites(Path(write("s.csv", "name,lat,lon,Frequency\nA,0,0,220125")), draft).sites
+    (site,) = plan_sites(draft, Path(write("s.csv", "name,lat,lon,Frequency\nA,0,0,220125"))).sites
     assert site.keys == {"link.frequency": "220125000 Hz"}
     with pytest.raises(InputError, match="has no unit"):
-        read_sites(Path(write("s.csv", "name,lat,lon,Frequency\nA,0,0,7")), draft)
+        plan_sites(draft, Path(write("s.csv", "name,lat,lon,Frequency\nA,0,0,7")))
 
 
 @pytest.mark.parametrize("mark", ["", "NaN", "-32768", "-9999", "-999", "-3.4028235e38", "32767", "0", "-1"])
@@ -274,7 +275,7 @@ def test_a_shore_is_no_void(write):
 def test_xml_is_read_in_the_encoding_that_it_declares(write):
     text = '<?xml version="1.0" encoding="ISO-8859-2"?>' + MAPS["line.kml"].replace("A &amp; B", "\u0141\u00f3d\u017a")
     Path("map.kml").write_bytes(text.encode("iso-8859-2"))
-    assert read_sites(Path("map.kml"), load_draft("ptc-suburban", [])).sites[0].name == "\u0141\u00f3d\u017a"
+    assert plan_sites(load_draft("ptc-suburban", []), Path("map.kml")).sites[0].name == "\u0141\u00f3d\u017a"
 
 
 def test_a_damaged_map_is_read_or_refused_and_never_crashes(write):

@@ -1,0 +1,1 @@
+"""The lines and points of maps: GeoJSON, GPX, KML and OpenStreetMap."""

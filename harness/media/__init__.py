@@ -1,0 +1,1 @@
+"""What carries the trials: a simulation, radios on a bench, or a recording."""

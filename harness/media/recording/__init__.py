@@ -1,0 +1,1 @@
+"""Recordings and files of bits: writing, correcting and scoring them."""

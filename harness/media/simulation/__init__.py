@@ -1,0 +1,1 @@
+"""The simulated link, and the processes that run it."""

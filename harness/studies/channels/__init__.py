@@ -1,1 +1,0 @@
-"""Channels in a band."""
