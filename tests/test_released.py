@@ -1,15 +1,19 @@
-"""What users stored with the first release opens whole."""
+"""What users stored with a release opens whole, and what they wrote against it still runs."""
 
 import csv
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 import railber as api
-from railber.harness.bench.calibration_file import load_calibration
+from railber.harness.media.bench.calibration_file import load_calibration
 from railber.harness.prediction.predicting import library_versions
 from railber.harness.results.journal import Journal
 from railber.harness.results.records import Finished, to_json
@@ -17,18 +21,19 @@ from support.plans import measure, read_point
 
 RELEASED = Path(__file__).parent / "released"
 PLANS, RUNS = RELEASED / "plans", RELEASED / "run-folders"
+SECOND = RELEASED / "0.2"
 
 
-def assert_holds(new, old):
+def assert_holds(new, old, rel=0):
     """Every stored field is there, with its value."""
     if isinstance(old, dict):
         for name, value in old.items():
-            assert_holds(new[name], value)
+            assert_holds(new[name], value, rel)
     elif isinstance(old, list):
         for each, value in zip(new, old, strict=True):
-            assert_holds(each, value)
+            assert_holds(each, value, rel)
     else:
-        assert new == old
+        assert new == (pytest.approx(old, rel=rel) if rel and isinstance(old, float) else old)
 
 
 def stored(name):
@@ -148,3 +153,76 @@ def test_flowgraphs_compile_and_generated_scripts_run(desk, tmp_path):
     live = "from PyQt5 import Qt; import live_220 as m; a = Qt.QApplication([]); f = m.live_220(); f.set_speed_km_h(9)"
     done = desk.run(desk.python, "-c", live, folder=tmp_path, QT_QPA_PLATFORM="offscreen")
     assert done.returncode == 0, done.stderr
+
+
+def test_a_program_for_the_second_release_gets_the_same_answers(tmp_path):
+    command = [sys.executable, SECOND / "program.py.txt", SECOND / "link.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    new, old = json.loads(done.stdout), json.loads((SECOND / "program.json").read_text())
+    assert set(old.pop("names")) <= set(new["names"])
+    assert_holds(new, old, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["hopped", "weighted", "traffic", "unframed"])
+def test_a_run_of_the_second_release_opens_whole_and_its_report_is_rebuilt(railber, name):
+    folder = SECOND / "run-folders" / name
+    assert_holds(asdict(api.load_results(folder)), json.loads((folder / "results.json").read_text()))
+    assert railber("report", folder, "-o", "page.html").code == 0
+    assert "Spectrum" in Path("page.html").read_text()
+
+
+def test_a_stored_search_keeps_its_fields_and_is_not_lost_to_a_new_one(railber):
+    stored_text = (SECOND / "find.json").read_text()
+    Path("found").mkdir()
+    Path("found/find.json").write_text(stored_text)
+    options = ["--between", "3 dB", "12 dB", "--set", "verdict.target_ber=1e-2", "-j", 1, "-o", "found"]
+    assert railber("find", SECOND / "link.toml", "link.ebn0", *options).code == 0
+    assert Path("found/earlier-1/find.json").read_text() == stored_text
+    old, new = json.loads(stored_text), json.loads(Path("found/find.json").read_text())
+    assert_holds(asdict(TypeAdapter(api.Limits).validate_python(old)), old)
+    assert (new["format"], set(old) <= set(new)) == (old["format"], True)
+    (before,), (now,) = old["points"], new["points"]
+    assert set(before) <= set(now) and set(before["probes"][0]) <= set(now["probes"][0])
+    assert now["predicted"] == pytest.approx(before["predicted"], abs=1e-3)
+    assert before["measured_low"] < now["measured"] < before["measured_high"]
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "settings"),
+    [
+        ("gmsk", 3, []),
+        ("gmsk-hopped", 2, ["fhss.channels=2", "modem.fec=conv-k7"]),
+        ("gmsk-spread", 1, ["dsss.code=mseq-7", "modem.samples_per_symbol=2"]),
+        ("dqpsk-hopped", 3, ["modem.modulation=pi4-dqpsk", "fhss.channels=2"]),
+        ("unframed", 12, ["frame.layout=continuous"]),
+        (
+            "ofdm",
+            2,
+            ["modem.modulation=802.11g", "modem.bit_rate=24 Mbps", "modem.samples_per_symbol=2", "frame.checksum=true"],
+        ),
+    ],
+)
+def test_a_recording_of_the_second_release_is_received_and_is_still_what_is_sent(
+    railber, unrendered, name, frames, settings
+):
+    plan, overrides, recording = (
+        SECOND / "link.toml",
+        [f"--set={each}" for each in settings],
+        SECOND / "recordings" / name,
+    )
+    railber("receive", plan, recording, *overrides, "-o", "run")
+    measured = read_point("run")["measured"]
+    assert (measured["frames"], measured["frames_lost"], measured["errors"]) == (frames, 0, 0)
+    railber("transmit", plan, *overrides, "--frames", frames, "-o", "sent")
+    new, old = (np.fromfile(f"{each}.sigmf-data", np.complex64) for each in ("sent", recording))
+    np.testing.assert_allclose(new, old, atol=1e-4)
+
+
+def test_the_loader_that_the_second_release_left_with_companion_still_finds_the_blocks(desk, tmp_path):
+    shutil.copy(SECOND / "companion/railber_blocks.py.txt", tmp_path / "railber_blocks.py")
+    shutil.copy(next(desk.home.rglob("environment.json")), tmp_path)
+    done = desk.run(
+        desk.python, "-c", "import railber_blocks as each; print(each.Transmitter.__name__)", folder=tmp_path
+    )
+    assert done.stdout == "Transmitter\n", done.stderr
