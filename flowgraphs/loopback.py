@@ -31,7 +31,10 @@ ARRIVAL_SPREAD = 16
 
 @dataclass(frozen=True)
 class Loopback:
-    """There is one trial for each seed, which alone decides its data, channel and noise."""
+    """A transmitter, the channel emulator and a receiver, to run trials on.
+
+    There is one trial for each seed, which alone decides its data, channel and noise.
+    """
 
     modem: Modem
     channel: ChannelSettings

@@ -64,7 +64,10 @@ def receive(
 def receive_continuous(
     modem: Modem, conditions: Conditions, chunks: Iterable[Complexes], length: int, sample_rate_hz: float, sent: int
 ) -> tuple[BitCounter, Snapshot]:
-    """The same for a signal with no frames. `sent` is how many bits it holds, or 0 if that is not known."""
+    """Receive a recording of an unframed signal, and count its errors.
+
+    `sent` is how many bits it holds, or 0 if that is not known.
+    """
     front_end, chunks, length, sample_rate_hz = _decimated(modem, chunks, length, sample_rate_hz)
     receiver, spectrum = stream_receiver(modem, sample_rate_hz, conditions.design), SpectrumProbe(modem)
     counter = BitCounter(modem, conditions.fading, sent, receiver.meter)

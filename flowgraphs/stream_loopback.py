@@ -24,7 +24,10 @@ _FAINTEST_SIGNAL = 0.01
 
 @dataclass(frozen=True)
 class StreamLoopback(Loopback):
-    """Each trial is sent and received by itself, with `settle_bits` that are not scored on each side."""
+    """The link for a modem that gives unframed bits.
+
+    Each trial is sent and received by itself, with `settle_bits` that are not scored on each side.
+    """
 
     folder: Path = Path()
     """Where the modem's commands run, if it has any."""
@@ -45,7 +48,10 @@ class StreamLoopback(Loopback):
         return np.array([self._emulated(seed, self.trial_samples) for seed in seeds])
 
     def receive(self, captures: Complexes, seeds: Sequence[int], probe: bool = False) -> Batch:
-        """A medium has a gain of its own, which the power in the bursts less that before them shows."""
+        """Receive each burst, scaled to unit power, and count its errors.
+
+        The medium's gain is estimated as the burst's power less the noise before it.
+        """
         power, scored = np.abs(captures) ** 2, self.modem.air_symbols(self.burst.frames) * self.modem.samples_per_symbol
         total = float(np.mean(power[:, self._lead :][:, :scored], dtype=float))
         signal = max(total - float(np.mean(power[:, : self._lead], dtype=float)), _FAINTEST_SIGNAL * total) or 1.0

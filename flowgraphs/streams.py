@@ -27,7 +27,7 @@ Items: TypeAlias = NDArray[Any]
 
 
 def sample_type(antennas: int) -> Any:
-    """An item is one sample, or with several antennas a vector of them."""
+    """The type of a stream's items. An item is one sample, or with several antennas a vector of them."""
     return np.complex64 if antennas == 1 else (np.complex64, antennas)
 
 
@@ -52,11 +52,11 @@ class Stage(gr.basic_block):
             enlarge_output(self)
 
     def process(self, chunk: Items) -> Iterable[Items]:
-        """Output for `chunk`, whose memory is valid only during the call."""
+        """Give the output for `chunk`, whose memory is valid only during the call."""
         raise NotImplementedError
 
     def finish(self) -> Iterable[Items]:
-        """Its last output, for when it is told that its input has ended."""
+        """Give the last output, once the input has ended."""
         return ()
 
     def stop(self) -> bool:
@@ -99,7 +99,7 @@ class Stage(gr.basic_block):
         return written
 
     def _continue(self) -> None:
-        """For a block that holds back some of its output until the rest has gone."""
+        """Give more output. This is for a block that holds back some of its output until the rest has gone."""
 
     def _refill(self, input_items: list[Items]) -> bool:
         self._pending.extend(items for items in self.process(input_items[0]) if len(items))
@@ -145,7 +145,7 @@ class Merged(Stage):
 
 
 def merged(*blocks: Any) -> list[Any]:
-    """The same line, with neighbouring stages as one block. Each call from GNU Radio has a fixed cost."""
+    """Merge the neighbouring stages of a line into one block. Each call from GNU Radio has a fixed cost."""
     groups = groupby(blocks, lambda block: isinstance(block, Stage))
     return [block for ours, group in groups for block in ([Merged(*group)] if ours else group)]
 
@@ -201,7 +201,10 @@ class Backlog:
 
 @cache
 def _keep_freed_memory() -> None:
-    """By default glibc hands large arrays back to the kernel, and every trial then pays to fault them in again."""
+    """Have the allocator keep the memory that is freed.
+
+    By default glibc hands large arrays back to the kernel, and every trial then pays to fault them in again.
+    """
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
         mallopt(most_arenas, 1)  # Each flowgraph has new threads, whose own arenas would start empty.

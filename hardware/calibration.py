@@ -38,7 +38,7 @@ class ReceiveStep:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Both tables rise in gain."""
+    """What a bench was measured to do at each gain. Both tables rise in gain."""
 
     transmitter: Identity
     receiver: Identity

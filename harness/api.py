@@ -30,6 +30,9 @@ def load_plan(source: Location | Mapping[str, Any], overrides: Overrides = ()) -
     """Read and check a plan file, a built-in plan by its name, or a dictionary of a plan's tables.
 
     `overrides` is a dictionary such as {"link.distance": "20 km"}, or KEY=VALUE texts as `--set` takes them.
+
+    >>> load_plan("ptc-220", {"sweep.link.distance": ["15 km", "20 km"]}).tables["sweep"]
+    {'link.distance': ['15 km', '20 km']}
     """
     if not isinstance(source, str | PathLike | Mapping):
         raise InputError(f"a plan is a path, an example's name or a dictionary, not a {type(source).__name__}")
@@ -58,7 +61,12 @@ def with_functions(plan: Plannable, **functions: Callable[..., Any] | None) -> I
 
 
 def predict(plan: Plannable) -> records.Predictions:
-    """The link budget and BER of every point. This does not need GNU Radio."""
+    """Work out the link budget and BER of every point. This does not need GNU Radio.
+
+    >>> plan = {"link": {"frequency": "220 MHz", "ebn0": 6}, "modem": {"modulation": "qpsk", "bit_rate": "32 kbps"}}
+    >>> f"{predict(plan).points[0].predicted.ber:.2e}"
+    '2.39e-03'
+    """
     return prediction.predict(as_plan(plan))
 
 
@@ -74,11 +82,16 @@ def run(
 ) -> Results:
     """Predict, measure and judge every point, with `jobs` processes or else one for each core.
 
-    `folder` becomes a run folder, and an unfinished run in it is resumed. One that holds another run is refused
-    unless `replace`, which moves that run's results to a subfolder. With no folder, nothing is kept on disk.
+    `folder` becomes a run folder, and an unfinished run in it is resumed. One that holds another run is refused unless
+    `replace`, which moves that run's results to a subfolder. With no folder, nothing is kept on disk.
 
     `transmitter` turns an array of bits into samples, and `receiver` samples into bits. Either may instead take no
     argument, and return a GNU Radio block or a list of them. The plan's own commands run only with `allow_commands`.
+
+    >>> plan = {"link": {"frequency": "220 MHz", "ebn0": 6}, "modem": {"modulation": "qpsk", "bit_rate": "32 kbps"}}
+    >>> (point,) = run(plan, jobs=1).points
+    >>> point.agreement, point.target
+    ('pass', 'missed')
     """
     from . import running
 
@@ -98,7 +111,13 @@ def run(
 
 
 def load_results(folder: Location) -> Results:
-    """The results in a run folder."""
+    """Load the results in a run folder.
+
+    >>> with TemporaryDirectory() as folder:
+    ...     results = run(load_plan("hidden-loss", {"stop.bits": 10_000}), folder, jobs=1)
+    ...     load_results(folder) == results
+    True
+    """
     return storage.load_run(Path(folder))
 
 
@@ -112,7 +131,12 @@ def find(
     jobs: int | None = None,
     allow_commands: bool = False,
 ) -> Limits:
-    """The value of `key`, `between` two values, at which each point of the plan just meets its target."""
+    """Find the value of `key`, `between` two values, at which each point of the plan just meets its target.
+
+    >>> plan = {"link": {"frequency": "220 MHz"}, "modem": {"modulation": "qpsk", "bit_rate": "32 kbps"}}
+    >>> round(find(plan, "link.ebn0", (0, 20), predict_only=True).points[0].predicted, 1)
+    9.6
+    """
     if isinstance(between, str) or len(between) != 2:
         raise InputError('between: must be two values, such as ("1 km", "30 km")')
     source, overrides = plan.origin if isinstance(plan, Plan) else (plan, ())

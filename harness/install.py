@@ -20,7 +20,7 @@ INSTALL_ADVICE = (
 
 
 def require_gnu_radio() -> str:
-    """GNU Radio's version."""
+    """Check that GNU Radio loads, and give its version."""
     try:
         from gnuradio import gr
     except ImportError as error:
@@ -121,7 +121,10 @@ def diagnose_library(device: str) -> Diagnosis:
 
 
 def diagnose_images() -> Diagnosis:
-    """A B2xx is loaded with its firmware and its model's FPGA image from the host. UHD is asked where it would look."""
+    """Check that UHD has the images for a B2xx.
+
+    A B2xx is loaded with its firmware and its model's FPGA image from the host. UHD is asked where it would look.
+    """
     asked, output = _probe(_IMAGES_PROBE)
     if not asked:
         return Diagnosis("B2xx images", False, f"UHD cannot look for them ({output.splitlines()[-1]})")
@@ -148,7 +151,7 @@ def diagnose_udev(device: str, folders: Iterable[Path] = _RULE_FOLDERS) -> Diagn
 
 
 def _radio_findings() -> Iterator[Diagnosis]:
-    """No radio is opened or searched for."""
+    """Check the radios' libraries. No radio is opened or searched for."""
     for device in KINDS:
         yield (library := diagnose_library(device))
         if library.healthy and device == "usrp":

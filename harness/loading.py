@@ -25,10 +25,12 @@ def load_plan(
     any_modem: bool = False,
     recorded: bool = False,
 ) -> Plan:
-    """`source` is a file, a built-in plan's name, or a dictionary of tables. Each override is KEY=VALUE.
+    """Read and check a plan, and build its points.
 
-    With `any_modem` the plan need give no more of its modem than the bit rate. With `recorded`, the sample rate
-    will be a recording's.
+    `source` is a file, a built-in plan's name, or a dictionary of tables. Each override is KEY=VALUE.
+
+    With `any_modem` the plan need give no more of its modem than the bit rate. With `recorded`, the sample rate will be
+    a recording's.
     """
     called = "plan" if isinstance(source, Mapping) else str(source)
     try:

@@ -19,7 +19,10 @@ _LIVE_BLOCK = 4096
 
 
 class BlindReceiver(Stage):
-    """Its bits may be turned or mirrored. Only a counter can settle that."""
+    """The block that receives an unframed signal.
+
+    Its bits may be turned or mirrored. Only a counter can settle that.
+    """
 
     def __init__(self, receiver: StreamReceiver) -> None:
         super().__init__("receiver", np.complex64, np.uint8)

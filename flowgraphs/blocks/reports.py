@@ -38,7 +38,7 @@ Report = Reception | Silence | Progress
 
 
 def _kinds(kind: type[Reception] = Reception) -> dict[str, type[Report]]:
-    """By name, with the receptions that modems have of their own."""
+    """The kinds of report, by name, with the receptions that modems have of their own."""
     kinds: dict[str, type[Report]] = {each.__qualname__: each for each in (kind, Silence, Progress)}
     return kinds | {name: each for own in kind.__subclasses__() for name, each in _kinds(own).items()}
 

@@ -35,8 +35,10 @@ class _Inlet(Stage):
 
 
 class _Finisher(Stage):
-    """GNU Radio stops a block, with no warning, once it asks for input that can never come. So this one asks for
-    none, and learns of the end from the inlet before it.
+    """The stage that tells a worker when its input has ended.
+
+    GNU Radio stops a block, with no warning, once it asks for input that can never come. So this one asks for none, and
+    learns of the end from the inlet before it.
     """
 
     def __init__(self, worker: Stage, inlet: _Inlet, takes: Any, gives: Any) -> None:

@@ -31,10 +31,12 @@ def _bits_alone(reception: Reception, rows: Integers, sent: Bits) -> Tally:
 
 
 class StreamCounter(Stage):
-    """Takes a receiver's reports or bits. Gives, for each frame, the BER of the last `window_frames` or a few more.
+    """The block that counts errors in a stream.
 
-    A window of 0 holds every frame. `frames_sent` is 0 if there is no set number. Frames fall due from the start
-    of the stream, or with no set number and `from_first_frame`, from the first that is found.
+    Takes a receiver's reports or bits. Gives, for each frame, the BER of the last `window_frames` or a few more.
+
+    A window of 0 holds every frame. `frames_sent` is 0 if there is no set number. Frames fall due from the start of the
+    stream, or with no set number and `from_first_frame`, from the first that is found.
     """
 
     def __init__(
@@ -90,7 +92,7 @@ class StreamCounter(Stage):
                 self._counter.heard_silence(report.energy, report.symbols)
 
     def _end(self) -> None:
-        """Bits show no time, so those that were sent and have not come by now are lost."""
+        """Close the count. Bits show no time, so those that were sent and have not come by now are lost."""
         if self.tester and not self.ended:
             self.tester.end()
             self.counts = self.tester.groups
@@ -100,7 +102,7 @@ class StreamCounter(Stage):
         self.ended = True
 
     def _framed(self, chunk: Items) -> Iterator[Report]:
-        """Bits, a frame's worth at a time. A `frame` tag gives a frame's number, so that a gap shows."""
+        """Gather bits into frames. A `frame` tag gives a frame's number, so that a gap shows."""
         size, bits = self._modem.payload.size, self._bits
         tags = self.get_tags_in_window(0, 0, len(chunk), FRAME_TAG)
         self._numbers |= {tag.offset: pmt.to_long(tag.value) for tag in tags}

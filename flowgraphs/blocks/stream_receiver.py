@@ -21,7 +21,10 @@ FRAME_TAG = pmt.intern("frame")
 
 
 class Reporter(Stage):
-    """Samples in, reports out. It drives a `WindowedReceiver`, standing as both its demodulator and its listener."""
+    """The receiver as a block that takes samples and gives reports.
+
+    It drives a `WindowedReceiver`, standing as both its demodulator and its listener.
+    """
 
     def __init__(self, transceiver: Transceiver[Any], design: Fading) -> None:
         super().__init__("receiver", np.complex64, np.uint8)
@@ -34,7 +37,10 @@ class Reporter(Stage):
         self._samples = 0
 
     def set_design(self, design: Fading) -> None:
-        """From the next window on. Its delays must stay as they were."""
+        """Change the channel that the receiver is built for, from the next window on.
+
+        Its delays must stay as they were.
+        """
         self._demodulator = self._transceiver.demodulator(self._transceiver.modem.sample_rate_hz, design)
 
     def process(self, chunk: Complexes) -> Iterator[Items]:
@@ -76,7 +82,10 @@ class SymbolOutput(Stage):
 
 
 class BitOutput(Stage):
-    """Each frame's first bit has a `frame` tag. It numbers frames by their time, so a lost one leaves a gap."""
+    """The block that turns reports into bits.
+
+    Each frame's first bit has a `frame` tag. It numbers frames by their time, so a lost one leaves a gap.
+    """
 
     def __init__(self, modem: Modem) -> None:
         super().__init__("receiver's output", np.uint8, np.uint8)

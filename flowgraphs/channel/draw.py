@@ -42,7 +42,10 @@ class ChannelSettings:
 
 
 class ChannelDraw:
-    """Antennas share the delay and shadowing of a seed, and have fading and noise of their own."""
+    """One antenna's draw of the channel.
+
+    Antennas share the delay and shadowing of a seed, and have fading and noise of their own.
+    """
 
     def __init__(self, channel: ChannelSettings, seed: int, antenna: int = 0) -> None:
         common = np.random.default_rng(seed)
@@ -92,7 +95,7 @@ class ChannelDraw:
         return math.floor((inputs - REACH - 3 + self.delay) / (1 + self.channel.clock_offset))
 
     def render(self, samples: Complexes, origin: int, start: int, end: int) -> Complexes:
-        """Output samples `start` to `end`. `samples` is the input from `origin` on; the rest is silence."""
+        """Compute output samples `start` to `end`. `samples` is the input from `origin` on; the rest is silence."""
         channel, scale = self.channel, cmath.rect(self.amplitude, self.phase)
         paths = [(gain.tap.delay_s, gain.spline(start, end, scale)) for gain in self.gains]
         out = np.zeros(end - start, np.complex64)

@@ -47,7 +47,10 @@ class Emulator(Stage):
                 self._input.restart()
 
     def retune(self, channel: ChannelSettings, seed: int) -> None:
-        """For one endless draw, from the next chunk on. The delays and the clock offset must stay as they were."""
+        """Change the channel of one endless draw, from the next chunk on.
+
+        The delays and the clock offset must stay as they were.
+        """
         self.draws = [[ChannelDraw(channel, seed)]]
 
     def finish(self) -> Iterator[Complexes]:

@@ -44,7 +44,10 @@ def _shaping_filter(spectrum: str) -> Complexes:
 
 @cache
 def _knot_correlation(spectrum: str) -> Complexes:
-    """E[k[n + lag] k*[n]] for knots of power 1, at each lag modulo its length. It is zero beyond the filter's."""
+    """The correlation E[k[n + lag] k*[n]] for knots of power 1, at each lag modulo its length.
+
+    It is zero beyond the filter's.
+    """
     return np.fft.ifft(np.abs(np.fft.fft(_shaping_filter(spectrum)[::-1].conj(), 4 * _FILTER_LENGTH)) ** 2)
 
 
@@ -79,12 +82,12 @@ class FadingGain:
         return sum(weight * knots[index - first + n] for n, weight in enumerate(weights)) / 6
 
     def covariance(self, times: Reals) -> Complexes:
-        """Of the scatter at these times."""
+        """The covariance of the scatter at these times."""
         knots, shares = self._supports(times)
         return np.einsum("in,inj->ij", shares, self._knot_covariance(knots.ravel(), times).reshape(*knots.shape, -1))
 
     def _supports(self, times: Reals) -> tuple[Integers, Reals]:
-        """For each time, the four knots that make its gain, and their shares."""
+        """The four knots that make the gain at each time, and their shares."""
         index, x = np.divmod(times * KNOTS_PER_CYCLE * self.cycles_per_sample, 1)
         return index.astype(np.int64)[:, None] + np.arange(4), np.stack(_spline_weights(x), axis=1) / 6
 

@@ -8,7 +8,7 @@ from ..dsp.kernels import fast_kernel
 
 @fast_kernel
 def filtered(samples: Complexes, reversed_taps: Complexes) -> Complexes:
-    """Only the outputs for which every tap meets a sample."""
+    """Filter the samples, giving only the outputs for which every tap meets a sample."""
     out = np.empty(len(samples) - len(reversed_taps) + 1, np.complex64)
     i, q = samples.real.copy(), samples.imag.copy()
     tap_i, tap_q = reversed_taps.real.copy(), reversed_taps.imag.copy()

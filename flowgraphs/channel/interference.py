@@ -43,7 +43,10 @@ def _edge_filter(interferer: Interferer, rate_hz: float) -> Complexes:
 
 
 class InterfererDraw:
-    """`common` decides what all antennas share: when it is on, and its shadowing. `own` decides the rest."""
+    """One antenna's draw of an interferer.
+
+    `common` decides what all antennas share: when it is on, and its shadowing. `own` decides the rest.
+    """
 
     def __init__(
         self,

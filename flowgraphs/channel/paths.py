@@ -26,7 +26,7 @@ _AT_ONCE = 4 * COMPLEX_LANES
 
 
 class Delay(NamedTuple):
-    """Output n is the input at (1 + `drift`) n - `samples`."""
+    """A delay that drifts. Output n is the input at (1 + `drift`) n - `samples`."""
 
     samples: float = 0.0
     drift: float = 0.0

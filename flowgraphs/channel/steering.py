@@ -35,7 +35,10 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """E = the mean, over antennas and `count` instants `spacing` steps of the grid apart, of |modes x gains|^2."""
+    """The part of a burst whose energy E is biased.
+
+    E = the mean, over antennas and `count` instants `spacing` steps of the grid apart, of |modes x gains|^2.
+    """
 
     count: int
     spacing: int
@@ -128,7 +131,10 @@ class Spectrum(NamedTuple):
         return cls(np.maximum(powers, 0) / len(times), direct / len(times))
 
     def tilted(self, depths: Reals, antennas: int) -> tuple[Reals, Reals]:
-        """ln M(s) = -sum of ln(1 + s a) + s b / (1 + s a), and how far the tilted law is from the true, in nats."""
+        """Tilt the energy's distribution to each depth.
+
+        ln M(s) = -sum of ln(1 + s a) + s b / (1 + s a), and how far the tilted law is from the true, in nats.
+        """
         depth = depths[:, None] / antennas
         spread = 1 + depth * self.scattered
         log_means = -antennas * np.sum(np.log(spread) + depth * self.direct / spread, axis=1)

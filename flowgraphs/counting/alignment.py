@@ -49,7 +49,7 @@ class Segment(NamedTuple):
 
 
 def mismatches(pattern: Prbs, views: Bits, alignment: Alignment) -> Bits:
-    """1 for each wrong bit. `views` has a row of bits for each reading."""
+    """Mark each wrong bit with a 1. `views` has a row of bits for each reading."""
     wrong = pattern.bits(alignment.state, views.shape[1])
     wrong ^= views[alignment.view]
     return wrong ^ np.uint8(1) if alignment.inverted else wrong

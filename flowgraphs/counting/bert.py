@@ -62,7 +62,9 @@ def _compared(pattern: Prbs, views: Bits, segment: Segment, acquired: Alignment,
 
 
 class Bert:
-    """Hands `emit` the stretches of a stream, from its first lock on. They do not depend on how it is cut into chunks.
+    """The BERT for a stream of any length.
+
+    Hands `emit` the stretches of a stream, from its first lock on. They do not depend on how it is cut into chunks.
 
     `opening` is the state that the transmitter may be known to have started from.
     """
@@ -86,7 +88,7 @@ class Bert:
         """Slips too long to measure, across which an unknown number of bits went missing."""
 
     def add(self, views: Bits) -> None:
-        """Takes a row of bits for each way of reading the receiver's symbols."""
+        """Take the next bits, with a row for each phase ambiguity."""
         self._waiting.append(views)
         if sum(each.shape[1] for each in self._waiting) >= (size := self._block + LOOK_AHEAD):
             views = np.concatenate(self._waiting, axis=1)
@@ -96,7 +98,10 @@ class Bert:
             self._waiting = [views]
 
     def finish(self, padding: int = 0) -> None:
-        """The last `padding` bits may only be filling a byte, and are left out from the first that is wrong."""
+        """Judge what is left.
+
+        The last `padding` bits may only be filling a byte, and are left out from the first that is wrong.
+        """
         if self._waiting:
             views, self._waiting = np.concatenate(self._waiting, axis=1), []
             if padding and (found := segments(self._pattern, views, self._held, self._in_sync)):

@@ -22,7 +22,9 @@ _BLOCK = 1 << 16
 
 
 def _tally(marks: Bits, powers: Reals | None, size: int, lost_before: int = 0, framed: Bits | None = None) -> Tally:
-    """Half of the lost bits are errors, rounded up over the whole stream. A frame is lost if most of its bits are.
+    """Sum the BERT's marks.
+
+    Half of the lost bits are errors, rounded up over the whole stream. A frame is lost if most of its bits are.
 
     Frames are judged by the marks in `framed`, if those differ.
     """
@@ -100,7 +102,7 @@ class BitCounter:
 
     @property
     def signal_power(self) -> float:
-        """As the meter has seen it, noise included. It is 0 with no meter."""
+        """The mean power that the meter has seen, noise included. It is 0 with no meter."""
         total = sum(self.groups.tallies, Tally())
         return total.signal / max(total.frames_found, 1)
 
@@ -126,7 +128,9 @@ class BitCounter:
         self.bert.finish(padding)
 
     def finish(self, may_end_in_silence: bool = False, silent_lead: int = 0) -> None:
-        """After `flush`. Bits before the first lock, and closing silence, are left out unless they are most of all.
+        """Close the count, after `flush`.
+
+        Bits before the first lock, and closing silence, are left out unless they are most of all.
 
         The first `silent_lead` bits are known to have been made from noise alone.
         """

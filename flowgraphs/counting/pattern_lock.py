@@ -55,6 +55,9 @@ def states_from_bits(payload: Payload, frames: Bits) -> Iterator[int]:
 
 
 def _vary_together(received: Bits, sent: Bits) -> bool:
-    """Silence gives lopsided bits, which beat a coin against a lopsided piece of the pattern with no likeness to it."""
+    """Whether two runs of bits are alike in more than their balance of ones and zeros.
+
+    Silence gives lopsided bits, which beat a coin against a lopsided piece of the pattern with no likeness to it.
+    """
     one, other = (each - each.mean() for each in (received, sent[: len(received)]))
     return bool(one @ other * math.sqrt(len(one)) > _BEYOND_DOUBT * math.sqrt((one @ one) * (other @ other)))

@@ -42,7 +42,7 @@ Scorer = Callable[[Reception, Integers, Bits], Tally]
 
 class Listener(Protocol):
     def received(self, reception: Reception) -> None:
-        """Called in order of arrival."""
+        """Take the next reception, in order of arrival."""
 
     def heard_silence(self, energy: float, symbols: int) -> None:
         """The matched filter's output energy over a stretch, beside the frames, that holds none."""

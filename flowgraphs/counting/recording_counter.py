@@ -36,8 +36,10 @@ class _Lock:
 
 
 class RecordingCounter(TrialGroups):
-    """Other people's data may come within a few bits of a short sync word. A detection is dismissed as that only if
-    its payload is no better than chance, its preamble is worse than the true frames', and it is off their rhythm.
+    """Works out which payload each frame of a recording carried, and counts its errors.
+
+    Other people's data may come within a few bits of a short sync word. A detection is dismissed as that only if its
+    payload is no better than chance, its preamble is worse than the true frames', and it is off their rhythm.
     """
 
     def __init__(self, modem: Modem, score: Scorer, fading: Fading, sample_rate_hz: float) -> None:
@@ -194,5 +196,5 @@ def _frames_from(reception: Reception, row: int) -> Bits:
 
 
 def _preamble_residual(tally: Tally) -> float:
-    """Over the frame's power. It is 0 for a modem that does not measure it."""
+    """The preamble's residual over the frame's power. It is 0 for a modem that does not measure it."""
     return tally.preamble_residual / tally.signal if tally.signal else 0.0

@@ -82,7 +82,7 @@ class Batch(NamedTuple):
 
 
 def lost_frames(frame_bits: int, count: int) -> Tally:
-    """A lost frame's payload is a guess, so half of its bits are errors."""
+    """The tally of so many lost frames. A lost frame's payload is a guess, so half of its bits are errors."""
     bits = count * frame_bits
     return Tally(
         bits=bits,
@@ -95,7 +95,7 @@ def lost_frames(frame_bits: int, count: int) -> Tally:
 
 
 def bit_errors(received: Bits, sent: Bits) -> Tally:
-    """Of rows of payload, for frames in a row."""
+    """Count the errors in rows of payload, for frames in a row."""
     wrong, failed = (received != sent).ravel().nonzero()[0], np.zeros(len(sent), bool)
     failed[wrong // sent.shape[1]] = True
     outcomes = failed.tobytes()

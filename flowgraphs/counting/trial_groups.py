@@ -11,8 +11,10 @@ _ENDLESS = 2**62
 
 
 class TrialGroups:
-    """Errors in neighbouring frames may share a fade. So trials merge in pairs as a stream goes on, which
-    makes them ever more nearly independent and keeps memory fixed.
+    """Groups the frames of a stream into trials.
+
+    Errors in neighbouring frames may share a fade. So trials merge in pairs as a stream goes on, which makes them ever
+    more nearly independent and keeps memory fixed.
     """
 
     def __init__(self, modem: Modem, fading: Fading) -> None:

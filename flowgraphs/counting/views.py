@@ -8,7 +8,10 @@ EITHER_POLARITY = np.array([[0, 1], [1, 0]], np.uint8)
 
 
 class Views:
-    """`relabellings` has a row for each way: the label that each label stands for. The first changes nothing."""
+    """Reads a receiver's bits under each phase ambiguity.
+
+    `relabellings` has a row for each way: the label that each label stands for. The first changes nothing.
+    """
 
     def __init__(self, relabellings: Bits) -> None:
         self.width = relabellings.shape[1].bit_length() - 1
@@ -21,7 +24,7 @@ class Views:
         self._bits = np.array(rows, np.uint8)[..., None] >> self._shifts & np.uint8(1)
 
     def labels(self, bits: Bits) -> Bits:
-        """Of the whole symbols."""
+        """The labels of the whole symbols."""
         labels = np.zeros(len(bits) // self.width, np.uint8)
         for place, shift in enumerate(self._shifts):
             labels |= bits[place :: self.width][: len(labels)] << shift
@@ -31,7 +34,10 @@ class Views:
         return self._bits.take(labels, axis=1).reshape(len(self._bits), -1)
 
     def of_bits(self, bits: Bits) -> Bits:
-        """The first bit starts a symbol. Those of a last, short symbol stay as they are."""
+        """A row of bits for each phase ambiguity.
+
+        The first bit starts a symbol. Those of a last, short symbol stay as they are.
+        """
         if len(self._bits) == 1:
             return bits[None]
         whole = self.of_labels(self.labels(bits))

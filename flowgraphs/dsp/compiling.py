@@ -10,7 +10,9 @@ from .mixing import mixed_at
 
 
 def load_compiler() -> bool:
-    """The first call of any kernel takes half a second. Made before a fork, it serves every worker.
+    """Load Numba, by calling one kernel.
+
+    The first call of any kernel takes half a second. Made before a fork, it serves every worker.
 
     True if this call had to compile its kernel, which nearly every link uses: the cache is then empty or out of date.
     """
@@ -21,7 +23,10 @@ def load_compiler() -> bool:
 
 
 def compile_in_turn(lock: RLock) -> None:
-    """Of the processes that share `lock`, the first to need a kernel compiles it, and the rest load it."""
+    """Have processes take turns to compile.
+
+    Of the processes that share `lock`, the first to need a kernel compiles it, and the rest load it.
+    """
 
     class Turns(event.Listener):
         def on_start(self, _: event.Event) -> None:

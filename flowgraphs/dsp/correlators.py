@@ -51,7 +51,7 @@ def correlate(samples: Complexes, template: Complexes, stride: int, first: int, 
 
 @exact_kernel
 def correlate_real(samples: Complexes, template: Reals, stride: int, first: int, out: Complexes) -> None:
-    """The same with a real template, in under half the time."""
+    """Correlate as `correlate` does, but with a real template, in under half the time."""
     spare = np.empty(stride * (len(template) - 1) + 4 * COMPLEX_LANES, np.complex64)
     for n in range(0, len(out), 4 * COMPLEX_LANES):
         a = b = c = d = splat(f32(0))
@@ -70,7 +70,7 @@ def correlate_real(samples: Complexes, template: Reals, stride: int, first: int,
 
 @fast_kernel
 def correlate_products(samples: Complexes, steps: Complexes, stride: int) -> Complexes:
-    """At each lag, products of samples `stride` apart, correlated with `steps`."""
+    """Correlate the products of samples `stride` apart with `steps`, at each lag."""
     block, tail = 512 * stride, stride * (len(steps) - 1)
     out, products = np.empty(max(len(samples) - tail - stride, 0), np.complex64), np.empty(block + tail, np.complex64)
     for start in range(0, len(out), block):

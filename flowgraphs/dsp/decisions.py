@@ -71,7 +71,10 @@ def _project(received: Complexes, gains: Complexes, start: int, spare: Complexes
 
 @fast_kernel
 def nearest_labels(received: Complexes, gains: Complexes, points: Complexes) -> Integers:
-    """The log-likelihood of point p is (2 Re(y h* p*) - |h p|^2) / noise."""
+    """The label of the likeliest point for each symbol.
+
+    The log-likelihood of point p is (2 Re(y h* p*) - |h p|^2) / noise.
+    """
     labels, chosen = np.empty(len(received), np.int32), np.empty(len(received), f32)
     spare = np.empty(LANES, np.complex64)
     for n in range(0, len(received), LANES):

@@ -40,7 +40,9 @@ class Band(NamedTuple):
 
 
 class GainModel:
-    """`seen` has an observation at least every `spacing` symbols, and is already roughly centred.
+    """A model of a fading gain, fitted to observations of it.
+
+    `seen` has an observation at least every `spacing` symbols, and is already roughly centred.
 
     `like` is a model of the same symbols as they were read before. Its frequencies and width are kept.
     """
@@ -87,7 +89,7 @@ class GainModel:
         return self._with_ray(self.band.fit.gains(self._count)) if self.band else self._ray
 
     def refitted_gains(self, matched: Complexes, weights: Reals) -> Complexes:
-        """The same model fitted to an observation of every symbol. It overwrites `matched`."""
+        """Fit the model again, to an observation of every symbol, and give its gains. It overwrites `matched`."""
         if self.band is None:
             return self._ray
         # At the ray's own frequency it is a constant.
@@ -101,7 +103,10 @@ class GainModel:
         return retune(gains, self.ray_frequency)
 
     def _periodogram(self, seen: Observations, size: int) -> Reals:
-        """By bin, with zero frequency in the middle. Pilots leave only so much of it unambiguous."""
+        """The gain's power spectrum, by bin, with zero frequency in the middle.
+
+        Pilots leave only so much of it unambiguous.
+        """
         spectrum = fft.fft(_alternating_sums(seen.matched, seen.positions, self._block, size), overwrite_x=True)
         return _power(spectrum, round(size * (1 - self._block / self._spacing) / 2))
 
@@ -180,7 +185,7 @@ class GainModel:
 
 @lru_cache(maxsize=64)
 def _transform_size(least: int) -> int:
-    """Nearly a power of two, which is twice as quick as most sizes."""
+    """An FFT size that is nearly a power of two, which is twice as quick as most sizes."""
     return min(factor << math.ceil(math.log2(least / factor)) for factor in (4, 5, 6))
 
 
@@ -195,7 +200,7 @@ def _power(spectrum: Complexes, edge: int) -> Reals:
 
 @fast_kernel
 def _peak(power: Reals) -> float:
-    """In bins from the middle."""
+    """Where the spectrum peaks, in bins from the middle."""
     top, peak = 1, power[1]
     for n in range(2, len(power) - 1):
         if power[u64(n)] > peak:
@@ -238,7 +243,10 @@ def _alternating_sums(matched: Complexes, positions: Reals, block: int, size: in
 
 @fast_kernel
 def _centroid(spectrum: Reals, centre: float, reach: float) -> float:
-    """Of the power within `reach` of `centre`, and again round the answer. All are in bins from the middle."""
+    """The centroid of the power within `reach` of `centre`, and again round the answer.
+
+    All are in bins from the middle.
+    """
     middle = len(spectrum) / 2
     for _ in range(2):
         low, high = max(math.ceil(middle + centre - reach), 0), min(math.ceil(middle + centre + reach), len(spectrum))

@@ -26,14 +26,17 @@ _BAND_PER_KNOT = 0.125
 
 
 class Observations(NamedTuple):
-    """At each position, `matched` is `weights` times the gain, plus noise of variance `weights` times N0."""
+    """Noisy observations of a gain.
+
+    At each position, `matched` is `weights` times the gain, plus noise of variance `weights` times N0.
+    """
 
     positions: Integers | Reals
     matched: Complexes
     weights: Reals
 
     def weighted(self, trust: Reals) -> "Observations":
-        """For noise of variance N0 over `trust` at each position."""
+        """The observations reweighted for noise of variance N0 over `trust` at each position."""
         return Observations(self.positions, self.matched * trust, self.weights * trust)
 
 
@@ -104,7 +107,10 @@ def _pool(matched: Complexes, weights: Reals, size: int) -> tuple[Reals, Complex
 
 @cache
 def _predictors() -> Reals:
-    """Row k whitens a knot given the k before it; column j multiplies the knot j back."""
+    """The linear predictors of the knots.
+
+    Row k whitens a knot given the k before it; column j multiplies the knot j back.
+    """
     lags = np.arange(_ORDER + 1)
     covariance = np.sinc(2 * _BAND_PER_KNOT * (lags[:, None] - lags)) + 1e-8 * np.eye(_ORDER + 1)
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))

@@ -14,14 +14,14 @@ _BLOCK = 256
 
 
 def mixed(samples: Complexes, cycles_per_sample: float, start: int = 0, gain: complex = 1) -> Complexes:
-    """gain x[n] exp(2 pi j cycles_per_sample n), where `samples` begins at n = `start`."""
+    """Shift a signal in frequency: gain x[n] exp(2 pi j cycles_per_sample n), where `samples` begins at n = `start`."""
     out = np.empty(len(samples), np.complex64)
     _mix(np.ascontiguousarray(samples, np.complex64), float(cycles_per_sample), int(start), complex(gain), out)
     return out
 
 
 def retune(samples: Complexes, cycles_per_sample: float) -> Complexes:
-    """The same in place. From zero, no vector spills into another block."""
+    """Shift a signal in frequency, in place. From zero, no vector spills into another block."""
     _mix(samples, float(cycles_per_sample), 0, 1 + 0j, samples)
     return samples
 
@@ -49,7 +49,7 @@ def _mix(samples: Complexes, cycles_per_sample: float, start: int, gain: complex
 
 @exact_kernel
 def mixed_at(samples: Complexes, cycles_per_sample: float, positions: Reals) -> Complexes:
-    """The same for samples that stand at these positions."""
+    """Shift in frequency the samples that stand at these positions."""
     out = np.empty(len(samples), np.complex64)
     for n in range(len(samples)):
         cycles = positions[n] * cycles_per_sample

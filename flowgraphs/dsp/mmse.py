@@ -123,7 +123,10 @@ def design_filters(taps: Complexes, variances: Reals, pad: int, block: int, nois
 def apply_filters(
     filters: Complexes, left: Complexes, taps: Complexes, means: Complexes, pad: int, block: int
 ) -> tuple[Complexes, Complexes]:
-    """Each symbol with its own mean put back, and its gain, which follows the taps within a block. No padding."""
+    """Equalise, giving each symbol with its own mean put back, and its gain, which follows the taps within a block.
+
+    No padding.
+    """
     antennas, lags, length = taps.shape
     count, width = length - 2 * pad, lags + 2 * _MARGIN
     symbols, gains, turn = np.empty(count, np.complex64), np.empty(count, np.complex64), splat(np.complex64(1j))

@@ -50,7 +50,8 @@ def noise_weights(
     known: Integers,
     known_symbols: Complexes,
 ) -> Reals:
-    """`noise` over the noise round each symbol, a row for each branch: one step of expectation-maximisation.
+    """The reliability weights: `noise` over the noise round each symbol, a row for each branch: one step of
+    expectation-maximisation.
 
     The noise is the local mean of E|y - h s|^2, over what each symbol s may be given the weights so far.
     """
@@ -71,7 +72,7 @@ def weighted_feedback(
     known: Integers,
     known_symbols: Complexes,
 ) -> tuple[Complexes, list[Reals]]:
-    """`feedback` under the weights of `noise_weights`, if there are any. Each branch has weights of its own."""
+    """Run `feedback` under the weights of `noise_weights`, if there are any. Each branch has weights of its own."""
     if trust is None:
         matched, weights = feedback(received, gains, points, noise, known, known_symbols)
         return matched, [weights] * len(received)

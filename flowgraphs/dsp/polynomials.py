@@ -24,7 +24,7 @@ def logarithm(value: np.float32) -> np.float32:
 
 @inlined
 def phasor(half: np.float32) -> complex:
-    """exp(2 j `half`), for a half angle within a quarter turn of zero."""
+    """Compute exp(2 j `half`), for a half angle within a quarter turn of zero."""
     square = half * half
     sine = fma(square, fma(square, fma(square, f32(-1 / 39916800), f32(1 / 362880)), f32(-1 / 5040)), f32(1 / 120))
     sine = half * fma(square, fma(square, sine, f32(-1 / 6)), f32(1))

@@ -20,7 +20,10 @@ _LONGEST_STRIDE, _MOST_ROWS_PER_BLOCK = 8, 2
 
 
 class PulseFilter:
-    """A symbol of amplitude 1 reads as 1, so output signal over output noise is Es/N0."""
+    """A matched filter that can be read at any time.
+
+    A symbol of amplitude 1 reads as 1, so output signal over output noise is Es/N0.
+    """
 
     def __init__(self, rolloff: float, samples_per_chip: float, half_span: int, code: tuple[int, ...] = (1,)) -> None:
         self._design = rolloff, samples_per_chip, half_span, code
@@ -34,7 +37,7 @@ class PulseFilter:
         return out
 
     def read_evenly(self, samples: Complexes, first: float, step: float, count: int) -> Complexes:
-        """The same at `count` even steps, and quicker."""
+        """Read the filter at `count` even steps, which is quicker than `read`."""
         stride = round(step)
         if not 1 <= stride <= _LONGEST_STRIDE or _BLOCK * abs(step - stride) * len(self._table) > _MOST_ROWS_PER_BLOCK:
             return self.read(samples, first + step * np.arange(count))
@@ -63,7 +66,9 @@ def _polyphase_table(
 
 @lru_cache(maxsize=8)
 def _transposed(design: tuple[float, float, int, tuple[int, ...]], stride: int) -> Reals:
-    """By row of the table and phase of the stride: taps so ordered that a vector holds one sample's for 8 outputs."""
+    """The polyphase table, reordered by row of the table and phase of the stride: taps so ordered that a vector holds
+    one sample's for 8 outputs.
+    """
     table, reach = _polyphase_table(*design)
     depth = 2 * reach // stride + 1
     taps = np.arange(stride)[:, None] + stride * np.arange(depth + COMPLEX_LANES - 2, -COMPLEX_LANES, -1)

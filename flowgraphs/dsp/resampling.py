@@ -18,7 +18,7 @@ _WIDEST_REACH = 48
 
 
 def resampled(samples: Complexes, start: float, step: float, count: int, flat_share: float = 0.0) -> Complexes:
-    """x(start + n step) for `count` values of n, where x is silent outside `samples`.
+    """Resample, giving x(start + n step) for `count` values of n, where x is silent outside `samples`.
 
     The response is flat, and free of aliases to -65 dB, over the middle `flat_share` of the lower of the two rates.
     """

@@ -10,7 +10,10 @@ Arrays = Sequence[NDArray[Any]]
 
 
 def in_sections(count: int, longest: int, overlap: int, work: Callable[[slice], Arrays]) -> Arrays:
-    """`work` gives arrays whose last axis is the symbols of a slice. Those within `overlap` of a cut are dropped."""
+    """Do some work on overlapping sections, and join the results.
+
+    `work` gives arrays whose last axis is the symbols of a slice. Those within `overlap` of a cut are dropped.
+    """
     if count <= longest:
         return work(slice(0, count))
     size, whole = -(-count // -(-count // longest)), list[NDArray[Any]]()

@@ -43,7 +43,7 @@ class Shaper(Stage):
 
 @exact_kernel
 def _interpolate(symbols: Complexes, weights: Reals, interpolation: int, out: Complexes) -> None:
-    """`weights` is by vector of the period, symbol from the oldest, and lane."""
+    """Shape symbols into samples. `weights` is by vector of the period, symbol from the oldest, and lane."""
     vectors, depth = weights.shape[:2]
     period = vectors * COMPLEX_LANES
     stride = period // interpolation

@@ -63,7 +63,7 @@ def _least(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, arguments: Any, of: Any) -> Any:
-    """Of an item in an array or a window, as a pointer to `of`."""
+    """The address of an item in an array or a window, as a pointer to `of`."""
     items, index = arguments[:2]
     data = context.make_array(kind)(context, builder, items).data if isinstance(kind, types.Array) else items
     return builder.bitcast(builder.gep(data, [index]), of.as_pointer())
@@ -75,7 +75,10 @@ def _is_flat(items: Any) -> bool:
 
 @_intrinsic
 def window(_: Any, array: Any, start: Any, count: Any, spare: Any) -> Any:
-    """`count` items from `start` on, to load from. If they reach outside the array, `spare` holds them, with zeros."""
+    """A view of `count` items from `start` on, to load from.
+
+    If they reach outside the array, `spare` holds them, with zeros.
+    """
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         source, copy = (context.make_array(signature.args[n])(context, builder, arguments[n]) for n in (0, 3))
@@ -96,7 +99,7 @@ def window(_: Any, array: Any, start: Any, count: Any, spare: Any) -> Any:
 
 @_intrinsic
 def load(_: Any, items: Any, index: Any) -> Any:
-    """From an array or a `window`. As with any index in a kernel, nothing checks that the items exist."""
+    """Load a vector from an array or a `window`. As with any index in a kernel, nothing checks that the items exist."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
@@ -141,7 +144,7 @@ def splat(_: Any, number: Any) -> Any:
 
 @_intrinsic
 def splat_item(_: Any, samples: Any, index: Any) -> Any:
-    """`splat` of a single-precision complex item, in one instruction."""
+    """Make the `splat` of a single-precision complex item, in one instruction."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         item = builder.load(_address(context, builder, samples, arguments, _INDEX), align=4)
@@ -194,7 +197,7 @@ def interleave(_: Any, real: Any, imag: Any) -> Any:
 
 @_intrinsic
 def if_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """In each lane, `then` if a > b."""
+    """Select, in each lane, `then` if a > b."""
     return a(a, a, a, a), lambda _, builder, __, each: builder.select(builder.fcmp_ordered(">", *each[:2]), *each[2:])
 
 
@@ -218,7 +221,7 @@ def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 @_intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, of numbers or in each lane, rounded alike wherever it is used."""
+    """Compute a b + c, of numbers or in each lane, rounded alike wherever it is used."""
     return a(a, a, a), lambda context, builder, signature, arguments: _fused(builder, *arguments)
 
 
@@ -246,7 +249,7 @@ def real_parts(_: Any, vector: Any) -> Any:
 
 @_intrinsic
 def complex_sum(_: Any, vector: Any) -> Any:
-    """Of the eight items of a single-precision vector."""
+    """The sum of the eight items of a single-precision vector."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         rest, total = arguments[0], context.make_complex(builder, types.complex64)
@@ -260,7 +263,7 @@ def complex_sum(_: Any, vector: Any) -> Any:
 
 @_intrinsic
 def bits_of(_: Any, number: Any) -> Any:
-    """Those of a single-precision number, as an integer. This is `view`, which takes seconds to compile."""
+    """The bits of a single-precision number, as an integer. This is `view`, which takes seconds to compile."""
     return types.int32(types.float32), lambda _, builder, __, each: builder.bitcast(each[0], _LANE)
 
 

@@ -50,7 +50,10 @@ def failure(name: str, problem: str, stderr: bytes) -> FaultError:
 def run_command(
     name: str, words: Sequence[str], folder: Path, given: bytes, most_bytes: int, timeout_s: float
 ) -> tuple[bytes, bytes]:
-    """Its output, cut off soon after `most_bytes`, and the end of its standard error. `name` is for messages."""
+    """Run a program, and give its output, cut off soon after `most_bytes`, and the end of its standard error.
+
+    `name` is for messages.
+    """
     if _abandoned.is_set():
         raise FaultError(f"{name}: the run has ended")
     words = [sys.executable if word == "{python}" else word for word in words]

@@ -10,7 +10,9 @@ from ..streams import Backlog, Stage
 
 
 class Framer(Stage):
-    """`modulate` turns rows of payload into frames, at `items_per_symbol` items for each of the frame's symbols.
+    """The block that turns payload bits into bursts of frames.
+
+    `modulate` turns rows of payload into frames, at `items_per_symbol` items for each of the frame's symbols.
 
     `flush` gives whatever must still be sent after a burst's last frame.
     """

@@ -45,7 +45,10 @@ def function_named(words: tuple[str, ...]) -> Callable[..., Any] | None:
 
 
 def _essence(value: Any, seen: set[int]) -> Iterator[bytes]:
-    """Its code, and that of all it refers to, with their values. Installed packages count by name."""
+    """What identifies a function: its code, and that of all it refers to, with their values.
+
+    Installed packages count by name.
+    """
     if isinstance(value, FunctionType | type | ModuleType):
         file = getattr(inspect.getmodule(value), "__file__", None)
         yield value.__name__.encode()

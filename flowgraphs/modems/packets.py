@@ -42,7 +42,7 @@ def one_frame(
 
 @dataclass(frozen=True)
 class Packet:
-    """Times are in the samples that the reader was given."""
+    """One frame that a reader found. Times are in the samples that the reader was given."""
 
     header: Header
     header_end: float
@@ -110,7 +110,10 @@ class _ExpectedStream(PacketStream):
 
 
 class _PacketDemodulator:
-    """Frames differ in length, so this keeps its own place in the capture, and takes what is new from each window."""
+    """Hands on the frames that a reader finds.
+
+    Frames differ in length, so this keeps its own place in the capture, and takes what is new from each window.
+    """
 
     def __init__(self, reader: PacketReader, payload_bits: int) -> None:
         self._reader, self._payload_bits = reader, payload_bits
@@ -129,7 +132,7 @@ class PacketTransceiver(Transceiver[AnyModem]):
 
     @abstractmethod
     def reader(self, sample_rate_hz: float, design: Fading, expects: bool) -> PacketReader:
-        """With `expects`, for the plan's own frames."""
+        """A reader of frames. With `expects`, it reads the plan's own."""
 
     def demodulator(self, sample_rate_hz: float, design: Fading) -> FrameDemodulator:
         return _PacketDemodulator(self.reader(sample_rate_hz, design, expects=True), self.modem.payload.size)

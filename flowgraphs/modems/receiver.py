@@ -54,7 +54,7 @@ class WindowedReceiver(Stage):
         self._start_capture()
 
     def end_after(self, samples: int) -> None:
-        """For a stream whose length was not known: the capture ends with this many more samples."""
+        """End a stream whose length was not known, after this many more samples."""
         self._capture_length = self._input.end + samples
 
     def _start_capture(self) -> None:

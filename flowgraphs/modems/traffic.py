@@ -38,7 +38,10 @@ class TrafficCounter:
 def count_traffic(
     transceiver: PacketTransceiver[Any], design: Fading, chunks: Iterable[Complexes], sample_rate_hz: float
 ) -> tuple[TrafficCounter, Snapshot]:
-    """The snapshot has no constellation, because its symbols would be someone's payload."""
+    """Count a recording's frames by their checksums.
+
+    The snapshot has no constellation, because its symbols would be someone's payload.
+    """
     stream = PacketStream(transceiver.reader(sample_rate_hz, design, expects=False))
     counter, spectrum = TrafficCounter(), SpectrumProbe(transceiver.modem)
     for chunk in chunks:

@@ -47,7 +47,10 @@ class Heard:
 
 @dataclass(frozen=True)
 class Transceiver(ABC, Generic[AnyModem]):
-    """A subclass gives a transmitter and a demodulator. The rest is optional."""
+    """The blocks that send and receive one modem.
+
+    A subclass gives a transmitter and a demodulator. The rest is optional.
+    """
 
     modem: AnyModem
 
@@ -64,7 +67,7 @@ class Transceiver(ABC, Generic[AnyModem]):
         return self.modem.bandwidth_hz
 
     def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
-        """Needed only if the modem `has_ideal_receiver`."""
+        """The receiver that is told the truth. It is needed only if the modem `has_ideal_receiver`."""
         raise NotImplementedError
 
     def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
@@ -96,11 +99,14 @@ class Transceiver(ABC, Generic[AnyModem]):
         return np.concatenate(chunks)
 
     def rate_and_duty(self, bits: Bits, folder: Path) -> tuple[float, float]:
-        """Needed only if the modem's `bit_rate_is_net`: that rate in a burst of these bits, and the share it is on."""
+        """The bit rate in a burst of these bits, and the share of it that is on. It is needed if `bit_rate_is_net`."""
         raise NotImplementedError
 
     def receive_bits(self, samples: Complexes, design: Fading, folder: Path) -> Heard:
-        """Needed only if the modem is `continuous`. `folder` is where any command of the user's runs."""
+        """Receive one burst of unframed bits.
+
+        It is needed only if the modem is `continuous`. `folder` is where any command of the user's runs.
+        """
         raise NotImplementedError
 
     def score(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
@@ -108,7 +114,10 @@ class Transceiver(ABC, Generic[AnyModem]):
 
 
 class LinearTransceiver(Transceiver[AnyLinear]):
-    """If its modem has `hopping`, the modem's frame is one hop, and receptions are of the frames that hops carry."""
+    """The blocks of a `LinearModem`.
+
+    If its modem has `hopping`, the modem's frame is one hop, and receptions are of the frames that hops carry.
+    """
 
     @abstractmethod
     def ideal_demodulator(self, truth: Truth) -> IdealReceiver: ...
@@ -158,7 +167,10 @@ _TRANSCEIVERS: dict[type[Modem], type[Transceiver[Any]]] = {}
 
 
 def register_transceiver(modem: type[Modem], transceiver: type[Transceiver[Any]]) -> None:
-    """It serves that modem's subclasses too, unless they have their own."""
+    """Name the blocks that send and receive a kind of modem.
+
+    It serves that modem's subclasses too, unless they have their own.
+    """
     _TRANSCEIVERS[modem] = transceiver
 
 

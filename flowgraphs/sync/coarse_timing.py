@@ -19,7 +19,10 @@ from .timing import Correction, SymbolClock, fit_line
 def coarse_clock(
     setup: Setup, samples: Complexes, nominal: SymbolClock, starts: Reals, chain: list[Detection]
 ) -> SymbolClock:
-    """`nominal` starts at the first detection, and `starts` has the symbol at which each one's frame starts."""
+    """Fit a first symbol clock to the times of a chain of preambles.
+
+    `nominal` starts at the first detection, and `starts` has the symbol at which each one's frame starts.
+    """
     times, variances, _ = np.array(list(zip(*chain, strict=True)))
     errors, weights, apart = times - times[0] - starts, 1 / variances, RESOLVED_ECHO * setup.chip
     # A detection times the middle of the part of the preamble that was searched for.

@@ -27,14 +27,17 @@ _SIDELOBE_MARGIN = 1.5
 
 
 def _spread_over(setup: Setup, starts: Reals, most: int) -> Integers:
-    """Up to `most` symbols that carry the code, taken evenly from the frames that begin at `starts`."""
+    """Pick up to `most` symbols that carry the code, taken evenly from the frames that begin at `starts`."""
     count = setup.spread_symbols or setup.frame.length
     picks = np.arange(0, count, math.ceil(count * len(starts) / most))
     return (starts[:, None] + picks).ravel()
 
 
 def lone_frame_correction(setup: Setup, samples: Complexes, clock: SymbolClock) -> Correction:
-    """One preamble says nothing of drift, and a long code may slip by chips within a frame: try every drift."""
+    """Find the clock's drift within one frame.
+
+    One preamble says nothing of drift, and a long code may slip by chips within a frame: try every drift.
+    """
     symbols, centre = _spread_over(setup, np.zeros(1), 256), len(setup.frame.preamble) / 2
     steps = math.floor(CLOCK_RANGE * symbols[-1] / (setup.chip / 3))
     if not steps:

@@ -75,7 +75,10 @@ def presence(frame: Frame, known: Complexes) -> Integers:
 
 @fast_kernel
 def _median(values: Reals) -> float:
-    """Of positive numbers, to within 1%. Their order is that of their bits, which are found from the highest down."""
+    """The median of positive numbers, to within 1%.
+
+    Their order is that of their bits, which are found from the highest down.
+    """
     found = np.int32(0)
     for place in range(30, 15, -1):
         tried, under = np.int32(found | 1 << place), np.int32(0)

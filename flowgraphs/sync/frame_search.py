@@ -105,7 +105,7 @@ class FrameFinder:
 
     @cached_property
     def _joint_search(self) -> tuple[PreambleSearch, int]:
-        """Of every antenna, end to end, and the whole number of symbols that each takes up."""
+        """A search of every antenna, end to end, and the whole number of symbols that each takes up."""
         symbols = int(len(self._antennas[0]) / self._step)
         joined = np.concatenate([each[: round(symbols * self._step)] for each in self._antennas])
         return PreambleSearch(self._setup, joined), symbols
@@ -216,7 +216,7 @@ class FrameFinder:
         heard[missing] = again * ((again == Presence.CERTAIN) | ((first < missing) & (missing < last)))
 
     def _refined(self, run: Run, preambles: Complexes) -> Run:
-        """With the carrier, timing and SNR that its own preambles give. Those are by branch and frame."""
+        """The run, with the carrier, timing and SNR that its own preambles give. Those are by branch and frame."""
         frame, branches, found = self._frame, run.branches, run.presence.nonzero()[0]
         some = found[:: 1 + len(found) // _MOST_PREAMBLES]
         preambles = preambles[:, some].reshape(-1, len(frame.preamble))

@@ -117,7 +117,7 @@ class SyncWordDetector(ABC):
 
     @property
     def _gain_bandwidth(self) -> float:
-        """In cycles a symbol."""
+        """The least bandwidth to follow the gain with, in cycles a symbol."""
         return max(_DOPPLER_MARGIN * self._setup.doppler, MIN_CYCLES_A_HOP / len(self._positions))
 
     def _set_apart(self, hops: int, bandwidth: float) -> Integers:
@@ -126,7 +126,7 @@ class SyncWordDetector(ABC):
         return np.add.outer(apart * np.arange(hops), self._positions).ravel()
 
     def _read(self, branches: list[Complexes], times: Reals) -> Complexes:
-        """By antenna, hop and symbol."""
+        """The matched filter's output, by antenna, hop and symbol."""
         return np.array([self._setup.matched.read(samples, times) for samples in branches])
 
     def _dehopped(self, window: Complexes, schedule: HopSchedule, frequency: float) -> Complexes:
@@ -176,7 +176,7 @@ class SyncWordDetector(ABC):
         return received * np.exp(-2j * np.pi * frequencies[:, None] * np.arange(layout.length)).astype(np.complex64)
 
     def _hop_scales(self, received: Complexes, heard: Flags) -> Reals:
-        """For each hop, the scale that brings its noise to a power of 1."""
+        """The scale that brings each hop's noise to a power of 1."""
         layout = self._setup.frame
         noises = np.array(
             [preamble_noise(layout, rows) for rows in received[..., : len(layout.preamble)].swapaxes(0, 1)]

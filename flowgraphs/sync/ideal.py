@@ -120,7 +120,7 @@ class IdealReceiver(ABC):
         return in_sections(len(tuned.times), SECTION, 0, work)[0]
 
     def _path_gains(self, draw: ChannelDraw, times: Reals) -> Complexes:
-        """By path and symbol."""
+        """The true gains, by path and symbol."""
         paths = np.array([gain.at(times) for gain in draw.gains]) if draw.gains else np.ones((1, len(times)), complex)
         if self._scatter_cycles:
             paths *= np.exp(-2j * np.pi * self._scatter_cycles * times)

@@ -70,7 +70,10 @@ def clear_lags(
     least_share: float,
     apart: float,
 ) -> Integers:
-    """In order, the lags that explain `least_share`. The best are kept first, and none within `apart` of those."""
+    """Find, in order, the lags that explain `least_share`.
+
+    The best are kept first, and none within `apart` of those.
+    """
     lags, count, one = np.empty(len(products), np.int64), 0, np.int64(1)
     for n in range(len(products)):
         if products[n].real ** 2 + products[n].imag ** 2 > _WORTH_A_LOOK:

@@ -102,7 +102,7 @@ class PreambleSearch:
         return None
 
     def faint_in_copies(self, earliest: float, latest: float, copies: int, symbols: int) -> Detection | None:
-        """The same for one frame, where the window holds what each antenna heard, in turn, in so many symbols each."""
+        """Find one faint preamble in a window that holds each antenna's samples in turn, in so many symbols each."""
         (first, last), period = self._lag_range(earliest, latest), self._stride * symbols
         count = min(last, len(self._products) - (copies - 1) * period) - first
         return self._pooled(first, count, copies, period) if count > 0 else None
@@ -129,7 +129,7 @@ class PreambleSearch:
         return first, max(min(math.floor(self._stride * (latest + self._skipped)) + 1, len(self._products)), first)
 
     def _shares(self, lags: Integers, frames: int, period: int) -> Reals:
-        """Of the energy at each lag, that the preamble explains."""
+        """The share of the energy at each lag that the preamble explains."""
         return correlate_coherently(self._limited, lags, frames, period, *self._tuning)[0]
 
     def _detections(self, lags: list[int], frames: int, period: int) -> list[Detection]:

@@ -18,7 +18,10 @@ _WORTH_EQUALISING = 0.05
 
 @dataclass(frozen=True)
 class Setup:
-    """Times are in the frame's symbols, and frequencies in cycles per symbol."""
+    """The design of a tracking receiver.
+
+    Times are in the frame's symbols, and frequencies in cycles per symbol.
+    """
 
     frame: Frame
     rolloff: float

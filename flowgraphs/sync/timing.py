@@ -28,7 +28,7 @@ _NEIGHBOURS = np.arange(1, 4)
 
 
 class Correction(NamedTuple):
-    """Symbol n is really `offset` + `drift` n symbols later than was thought."""
+    """A correction to a symbol clock. Symbol n is really `offset` + `drift` n symbols later than was thought."""
 
     offset: float
     drift: float
@@ -64,7 +64,9 @@ def settled(clock: SymbolClock, gate: Callable[[SymbolClock], Correction], start
 
 
 def fit_line(symbols: Reals, weighted_errors: Reals, weights: Reals) -> Correction:
-    """Least squares, where each weight is an inverse variance, leaning towards a small drift."""
+    """Fit a line to timing errors by least squares, where each weight is an inverse variance, leaning towards a small
+    drift.
+    """
     return Correction(*_line(symbols.astype(float), weighted_errors.astype(float), weights.astype(float)))
 
 
@@ -106,7 +108,7 @@ def _gates(symbols: int) -> Reals:
 def _gated_line(
     received: Complexes, sent: Complexes, starts: Reals, noise: float, slope: float, delay_spread: float
 ) -> tuple[float, float, float]:
-    """`received` is by gate, preamble and symbol."""
+    """Fit a line to the early-late errors of some preambles. `received` is by gate, preamble and symbol."""
     count, energy, powers = received.shape[1], 0.0, np.empty(3)
     middles, errors, weights = np.empty(count), np.empty(count), np.empty(count)
     for n in range(len(sent)):
@@ -135,7 +137,7 @@ def _gate_slope(frame: Frame, rolloff: float) -> float:
 
 
 def envelope_correction(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) -> Correction:
-    """Drift over `count` symbols, from the symbol-rate ripple in their power (Oerder and Meyr).
+    """Find the drift over `count` symbols, from the symbol-rate ripple in their power (Oerder and Meyr).
 
     A lone long frame needs this: its preamble fixes the time of its start and nothing else.
     """

@@ -98,7 +98,10 @@ class Capture:
 
 
 class Radio(ABC):
-    """Opens muted. Any call may raise `BurstFault`, and none waits without a deadline."""
+    """The interface of a software-defined radio, which opens muted.
+
+    Opens muted. Any call may raise `BurstFault`, and none waits without a deadline.
+    """
 
     identity: Identity
     limits: RadioLimits
@@ -137,7 +140,10 @@ class Radio(ABC):
         """Make the transmitter as quiet as it can be."""
 
     def stay_down(self) -> str:
-        """A fault has ended the run, so `release` must not power up the transmitter. Gives what to tell the user."""
+        """Keep the transmitter down.
+
+        A fault has ended the run, so `release` must not power up the transmitter. Gives what to tell the user.
+        """
         return ""
 
     @abstractmethod
@@ -146,7 +152,10 @@ class Radio(ABC):
 
 
 def confirm(setting: str, wanted: float, found: float, within: float) -> float:
-    """Radios clip and ignore settings without a word, so each is read back."""
+    """Check a setting against what the radio reads back.
+
+    Radios clip and ignore settings without a word, so each is read back.
+    """
     if not abs(found - wanted) <= within:
         raise FaultError(f"the radio's {setting} was set to {wanted:.10g}, but reads back as {found:.10g}")
     return found
@@ -157,7 +166,10 @@ FREQUENCIES_HZ, RATES_HZ, GAINS_DB = Span(-1e9, 100e9), Span(1, 10e9), Span(-90,
 
 
 def sensible(setting: str, found: Span, possible: Span) -> Span:
-    """Levels and limits are worked out from the ranges that a radio reports, so none is taken on trust."""
+    """Check a range that a radio reports.
+
+    Levels and limits are worked out from the ranges that a radio reports, so none is taken on trust.
+    """
     is_ordered = possible.low <= found.low <= found.high <= possible.high
     if not (is_ordered and 0 <= found.step <= (found.high - found.low or math.inf)):
         raise FaultError(

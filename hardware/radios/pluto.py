@@ -182,7 +182,10 @@ class Pluto(Radio):
         return tx, rx
 
     def _bypass_fpga_filters(self) -> None:
-        """An earlier program may have left them dividing the rate by eight, which `sample_rate` does not show."""
+        """Switch off the FPGA's rate-changing filters.
+
+        An earlier program may have left them dividing the rate by eight, which `sample_rate` does not show.
+        """
         for device, is_output in ((self._adc, False), (self._dac, True)):
             rate = device.find_channel("voltage0", is_output).attrs.get("sampling_frequency")
             if rate is not None and math.isclose(8 * float(rate.value), self._rate_hz, rel_tol=0.01):
@@ -275,13 +278,16 @@ class Pluto(Radio):
             confirm("transmit gain", _TX_GAINS_DB.low, float(channel.attrs["hardwaregain"].value.split()[0]), 0.13)
 
     def _silence_tones(self) -> None:
-        """Without a buffer the DAC plays the tone generator, even after this process has died."""
+        """Set the tone generator's level to zero.
+
+        Without a buffer the DAC plays the tone generator, even after this process has died.
+        """
         for tone in self._tones:
             tone.attrs["scale"].value = "0"
             confirm("tone generator", 0, float(tone.attrs["scale"].value), 0)
 
     def _leave_loopback(self) -> None:
-        """One of the loopback modes sends out whatever is received."""
+        """Switch off any loopback mode. One of the loopback modes sends out whatever is received."""
         with suppress(KeyError):
             self._radio.loopback = 0
 

@@ -49,7 +49,10 @@ class Playback:
         self._buffer.push()
 
     def close(self) -> None:
-        """libiio crashes if a buffer outlives its context, so none is left to the garbage collector."""
+        """Destroy the buffer.
+
+        libiio crashes if a buffer outlives its context, so none is left to the garbage collector.
+        """
         self._buffer = None
 
 

@@ -35,7 +35,7 @@ _IN_ORDER: list[Place] = [
 
 
 def _attributes(context: Any, places: list[Place]) -> Iterator[tuple[Place, Any]]:
-    """Those that this firmware has."""
+    """The attributes at these places that this firmware has."""
     for place in places:
         device, channel_name, is_output, name = place
         channel = context.find_device(device).find_channel(channel_name, is_output)

@@ -34,7 +34,7 @@ def log_position() -> int:
 
 
 def warnings_since(position: int) -> list[str]:
-    """The last few different ones, each on one line."""
+    """UHD's last few different warnings, each on one line."""
     time.sleep(_WRITING_S)
     with suppress(OSError), _PATH.open("rb") as file:
         file.seek(position)

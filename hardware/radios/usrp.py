@@ -75,7 +75,10 @@ _SEND_FAULTS: dict[Any, FaultKind] = {
 
 @contextmanager
 def _faults(doing: str) -> Iterator[None]:
-    """UHD often gives the cause of a failure in a warning, and then raises something vaguer or nothing."""
+    """Turn UHD's exceptions into faults that name their cause.
+
+    UHD often gives the cause of a failure in a warning, and then raises something vaguer or nothing.
+    """
     position = log_position()
     try:
         yield
@@ -195,7 +198,9 @@ class Usrp(Radio):
         return self._usrp.get_tx_bandwidth(), self._usrp.get_rx_bandwidth()
 
     def _set_rate(self, least_hz: float) -> None:
-        """UHD rounds a rate to its clock over a whole number. Only an even one gives a flat passband.
+        """Set a sample rate of at least `least_hz`.
+
+        UHD rounds a rate to its clock over a whole number. Only an even one gives a flat passband.
 
         Left to itself, a B2xx moves its clock at each new rate, and the other side's rate then reads back wrong.
         """

@@ -56,7 +56,7 @@ def check_shape(shape: tuple[int, ...], stored: np.dtype[np.generic]) -> bool:
 def from_columns(
     path: Path, source: Path, columns: list[Column], sample_type: SampleType, rate_hz: float, notes: tuple[str, ...]
 ) -> Recording:
-    """`source` holds I and Q as two columns, or by turns in one."""
+    """Make a recording of columns in a file. `source` holds I and Q as two columns, or by turns in one."""
 
     def interleaved() -> Iterator[bytes]:
         for start in range(0, columns[0].length, _CHUNK):

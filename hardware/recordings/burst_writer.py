@@ -15,7 +15,10 @@ from .sigmf_writer import own_fields
 
 
 class BurstWriter:
-    """Samples go to disk as they come. The recording appears on `finish`, and never replaces another."""
+    """Writes a run's bursts as one SigMF recording.
+
+    Samples go to disk as they come. The recording appears on `finish`, and never replaces another.
+    """
 
     def __init__(self, name: Path) -> None:
         self._name, self._partial = name, name.with_name(f".{name.name}.partial")

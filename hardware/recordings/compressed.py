@@ -49,7 +49,7 @@ def _unpacked(stream: IO[bytes], packed: BinaryIO) -> Iterator[bytes]:
 
 
 def within_limits(parts: Iterator[bytes], packed: BinaryIO) -> Iterator[bytes]:
-    """The same parts, as they are unpacked from a file."""
+    """Pass on the parts that are unpacked from a file, and refuse it once they are too many."""
     first, total = packed.tell(), 0
     for part in parts:
         total += len(part)

@@ -27,7 +27,7 @@ def _parsed(data: bytes) -> dict[str, Any]:
 
 
 def read_file_meta(path: Path, headers: Path, sample_rate_hz: float | None) -> Recording:
-    """`headers` is the same path if they are attached."""
+    """Open a recording from GNU Radio's File Meta Sink. `headers` is the same path if they are attached."""
     from gnuradio.blocks import METADATA_HEADER_SIZE
 
     length, extents, kinds, frequency_hz, position = path.stat().st_size, [], set(), None, 0

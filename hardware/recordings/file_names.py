@@ -14,7 +14,7 @@ class Named(NamedTuple):
 
 
 def read_name(name: str) -> Named:
-    """As GQRX, SDR#, SDR++, HDSDR and rtl_433 write them."""
+    """Read the facts in a file's name, as GQRX, SDR#, SDR++, HDSDR and rtl_433 write them."""
     if match := re.search(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", name):
         return Named(float(match[1]), float(match[2]), "cf32")
     if match := re.search(rf"{_NUMBER}M_(\d+)k\.", name):

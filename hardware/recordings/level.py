@@ -45,7 +45,7 @@ class PowerMeter:
 
     @property
     def power(self) -> float:
-        """The mean while it is not silent; zero if it always is."""
+        """The mean power while it is not silent; zero if it always is."""
         return self.energy / max(float(self._samples[self._active].sum()), 1)
 
     @property

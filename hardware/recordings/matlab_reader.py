@@ -78,7 +78,10 @@ def _inflated(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _parts(path: Path, order: str, count: int) -> list[Column]:
-    """An array is its flags, shape and name, then its real part and any imaginary one, each padded to 8 bytes."""
+    """Find an array's real and imaginary parts in a file of format 5.
+
+    An array is its flags, shape and name, then its real part and any imaginary one, each padded to 8 bytes.
+    """
     with path.open("rb") as file:
         is_complex, parts, at = struct.unpack(f"{order}16xI", file.read(20))[0] & _COMPLEX, [], 8
         for _ in range(5 if is_complex else 4):
@@ -94,7 +97,10 @@ def _parts(path: Path, order: str, count: int) -> list[Column]:
 
 
 def _parts_in_format_4(path: Path, index: int) -> list[Column]:
-    """Each array is five numbers, its name, its real part and any imaginary one."""
+    """Find an array's real and imaginary parts in a file of format 4.
+
+    Each array is five numbers, its name, its real part and any imaginary one.
+    """
     at = 0
     for _ in range(index + 1):
         header = np.fromfile(path, "<u4", 5, offset=at)

@@ -16,7 +16,10 @@ from .sigmf_reader import ARCHIVE, DATA, META, read_archive, read_pair, split_na
 def open_recording(
     path: Path, raw_format: str | None = None, sample_rate_hz: float | None = None, usual_rate_hz: float | None = None
 ) -> Recording:
-    """`usual_rate_hz` serves for an array that states no rate and is given none."""
+    """Open a recording of any kind that railber reads.
+
+    `usual_rate_hz` serves for an array that states no rate and is given none.
+    """
     try:
         recording = _open(path, raw_format, sample_rate_hz, usual_rate_hz)
     except InputError as error:

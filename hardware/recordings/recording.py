@@ -40,7 +40,7 @@ class SampleType:
         return (2 - self.real) * int(self.component.lstrip("<>|iuf"))
 
     def decode(self, data: bytes) -> Complexes:
-        """Integers are scaled so that full scale is 1."""
+        """Turn bytes into samples. Integers are scaled so that full scale is 1."""
         if self.component.endswith("i3"):
             bytes_of = np.frombuffer(data, np.uint8).reshape(-1, 3)[:, :: -1 if ">" in self.component else 1]
             stored = np.pad(bytes_of, ((0, 0), (1, 0))).view("<i4").ravel()
@@ -109,7 +109,7 @@ class Recording:
         return sum(size for _, size in self.extents) // self.sample_type.size
 
     def part(self, start: int, length: int) -> "Recording":
-        """So many samples from `start`, or as many as there are."""
+        """A recording of so many samples from `start`, or as many as there are."""
         skip, wanted, extents = start * self.sample_type.size, length * self.sample_type.size, []
         for offset, size in self.extents:
             if (taken := min(size - skip, wanted)) > 0:
@@ -151,7 +151,7 @@ def agreed_rate(stored_hz: float | None, given_hz: float | None) -> float:
 
 
 def check_samples(name: str, samples: Complexes, done: int) -> Complexes:
-    """The same samples, which come after `done` others."""
+    """Refuse samples that are not usable numbers. They come after `done` others."""
     sound = np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE
     if not sound.all():
         index = int(np.argmin(sound)) // 2

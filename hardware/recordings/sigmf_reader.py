@@ -169,7 +169,10 @@ def _check_extensions(extensions: object) -> None:
 
 
 def _check_one_stretch(captures: list[dict[str, Any]]) -> None:
-    """Samples that the recorder lost, or took at another frequency, would be scored as the link's errors."""
+    """Refuse a recording that is not one unbroken stretch.
+
+    Samples that the recorder lost, or took at another frequency, would be scored as the link's errors.
+    """
     advice = "railber reads one unbroken capture, so cut the recording there"
     tuned = [each for each in captures if _number(each, "core:frequency") is not None]
     for before, after in pairwise(tuned):

@@ -15,7 +15,10 @@ _LEAST_DC = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """Frequencies ascend from minus half the sample rate. The size does not depend on the recording's length."""
+    """A recording's power spectra.
+
+    Frequencies ascend from minus half the sample rate. The size does not depend on the recording's length.
+    """
 
     sample_rate_hz: float
     power: Reals
@@ -45,7 +48,10 @@ class Spectra:
 
 
 def spectra_of(recording: Recording, size: int) -> Spectra:
-    """`size` is a power of two. It is halved until the recording holds a few periodograms."""
+    """Measure a recording's spectra.
+
+    `size` is a power of two. It is halved until the recording holds a few periodograms.
+    """
     while size > 16 and 8 * size > recording.length:
         size //= 2
     rows_each = max(-(-(recording.length // size) // _MOST_SLICES), 1)

@@ -57,7 +57,7 @@ class _Chunks:
 
 
 def read_wav(path: Path, sample_rate_hz: float | None, as_it_is: bool) -> Recording:
-    """With `as_it_is`, a file that is shorter than its header says is read all the same."""
+    """Open a WAV file. With `as_it_is`, a file that is shorter than its header says is read all the same."""
     with path.open("rb") as file:
         magic = file.read(4)
         chunks = _Chunks(file, path.stat().st_size, ">" if magic == b"RIFX" else "<", magic == b"riff")
@@ -96,7 +96,10 @@ def _format(body: bytes, order: str) -> tuple[SampleType, int]:
 
 
 def _extents(chunks: _Chunks, data: _Chunk, as_it_is: bool) -> list[tuple[int, int]]:
-    """A length is believed, to within multiples of 4 GiB, only if whole chunks fill the rest of the file."""
+    """Where the file's samples lie.
+
+    A length is believed, to within multiples of 4 GiB, only if whole chunks fill the rest of the file.
+    """
     room = chunks.length - data.start
     for size in range(data.size, room + 1, _WRAP):
         if any(chunk.name in MAGIC for chunk in chunks.walk(chunks.padded(data.start + size))):

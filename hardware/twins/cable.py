@@ -27,7 +27,10 @@ _SECOND_PORT = cmath.rect(0.9, 1.0)
 
 
 class Cable:
-    """One radio is looped to itself; two are joined both ways. Hold `changed` to touch any of them."""
+    """The cable between twins.
+
+    One radio is looped to itself; two are joined both ways. Hold `changed` to touch any of them.
+    """
 
     def __init__(self, radios: Sequence[FrontEnd], attenuation_db: float, log: TextIO | None = None) -> None:
         self.changed = threading.Condition()

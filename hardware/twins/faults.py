@@ -18,7 +18,10 @@ class Fault:
 
 
 class Faults:
-    """`captures` numbers the captures to spoil, from 1: as in "2,5", "3-6", or "8-" for all from the eighth."""
+    """The faults that a twin injects.
+
+    `captures` numbers the captures to spoil, from 1: as in "2,5", "3-6", or "8-" for all from the eighth.
+    """
 
     def __init__(self, kind: str | None, captures: str) -> None:
         parts = [re.fullmatch(r"(\d{1,9})(-(\d{0,9}))?", part.strip()) for part in captures.split(",")]

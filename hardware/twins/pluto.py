@@ -54,7 +54,10 @@ class PlutoTwin(TwinServer):
         self.attributes.status[device] |= flag
 
     def play_tone_generator(self) -> None:
-        """This is what the DAC does whenever it has no buffer. Of the four tones, the first is modelled."""
+        """Send the tone generator's signal.
+
+        This is what the DAC does whenever it has no buffer. Of the four tones, the first is modelled.
+        """
         scale, frequency_hz = (float(self.attributes.read((DAC, TONES[0], name))) for name in ("scale", "frequency"))
         cycles = round(frequency_hz / self.radio.tx.sample_rate_hz * _TONE_SAMPLES)
         tone = scale * np.exp(2j * np.pi * cycles * np.arange(_TONE_SAMPLES) / _TONE_SAMPLES)
@@ -71,7 +74,7 @@ def _key(words: list[str]) -> Key:
 
 
 class _Client(Connection):
-    """libiio makes one connection for attributes, and one more for each buffer."""
+    """One connection to the twin. libiio makes one connection for attributes, and one more for each buffer."""
 
     server: PlutoTwin
 
@@ -211,7 +214,10 @@ class _Client(Connection):
         self._say(len(block), f"{self._mask}\n".encode() + block)
 
     def _fill(self) -> None:
-        """Every kernel buffer fills at once and then waits, so all but the first are stale when they are read."""
+        """Fill the receive buffers.
+
+        Every kernel buffer fills at once and then waits, so all but the first are stale when they are read.
+        """
         twin, radio, cable, channels = self.server, self.server.radio, self.server.cable, _CHANNELS[self._mask]
         count = twin.kernel_buffers[ADC] * self._samples
         fault = twin.begin_capture(count)

@@ -74,7 +74,10 @@ def _power_on_state(ad9364: bool, channels: int) -> dict[Key, str]:
 
 
 class PlutoAttributes:
-    """Keeps `radio` in step with what is written. Refuses as the firmware does, with `OSError`."""
+    """The twin's IIO attributes.
+
+    Keeps `radio` in step with what is written. Refuses as the firmware does, with `OSError`.
+    """
 
     def __init__(self, radio: FrontEnd, ad9364: bool) -> None:
         self.status = {DAC: 0, ADC: 0}

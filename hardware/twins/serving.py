@@ -28,7 +28,10 @@ def serving(
     log: TextIO | None,
     variants: Collection[str] = (),
 ) -> Iterator[list[TwinServer]]:
-    """A second twin takes the next port, and a true crystal. Port 0 leaves the choice to the system."""
+    """Serve one twin or two, joined by a cable.
+
+    A second twin takes the next port, and a true crystal. Port 0 leaves the choice to the system.
+    """
     check_variants(variants, kinds)
     if "usrp" in kinds:
         build_module()

@@ -14,7 +14,10 @@ _FRACTIONS = 2048
 
 
 class Transmission:
-    """Sample 0 leaves at `start_s`. It is `unfinished` while its host has more to send."""
+    """The samples that a twin is sending.
+
+    Sample 0 leaves at `start_s`. It is `unfinished` while its host has more to send.
+    """
 
     def __init__(self, start_s: float, cyclic: bool = False, unfinished: bool = False) -> None:
         self.start_s, self.cyclic, self.unfinished = start_s, cyclic, unfinished

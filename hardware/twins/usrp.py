@@ -84,7 +84,7 @@ class UsrpTwin(TwinServer):
         (self.cable.listeners.add if stream else self.cable.listeners.discard)(self.radio)
 
     def ports(self) -> list[tuple[float, float | None]]:
-        """Outside a burst the transmitter is switched off."""
+        """The state of the twin's ports. Outside a burst the transmitter is switched off."""
         radio, sending = self.radio, self.radio.transmission
         power = sending.power if sending and sending.unfinished else 0.0
         # A second port is taken to be given silence, so only its oscillator leaks.
@@ -136,7 +136,7 @@ class _Client(Connection):
         return ""
 
     def _on_open(self) -> str:
-        """UHD sets a device up afresh each time that it opens it."""
+        """Reset the twin. UHD sets a device up afresh each time that it opens it."""
         twin = self.server
         twin.clock, twin.radio.tracks_iq = MasterClock(twin.radio), True
         twin.settings |= {f"{side}_bandwidth": _RANGES["bandwidth"].high for side in ("tx", "rx")}
@@ -174,7 +174,7 @@ class _Client(Connection):
         return twin.settings[name] if name in twin.settings else getattr(getattr(twin.radio, side), _FIELDS[setting])
 
     def _on_set(self, name: str, text: str) -> str:
-        """Like UHD's own devices, it takes the nearest value that it can, and never refuses."""
+        """Change a setting. Like UHD's own devices, it takes the nearest value that it can, and never refuses."""
         twin, side, setting = self.server, name[:2], name[3:]
         if name == "time":
             twin.epoch_s = twin.cable.now_s - float(text)

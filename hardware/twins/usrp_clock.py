@@ -15,7 +15,7 @@ _LARGEST_DIVISOR = 512
 
 
 class MasterClock:
-    """As it is when the device has just been opened."""
+    """A USRP's master clock. It starts as it is when the device has just been opened."""
 
     def __init__(self, radio: FrontEnd) -> None:
         self._chains = {"tx": radio.tx, "rx": radio.rx}

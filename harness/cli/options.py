@@ -88,7 +88,10 @@ def opened_recording(
 
 
 class Measure(click.ParamType):
-    """`quantity` names one of the plan's quantities, which are not imported until an option is read."""
+    """An option that takes a quantity with its unit.
+
+    `quantity` names one of the plan's quantities, which are not imported until an option is read.
+    """
 
     def __init__(self, quantity: str, low: float, high: float) -> None:
         self.name, self._range = quantity, (low, high)

@@ -23,7 +23,7 @@ _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
 
 
 def open_console(stderr: bool = False) -> Console:
-    """Names from a plan are never read as markup, and a log is never wrapped."""
+    """Open a console for plain text. Names from a plan are never read as markup, and a log is never wrapped."""
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=None if is_terminal else 400)
 
@@ -102,7 +102,10 @@ def show_results(results: Results, folder: Path, as_json: bool) -> None:
 
 
 def check_page(page: Path | None) -> None:
-    """Before the work is done. The ending keeps a slip from overwriting a plan or a table."""
+    """Refuse a bad name for a report, before the work is done.
+
+    The ending keeps a slip from overwriting a plan or a table.
+    """
     if page and (page.suffix.lower() not in {".html", ".htm"} or not page.parent.is_dir()):
         raise InputError(f"--report {page}: must be an .html file in a folder that exists")
 

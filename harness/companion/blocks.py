@@ -67,7 +67,10 @@ class PatternSource(Chain):
 
 
 class Modulator(Chain):
-    """Bits in, one a byte, and samples of mean power 1 out. When the bits end, zeros fill the last frame."""
+    """The plan's modulator, which takes one bit a byte and gives samples of mean power 1.
+
+    When the bits end, zeros fill the last frame.
+    """
 
     def __init__(self, plan: Plannable, overrides: Overrides = ()) -> None:
         (point,) = load_link(plan, overrides).points
@@ -166,7 +169,7 @@ class _Receiving(Chain):
 
 
 class Demodulator(_Receiving):
-    """Samples in, at any level, and bits out, with a `frame` tag on each frame's first if there are frames."""
+    """The plan's receiver, which takes samples at any level and gives bits. A `frame` tag marks each frame's first."""
 
     def __init__(self, plan: Plannable, overrides: Overrides = (), speed_m_s: float | None = None) -> None:
         line = self._reporting(plan, overrides, speed_m_s)

@@ -57,7 +57,9 @@ def link_columns(more_aliases: Mapping[str, str] = {}) -> list[Column]:
 
 
 def link_values(table: DataTable) -> dict[str, list[Any]]:
-    """For each key that the table sets, each row's value in the stored unit, or None where it leaves the plan's."""
+    """Read the [link] keys in a table: for each key that the table sets, each row's value in the stored unit, or None
+    where it leaves the plan's.
+    """
     values: dict[str, list[Any]] = {}
     for name in [name for name in [*ATTRIBUTES, "urban"] if name in table]:
         key = name

@@ -91,7 +91,7 @@ def map_railway(features: list[Feature], shape: str | None) -> tuple[Railway, li
 
 
 def _tags(feature: Feature) -> dict[str, str]:
-    """Some converters keep OpenStreetMap's tags in a table of their own."""
+    """A feature's tags. Some converters keep OpenStreetMap's tags in a table of their own."""
     inner: Any = feature.properties.get("tags")
     properties = feature.properties | (inner if isinstance(inner, dict) else {})
     return {key.lower(): str(value) for key, value in properties.items() if type(value) in {str, int} and value != ""}

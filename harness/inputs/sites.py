@@ -99,7 +99,10 @@ def read_sites(path: Path, columns: str, plan_hz: float, check: Callable[[dict[s
 
 
 def _with_frequency_unit(table: DataTable, plan_hz: float, notes: list[str]) -> DataTable:
-    """Units are a thousand apart, so at most one puts bare numbers within an octave of the plan's frequency."""
+    """The table, with a unit for any frequencies that lack one.
+
+    Units are a thousand apart, so at most one puts bare numbers within an octave of the plan's frequency.
+    """
     if plan_hz and "frequency" in table and table.lacks_unit("frequency"):
         numbers = table.with_unit("frequency", "Hz").numbers("frequency", blanks=True)
         for unit, scale in FREQUENCY.scales.items():
@@ -113,7 +116,7 @@ def _with_frequency_unit(table: DataTable, plan_hz: float, notes: list[str]) -> 
 
 
 def channel_names(table: DataTable) -> list[str | None]:
-    """So that 7, 07 and 7.0 are one channel."""
+    """Each row's channel, written so that 7, 07 and 7.0 are one channel."""
     if "channel" not in table:
         return [None] * len(table)
 

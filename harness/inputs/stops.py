@@ -19,7 +19,7 @@ _SITE_KINDS = {"", "station", "halt", "tram_stop", "radio"}
 
 
 def stations(table: DataTable, notes: list[str]) -> DataTable:
-    """Without the rows that are parts of a station, or the track's furniture."""
+    """The table without the rows that are parts of a station, or the track's furniture."""
 
     def column(name: str) -> list[str]:
         return table.cells(name) if name in table else [""] * len(table)

@@ -24,7 +24,7 @@ _CLIFF_M = 100.0
 
 
 def read_profile(path: Path, entries: Sequence[str]) -> Profile:
-    """`entries` are those of terrain.columns."""
+    """Read a terrain profile from a table. `entries` are those of terrain.columns."""
     columns = named_columns(_COLUMNS, entries, "terrain.columns")
     option = 'terrain.columns = "distance:m, elevation:m" or its like'
     table = read_table(path, TableLayout("terrain", columns, ["distance", "elevation"], unit_option=option))
@@ -48,7 +48,9 @@ def read_profile(path: Path, entries: Sequence[str]) -> Profile:
 
 
 def _voids(elevations_m: Reals, marked: Flags) -> Flags:
-    """Heights that no ground has, and runs of a mark with a cliff on each side, where marks are the lesser part."""
+    """Flag the voids: heights that no ground has, and runs of a mark with a cliff on each side, where marks are the
+    lesser part.
+    """
     void = ~((elevations_m >= _LOWEST_M) & (elevations_m <= _HIGHEST_M))
     cliff = np.concatenate([[True], ~(np.abs(np.diff(elevations_m)) < _CLIFF_M), [True]])
     for first, stop in stretches(marked) if marked.mean() < 0.5 else []:

@@ -73,7 +73,7 @@ def read_track(path: Path, shape: str | None, columns: str = "") -> TrackFile:
 
 
 def _from_map(path: Path, shape: str | None) -> TrackFile | None:
-    """None for a table, or for a map of points alone, which is read as one."""
+    """Read a track from a map. It is None for a table, or for a map of points alone, which is read as one."""
     features = read_map(path)
     if features is not None and not any(feature.lines or feature.points for feature in features):
         raise InputError("holds no LineString, MultiLineString, track, way or Point")
@@ -131,7 +131,8 @@ def _from_table(path: Path, shape: str | None, columns: str) -> TrackFile:
 
 
 def mileposts(found: TrackFile, position_m: Reals) -> Reals:
-    """In miles: from the table's own column where it has one, and otherwise from the start of the track.
+    """The mileposts at these positions, in miles: from the table's own column where it has one, and otherwise from the
+    start of the track.
 
     They run on across a break in a map's line. A position that is given twice at a break is once on each side of it.
     """

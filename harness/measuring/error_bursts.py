@@ -87,7 +87,8 @@ def hit_burst(point: Point, ebn0_db: float, trial_bits: int) -> float:
 
 
 def unproven_burst(frame_bits: int, bits: int) -> float:
-    """For someone else's receiver in its first `bits`: a lost frame, or one lost burst in `PROVING_BURSTS` if more.
+    """The burst to allow for someone else's receiver in its first `bits`: a lost frame, or one lost burst in
+    `PROVING_BURSTS` if more.
 
     So the upper limit stays where a run of that many clean bursts leaves it, until there have been that many.
     """

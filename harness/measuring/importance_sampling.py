@@ -41,7 +41,7 @@ class Stratum:
 
     @property
     def variance(self) -> float:
-        """Of the mean, widened by Student's t."""
+        """The variance of the mean, widened by Student's t."""
         scatter = max(self.squares - self.total**2 / self.trials, 0)
         return scatter / self.trials / (self.trials - 1) * small_sample_factor(self.trials) ** 2
 
@@ -68,7 +68,10 @@ class StratifiedRate:
 
 
 class WeightedMeasurement(Measurement):
-    """Counts, the SNR and outages are always those of the plain trials."""
+    """A measurement that may rest on importance sampling.
+
+    Counts, the SNR and outages are always those of the plain trials.
+    """
 
     def __init__(self, point: Point, trials: Trials = BURSTS) -> None:
         super().__init__(point, trials)
@@ -88,7 +91,10 @@ class WeightedMeasurement(Measurement):
         return super().sums() | {"weighted_from": self.weighted_from, "strata": strata}
 
     def can_restore(self, sums: dict[str, Any]) -> bool:
-        """Release 0.2 summed weighted trials, and counted bare bits, in ways that cannot be carried on."""
+        """Whether a checkpoint can be carried on.
+
+        Release 0.2 summed weighted trials, and counted bare bits, in ways that cannot be carried on.
+        """
         return "strata" in sums or not (self.point.modem.continuous or sums.get("weighted", [None])[0] is not None)
 
     def restore(self, sums: dict[str, Any]) -> None:
@@ -112,7 +118,7 @@ class WeightedMeasurement(Measurement):
 
     @property
     def _failure_is_unseen(self) -> bool:
-        """Weighted trials go where the modem fails."""
+        """Whether nothing yet shows how the receiver fails. Weighted trials go where the modem fails."""
         return not self.is_weighted and super()._failure_is_unseen
 
     def unfavoured_burst(self, as_proven: bool = False) -> float:

@@ -87,7 +87,10 @@ class ErrorCounts:
         return low / bits, min(high / bits, 1.0)
 
     def share_interval(self, burst: float, draws: float = math.inf) -> tuple[float, float]:
-        """The same for a rate that may come near 1, as that of frames does. There it is the successes that are rare."""
+        """The 95% interval of a rate that may come near 1, as that of frames does.
+
+        There it is the successes that are rare.
+        """
         if 2 * self.errors <= self.bits:
             return self.interval(burst, draws)
         crossed = self.bits_squared - self.errors_by_bits

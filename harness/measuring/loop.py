@@ -41,7 +41,7 @@ class Medium(ABC):
         """Start on trial `first`, and at most `most` in all. Gives how many it took."""
 
     def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch]]:
-        """The same, but from trial `since` on, weighted batches and plain ones take turns."""
+        """Start on trials as `submit` does, but from trial `since` on let biased batches and plain ones take turns."""
         raise NotImplementedError
 
     def stressed_burst(self) -> float | None:
@@ -57,7 +57,7 @@ class Medium(ABC):
         return True
 
     def review(self, result: PointResult) -> PointResult:
-        """With whatever the medium itself has to add."""
+        """The result, with whatever the medium itself has to add."""
         return result
 
 

@@ -193,7 +193,10 @@ class Measurement:
 
     @property
     def _scatter_draws(self) -> float:
-        """Those that the interval rests on. On a real path it is of that path, under the one shadow that it has."""
+        """The number of independent draws that the interval rests on.
+
+        On a real path it is of that path, under the one shadow that it has.
+        """
         trials = self._frames.trials
         # One trial shows no scatter, however many fades it holds.
         return 1 if trials == 1 and self.point.fading.varies else max(self._draws, trials)

@@ -185,7 +185,7 @@ def _growth(rate: float, low: float, high: float, edge: float) -> float:
 
 
 def _advice(evidence: Evidence, factor: float, edge: str) -> str:
-    """Supposes that the rate stays where it is."""
+    """Say what would settle the point, supposing that its rate stays where it is."""
     measured = evidence.measured
     unit, size = ("bits", 1) if evidence.counts_bits else ("frames", evidence.frame_bits)
     more = (measured.bits or measured.frames) * max(1.2 * factor - 1, 0.2)

@@ -19,7 +19,10 @@ _DISTORTED = 1.4
 
 
 def _correlation(total: Tally, excess: float) -> float:
-    """`excess` sums N |r|^2 - 1 over frames of N symbols, each of which noise alone gives a mean of 0."""
+    """The size of a correlation in the residual, beyond what chance gives.
+
+    `excess` sums N |r|^2 - 1 over frames of N symbols, each of which noise alone gives a mean of 0.
+    """
     significant = excess > _STANDARD_ERRORS * (math.sqrt(2 * total.frames_examined) + 1)
     return math.sqrt(excess / total.symbols_examined) if significant else 0.0
 

@@ -39,8 +39,10 @@ class PowerSums:
 
 
 class SnrEstimator:
-    """Log-normal shadowing makes a mean of powers converge very slowly, so under it a lower moment is averaged
-    and scaled to the median by the plan's own laws.
+    """Estimates Es/N0 from the trials' powers.
+
+    Log-normal shadowing makes a mean of powers converge very slowly, so under it a lower moment is averaged and scaled
+    to the median by the plan's own laws.
     """
 
     def __init__(self, point: Point, independent_shadowing: bool) -> None:
@@ -65,7 +67,7 @@ class SnrEstimator:
             self.sums.squares += frames * moment**2
 
     def estimate(self, total: Tally) -> Snr | None:
-        """None where no signal was measured. `total` is the sum of the trials added."""
+        """Estimate the SNR, or give None where no signal was measured. `total` is the sum of the trials added."""
         found = total.frames_found
         if not found or self.sums.moments <= 0:
             return None

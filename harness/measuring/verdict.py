@@ -66,7 +66,10 @@ class Evidence:
 
     @property
     def high_held_to_band(self) -> float | None:
-        """Theory is of the errors that noise brings, so between two edges it is those counted that are held to it."""
+        """The upper limit that is held against the band of agreement.
+
+        Theory is of the errors that noise brings, so between two edges it is those counted that are held to it.
+        """
         return self.counted_high if self.band and self.band.low and self.counted_high else self.measured.ber_high
 
     @property
@@ -118,7 +121,10 @@ def judge_target(evidence: Evidence) -> Target:
 
 
 def judge_agreement(evidence: Evidence) -> Finding:
-    """Theory is a mean over fades, so a few draws of them cannot fail a link."""
+    """Decide whether the measurement agrees with theory, and on what ground.
+
+    Theory is a mean over fades, so a few draws of them cannot fail a link.
+    """
     finding, predicted = _finding(evidence), evidence.predicted
     if evidence.draws >= FEW_DRAWS or finding.agreement != "fail" or finding is Finding.FOREIGN_PAYLOAD:
         return finding
@@ -200,6 +206,7 @@ def verdict_of(require: Requirement, agreement: Verdict | None, target: Target) 
 
 
 def overruled(result: PointResult, agreement: Verdict, reason: str) -> PointResult:
-    """For a count that is not the planned link's own, and so says nothing of its target."""
+    """The result with a new verdict, for a count that is not the planned link's own, and so says nothing of its target.
+    """
     verdict: Verdict = "fail" if agreement == "fail" else "inconclusive"
     return replace(result, verdict=verdict, agreement=result.agreement and agreement, target="unknown", reason=reason)

@@ -27,7 +27,10 @@ _WORST_SNR_DB = -100.0
 def emulated_channel(
     point: Point, sample_rate_hz: float, input_power: float = 1.0, gain_db: float = 0.0
 ) -> ChannelSettings:
-    """Noise is set against the signal after `gain_db`; the unmodelled loss then weakens the signal alone."""
+    """The emulator's settings for a point.
+
+    Noise is set against the signal after `gain_db`; the unmodelled loss then weakens the signal alone.
+    """
     assert point.snr_db is not None
     table = point.config.channel
     oversampling = sample_rate_hz / point.modem.symbol_rate_hz

@@ -83,7 +83,7 @@ def register_medium(kind: MediumKind) -> None:
 
 
 def medium_kinds() -> list[MediumKind]:
-    """In the order in which they run."""
+    """Every kind of medium, in the order in which they run."""
     load_members(__package__, "medium")
     return sorted(_KINDS, key=lambda kind: not kind.forks)
 

@@ -13,7 +13,7 @@ Flat = dict[str, Any]
 
 
 def flatten(tables: Mapping[str, Any], context: str = "") -> Flat:
-    """Dotted keys in lower case, each of them known. `context` goes before a key in messages."""
+    """Turn tables into dotted keys in lower case, each of them known. `context` goes before a key in messages."""
     flat: Flat = {}
     for key, value in _walk(tables, "", context):
         if key in flat:
@@ -57,7 +57,7 @@ def _hint(key: str) -> str:
 
 
 def nest(flat: Flat) -> dict[str, Any]:
-    """Tables again. An interferer's key without a number applies to every interferer."""
+    """Turn dotted keys into tables again. An interferer's key without a number applies to every interferer."""
     tables: dict[str, Any] = {}
     for key, value in flat.items():
         table, _, name = key.rpartition(".")

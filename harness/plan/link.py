@@ -45,7 +45,7 @@ def missing_keys(link: LinkTable, spared: Collection[str] = ()) -> str:
 
 
 def build_link(link: LinkTable, terrain: Terrain, distance_m: Values) -> Link:
-    """Keys that are missing become NaN: see `missing_keys`."""
+    """Build the link that [link] describes. Keys that are missing become NaN: see `missing_keys`."""
 
     def known(value: float | None) -> float:
         return math.nan if value is None else value
@@ -82,7 +82,10 @@ def build_link(link: LinkTable, terrain: Terrain, distance_m: Values) -> Link:
 
 
 def build_budget(config: Config, folder: Path, bandwidth_hz: float) -> Budget | None:
-    """None where the plan sets the level directly, or not at all. Paths are relative to `folder`."""
+    """Work out the link budget.
+
+    It is None where the plan sets the level directly, or not at all. Paths are relative to `folder`.
+    """
     link = config.link
     system_temperature_k(link)
     if link.ebn0_db is not None or all(value is None for value in (link.tx_power_dbm, link.path_loss, link.distance_m)):
@@ -112,5 +115,5 @@ def build_terrain(table: TerrainTable, folder: Path) -> Terrain:
 
 @lru_cache(maxsize=8)
 def _read_profile(path: Path, columns: str, version: object) -> Profile:
-    """Cached by the file's `version`, as each point of a sweep asks for it."""
+    """Read a profile. It is cached by the file's `version`, as each point of a sweep asks for it."""
     return read_profile(path, column_entries(columns))

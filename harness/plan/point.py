@@ -58,7 +58,7 @@ class Point:
 
     @cached_property
     def theory(self) -> Theory | None:
-        """With the implementation loss."""
+        """The link's theory, with the implementation loss."""
         return _theory(self.modem, self.conditions, self.config.modem.implementation_loss_db)
 
     @property
@@ -116,7 +116,10 @@ def build_point(
     recorded: bool = False,
     modem: Modem | None = None,
 ) -> Point:
-    """If the signal is `recorded`, its sample rate is the recording's. A `modem` stands in for the plan's."""
+    """Build the models of one point.
+
+    If the signal is `recorded`, its sample rate is the recording's. A `modem` stands in for the plan's.
+    """
     modem, channel = modem or build_modem(config.modem_settings), config.channel
     if abs(channel.frequency_offset_hz) >= modem.sample_rate_hz / 2 and not recorded:
         raise InputError(

@@ -86,7 +86,10 @@ def _parse(text: str) -> tuple[Flat, Flat]:
 
 
 def _written_order(text: str, sweep: Flat) -> list[str]:
-    """TOML gathers dotted keys by table, which loses their order. Parsing ever more of the text finds it."""
+    """The swept keys, in the order in which they were written.
+
+    TOML gathers dotted keys by table, which loses their order. Parsing ever more of the text finds it.
+    """
     order: dict[str, None] = {}
     lines = text.split("\n")
     names = {key.rpartition(".")[2] for key in sweep}
@@ -140,7 +143,10 @@ def _as_written(value: object) -> object:
 def each_combination(
     values: Flat, sweep: Flat, folder: Path, most: int, build: Callable[[Draft, dict[str, Any], str], Built]
 ) -> list[Built]:
-    """`build` takes the plan under one combination of the sweep, the swept settings, and their label."""
+    """Build something for each combination of the sweep.
+
+    `build` takes the plan under one combination of the sweep, the swept settings, and their label.
+    """
     if fixed := {"name", "format"} & set(sweep):
         raise InputError(f"sweep.{min(fixed)}: describes the whole plan, so it cannot be swept")
     # A swept key's own value is never used, but a mistake in it should not pass unseen.

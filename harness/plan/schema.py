@@ -129,7 +129,7 @@ class Schema:
 
 
 def schema() -> Schema:
-    """With the keys of every modem that is registered just now."""
+    """The plan's schema, with the keys of every modem that is registered just now."""
     return _schema(registered_keys())
 
 
@@ -152,7 +152,7 @@ def _schema(registered: tuple[type[Table], ...]) -> Schema:
 
 
 def general_key(key: str) -> str:
-    """`interferer.ratio` for `interferer.2.ratio`; any other key as it is."""
+    """A key without its number: `interferer.ratio` for `interferer.2.ratio`; any other key as it is."""
     return re.sub(rf"^{LISTED}\.[0-9]+\.", f"{LISTED}.", key)
 
 

@@ -65,7 +65,7 @@ class RouteTable(Table):
 
 
 class TerrainTable(Table):
-    """Attributes are named as in `Terrain`, which holds the defaults."""
+    """The keys of [terrain]. Attributes are named as in `Terrain`, which holds the defaults."""
 
     profile: FileName | None = None
     columns: _Columns = ""

@@ -36,7 +36,7 @@ def log_ber_axis(axes: Axes, lowest: float, highest: float) -> None:
 
 
 def legend_above(axes: Axes, columns: int = 4) -> None:
-    """Outside the axes, where it can hide no data."""
+    """Put the legend outside the axes, where it can hide no data."""
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1.01), ncols=columns, frameon=False, borderaxespad=0)
 
 
@@ -90,5 +90,8 @@ def name_places(axes: Axes, places: Sequence[tuple[str, float, float]]) -> None:
 
 
 def label(name: str) -> str:
-    """Matplotlib leaves a label that starts with an underscore out of a legend."""
+    """A name that is safe to use as a label.
+
+    Matplotlib leaves a label that starts with an underscore out of a legend.
+    """
     return f" {name[:40]}" if name.startswith("_") else name[:40]

@@ -42,7 +42,10 @@ def _upgraded(entry: dict[str, Any], plan: dict[str, Any]) -> dict[str, Any]:
 
 
 class Journal:
-    """`finished` and `checkpoints` are what an earlier attempt at the same run left."""
+    """A run's journal, open for appending.
+
+    `finished` and `checkpoints` are what an earlier attempt at the same run left.
+    """
 
     def __init__(self, file: BinaryIO, header: bytes, plan: dict[str, Any]) -> None:
         self.finished: list[Finished] = []

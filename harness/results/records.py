@@ -50,7 +50,10 @@ class Figures:
 
 @dataclass(frozen=True)
 class RadioReport:
-    """Levels are at the receiver; noise is the radio's own, in a bandwidth equal to the symbol rate."""
+    """What the radios were set to, and what they were seen to do.
+
+    Levels are at the receiver; noise is the radio's own, in a bandwidth equal to the symbol rate.
+    """
 
     transmitter: str
     receiver: str
@@ -229,7 +232,7 @@ class Predictions:
 
 
 def to_json(record: Any, indent: int | None = 2) -> str:
-    """Strict JSON, with the format's version first."""
+    """Write a record as strict JSON, with the format's version first."""
     fields = asdict(record)
     fields.pop("figures", None)
     version = {"format": fields["format"]} if "format" in fields else {}

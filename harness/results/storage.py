@@ -56,7 +56,7 @@ Record = TypeVar("Record")
 
 
 def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old file or the new one, never a part."""
+    """Write a file atomically. A reader sees the old file or the new one, never a part."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("w", encoding="utf-8") as file:

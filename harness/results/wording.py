@@ -22,7 +22,7 @@ def predicted_ber(predicted: Predicted) -> str:
 
 
 def measured_ber(measured: Measured) -> str:
-    """With no errors there is only an upper bound."""
+    """The measured BER as text. With no errors there is only an upper bound."""
     if measured.ber is None:
         return "-"
     return f"{measured.ber:.2e}" if measured.ber else f"<{measured.ber_high:.1e}"
@@ -79,7 +79,7 @@ def summary(results: Results) -> str:
 
 
 def agreement(point: PointResult) -> str:
-    """With what kind of theory it was, where that is a bound."""
+    """A point's agreement, with what kind of theory it was, where that is a bound."""
     if point.agreement is None:
         return "no theory"
     predicted = point.predicted
@@ -170,7 +170,7 @@ def warnings_by_point(warnings: list[list[str]]) -> list[str]:
 
 
 def figure(value: float | None, places: int = 1, scale: float = 1.0) -> str:
-    """`value` in a unit of the size `scale`."""
+    """Format `value` in a unit of the size `scale`."""
     return "-" if value is None else f"{round(value / scale, places) + 0.0:,.{places}f}"
 
 

@@ -88,7 +88,7 @@ def parse_band(written: str) -> tuple[float, float]:
 
 
 def needed_snr_db(modulation: str, ber: float) -> float:
-    """Es/N0 in noise alone."""
+    """The Es/N0 that gives this BER in AWGN."""
     detector = plain_detector(Fading(), 1.0, MODULATIONS[modulation])
     if detector is None:
         raise InputError(f"--modulation: there is no theory for {modulation}")

@@ -15,7 +15,10 @@ from ..plan.link import build_link, build_terrain, missing_keys
 
 
 def area_link(draft: Draft, spared: Collection[str] = ("noise_figure",)) -> Link:
-    """Its distance is to be set with `at_distance`. It may lack the keys that are `spared`."""
+    """The plan's link, for use at any distance.
+
+    Its distance is to be set with `at_distance`. It may lack the keys that are `spared`.
+    """
     config = draft.config
     try:
         if config.link.ebn0_db is not None:

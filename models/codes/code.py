@@ -35,10 +35,11 @@ _CODES: dict[str, Code] = {}
 
 
 def register_code(name: str, code: Code) -> None:
-    """`name` becomes a value of modem.fec."""
+    """Add a code. `name` becomes a value of modem.fec."""
     _CODES[name] = code
 
 
 def codes() -> dict[str, Code]:
+    """Every registered code, by name."""
     load_members(__package__)
     return _CODES

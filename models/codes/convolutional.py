@@ -31,7 +31,13 @@ _TIGHT_DB = (4.5, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20)
 
 
 def convolve(rows: Bits) -> Bits:
-    """c[i, j] = sum over k of g_j[k] b[i - k], modulo 2. Six zeros after the data return it to its first state."""
+    """Encode: c[i, j] = sum over k of g_j[k] b[i - k], modulo 2. Six zeros after the data return it to its first state.
+
+    A lone one gives the generators' taps, 1111001 and 1011011, in turn:
+
+    >>> "".join(map(str, convolve(np.ones((1, 1), np.uint8))[0]))
+    '11101111000111'
+    """
     steps = rows.shape[1] + MEMORY
     padded = np.pad(rows, ((0, 0), (MEMORY, MEMORY)))
     outputs = [
@@ -86,7 +92,10 @@ def _curve_in_noise() -> tuple[Reals, Reals]:
 
 
 def decoded_ber(bit_snr: Reals) -> Reals:
-    """The BER of long frames in noise, at each Es/N0 of a coded bit."""
+    """The BER of long frames in noise, at each Es/N0 of a coded bit.
+
+    It is read off a simulated curve, which the union bound of `ViterbiBound` continues where errors are rare.
+    """
     return np.exp(np.interp(10 * np.log10(bit_snr + 1e-30), *_curve_in_noise(), left=-math.log(2), right=-600))
 
 

@@ -22,12 +22,14 @@ class Table(BaseModel):
 
 
 def refuse_any(keys: Mapping[str, object], reason: str) -> None:
+    """Refuse the first of these keys that applies, for this reason."""
     for key, applies in keys.items():
         if applies:
             raise InputError(f"{key}: {reason}")
 
 
 def nearest(word: str, known: Collection[str]) -> str | None:
+    """The known word that is most like this one, if any is."""
     return next(iter(difflib.get_close_matches(word[:200], list(known), n=1, cutoff=0.6)), None)
 
 
@@ -88,18 +90,21 @@ class Numbered:
 
 
 def flag(value: object) -> bool:
+    """Check that a value is true or false."""
     if not isinstance(value, bool):
         raise InputError(f"must be true or false, without quotes, not {value!r}")
     return value
 
 
 def text(value: object) -> str:
+    """Check that a value is text, and make it safe to print."""
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"must be text in quotes, not {value!r}")
     return "".join(letter if letter.isprintable() else " " for letter in unicodedata.normalize("NFC", str(value)))
 
 
 def file_name(value: object) -> str:
+    """Check that a value names a file."""
     if not isinstance(value, str) or not value.strip():
         raise InputError(f'must be the name of a file in quotes, such as "sites.csv", not {value!r}')
     if not value.replace("\u00a0", " ").isprintable():
@@ -108,6 +113,7 @@ def file_name(value: object) -> str:
 
 
 def bit_string(value: object) -> str:
+    """Check that a value is zeros and ones, and drop any spaces and underscores."""
     bits = "".join(value.replace("_", "").split()) if isinstance(value, str) else ""
     if not bits or set(bits) - {"0", "1"}:
         raise InputError('must be zeros and ones in quotes, such as "1101"')
@@ -115,6 +121,8 @@ def bit_string(value: object) -> str:
 
 
 def point_list(value: object) -> tuple[tuple[float, float], ...]:
+    """Check that a value lists a constellation's points, as pairs of I and Q."""
+
     def is_point(pair: object) -> bool:
         return (
             isinstance(pair, list)

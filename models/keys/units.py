@@ -14,7 +14,7 @@ _CASE_MATTERS = re.compile(r"M[Ww]|Mm|mHz|[kMG]?B(?:ps|/s)")
 
 
 def plain_text(text: str) -> str:
-    """With ordinary digits, spaces and minus signs in place of typographic ones."""
+    """The text, with ordinary digits, spaces and minus signs in place of typographic ones."""
     return re.sub(r"[\u2212\u2010-\u2013]", "-", unicodedata.normalize("NFKC", text)).strip()
 
 
@@ -77,7 +77,7 @@ class Quantity:
         return 10 * (math.log10(number) + math.log10(self.scales[unit]))
 
     def in_unit(self, value: object, written: str) -> float:
-        """`value` as a number of the unit `written`, or of the stored unit if that is empty."""
+        """Express `value` as a number of the unit `written`, or of the stored unit if that is empty."""
         stored = self.parse(value)
         if not written:
             return stored
@@ -87,7 +87,7 @@ class Quantity:
         return (10 ** (min(stored, 3000) / 10) if self.offsets_db else stored) / self.scales[unit]
 
     def step_in_unit(self, value: object, written: str) -> float:
-        """The same for a difference. Between two levels in decibels, that is in plain dB."""
+        """Express a difference in the unit `written`. Between two levels in decibels, that is in plain dB."""
         if written and self.unit_named(written, value) in self.offsets_db:
             return DECIBELS.parse(re.sub(r"(?i)(?<=db)[a-z]\s*$", "", value) if isinstance(value, str) else value)
         return self.in_unit(value, written)

@@ -59,7 +59,7 @@ class Continuous(Modem):
         return self.framed.modulation_as_interferer
 
     def first_symbol_sample(self, burst: Burst) -> float:
-        """Of those that a trial scores."""
+        """The sample at the middle of the first symbol that a trial scores."""
         settling = self.reach + self.modulation.differential + self.settle_bits // self.modulation.bits_per_symbol
         return self.framed.first_symbol_sample(burst) + settling * self.samples_per_symbol
 

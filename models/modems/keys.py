@@ -46,6 +46,7 @@ class Traffic(Payload):
 
 
 def build_payload(frame: PayloadKeys) -> Payload:
+    """The payload that the keys of [frame] describe."""
     if frame.pattern == "traffic":
         known = {"frame.message": frame.message != "none", "frame.payload_bits": frame.payload_bits}
         refuse_any(known, 'cannot stand with frame.pattern = "traffic", whose payloads are unknown')

@@ -73,7 +73,10 @@ class Metering:
 
 @dataclass(frozen=True)
 class Modem(ABC):
-    """A subclass gives the three abstract properties. The rest have defaults that suit a plain modem with no theory."""
+    """A waveform, with its timing, theory and limits.
+
+    A subclass gives the three abstract properties. The rest have defaults that suit a plain modem with no theory.
+    """
 
     payload: Payload
     symbol_rate_hz: float
@@ -173,7 +176,7 @@ class Modem(ABC):
 
     @property
     def settle_bits(self) -> int:
-        """If it is `continuous`: how many are sent before and after a trial's bits, and not scored."""
+        """How many unframed bits are sent before and after a trial's own, and not scored."""
         return 256
 
     @property
@@ -187,11 +190,11 @@ class Modem(ABC):
         return False
 
     def at_bit_rate(self, bit_rate_bps: float) -> "Modem":
-        """If `bit_rate_is_net`: the same modem, known to send at this rate."""
+        """The same modem, known to send at this rate. It is needed only if `bit_rate_is_net`."""
         raise NotImplementedError
 
     def bits_sent(self, frames: int) -> int:
-        """If it is `continuous`: all the bits of a trial that scores so many frames."""
+        """All the unframed bits of a trial that scores so many frames."""
         return (frames + math.ceil(2 * self.settle_bits / self.payload.size)) * self.payload.size
 
     def most_samples(self, bits: int) -> int:

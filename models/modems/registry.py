@@ -44,7 +44,10 @@ class ModemKeys(Table):
 
 
 class LayoutKeys(Table):
-    """For the families that can also send the pattern alone. `flowgraphs/modems/bit_stream.py` says how."""
+    """The key frame.layout, for the families that can also send the pattern alone.
+
+    `flowgraphs/modems/bit_stream.py` says how.
+    """
 
     TABLE = "frame"
 
@@ -105,25 +108,28 @@ _ENCLOSURES: dict[type[Table], Enclose] = {}
 
 
 def register_modem(family: Family) -> None:
+    """Add a family of modems."""
     _FAMILIES.append(family)
 
 
 def register_wrapper(wrapper: Wrapper) -> None:
+    """Add a way of making one modem of another."""
     _WRAPPERS.append(wrapper)
 
 
 def register_enclosure(keys: type[Table], enclose: Enclose) -> None:
-    """Where a plan gives any of these keys, `enclose` builds its modem."""
+    """Add keys that, where a plan gives any, have `enclose` build its modem."""
     _ENCLOSURES[keys] = enclose
 
 
 def families() -> list[Family]:
+    """Every registered family of modems, PSK and QAM first."""
     load_members(__package__, "modem")
     return sorted(_FAMILIES, key=lambda family: None not in family.names)
 
 
 def wrappers() -> list[Wrapper]:
-    """The innermost first."""
+    """Every registered wrapper, the innermost first."""
     load_members(__package__, "modem")
     return sorted(_WRAPPERS, key=lambda each: (not each.spreading, each.spreading))
 
@@ -140,10 +146,12 @@ def wrappable(modem: Modem, key: str, settings: Settings) -> Modem:
 
 
 def modulation_names() -> list[str]:
+    """The values of modem.modulation."""
     return [*{name: None for family in families() for name in family.names if name}]
 
 
 def registered_keys() -> tuple[type[Table], ...]:
+    """Every table of keys that a modem or a wrapper brings."""
     own = [keys for family in families() for keys in family.keys] + [each.keys for each in wrappers()]
     return tuple(dict.fromkeys([ModemKeys, PayloadKeys, LayoutKeys, *own, *_ENCLOSURES]))
 
@@ -169,6 +177,7 @@ def foreign_keys(settings: Settings) -> list[str]:
 
 
 def build_modem(settings: Settings) -> Modem:
+    """The modem that a point's settings describe, with its wrappers."""
     for keys, enclose in _ENCLOSURES.items():
         if settings[keys].model_fields_set:
             is_named = {"modulation", "constellation"} & settings[ModemKeys].model_fields_set

@@ -22,7 +22,10 @@ GUIDE_CLEARANCE_M = 0.35
 
 @dataclass(frozen=True)
 class AccessLine:
-    """The first access point is at zero. With a waveguide, each feeds a section in both directions."""
+    """A row of access points.
+
+    The first access point is at zero. With a waveguide, each feeds a section in both directions.
+    """
 
     link: Link
     count: int
@@ -43,7 +46,10 @@ class AccessLine:
         return self.spacing_m * (self.count - 1)
 
     def section_m(self, overlapped: bool) -> float:
-        """Sections meet half way, or are `overlapped` so that each reaches the next access point."""
+        """The length of waveguide that an access point feeds on each side.
+
+        Sections meet half way, or are `overlapped` so that each reaches the next access point.
+        """
         return self.spacing_m * (1 if overlapped else 0.5) + GUIDE_OVERLAP_M
 
     def link_over(self, along_m: Reals, overlapped: bool) -> Link:
@@ -56,6 +62,6 @@ class AccessLine:
         return replace(self.link, path=path, extra_loss_db=self.link.extra_loss_db + beyond_db)
 
     def median_dbm(self, train_m: Reals, overlapped: bool) -> Reals:
-        """A row for each place of the train's antenna, and a column for each access point."""
+        """The median levels, with a row for each place of the train's antenna, and a column for each access point."""
         levels_dbm = received_dbm(self.link_over(np.abs(train_m[:, None] - self.positions_m), overlapped))
         return np.where(np.isin(np.arange(self.count), self.out_of_service), -np.inf, levels_dbm)

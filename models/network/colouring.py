@@ -26,7 +26,10 @@ class Colouring:
 
 
 def colour(count: int, conflicts: Sequence[tuple[int, int]]) -> Colouring:
-    """The best of NetworkX's greedy colourings, then a bounded search for a better one unless a clique rules it out."""
+    """Give each radio a channel, so that no conflicting pair shares one.
+
+    The best of NetworkX's greedy colourings, then a bounded search for a better one unless a clique rules it out.
+    """
     graph = nx.empty_graph(count)
     graph.add_edges_from(conflicts)
     clique = max(islice(nx.find_cliques(graph), _MOST_CLIQUES), key=len)

@@ -32,7 +32,7 @@ class Places:
         return normal_m * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), (1 - EARTH.es) * np.sin(lat)])
 
     def distances_m(self, other: "Places") -> Reals:
-        """To one place, or to as many as there are here.
+        """The distances to one place, or to as many as there are here.
 
         An arc over the chord is far quicker than a geodesic, and within 2 cm of one at 100 km.
         """
@@ -52,4 +52,5 @@ class Places:
 
 
 def joined(parts: list[Places]) -> Places:
+    """All the places, end to end."""
     return Places(np.concatenate([part.lat for part in parts]), np.concatenate([part.lon for part in parts]))

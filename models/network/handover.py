@@ -43,7 +43,10 @@ class Journey:
 
     @property
     def beats(self) -> int:
-        """The train runs from its tail at the first access point to its head at the last."""
+        """The journey's length, in beacon intervals.
+
+        The train runs from its tail at the first access point to its head at the last.
+        """
         return math.ceil((self.line.length_m - self.train_length_m) / (self.speed_m_s * BEACON_S))
 
     @property
@@ -80,7 +83,10 @@ class _Radio:
 
 
 def simulate(journey: Journey, scheme: str, runs: int, seed: int) -> dict[int, Runs]:
-    """Outcomes with one radio, at the head, and with one at each end. Every scheme meets the same draws."""
+    """Run the train along the line, and give the outcomes with one radio, at the head, and with one at each end.
+
+    Every scheme meets the same draws.
+    """
     median_dbm = journey.line.median_dbm(journey.places_m, scheme == "frequency-combination")
     batch = max(_MOST_LEVELS_AT_ONCE // median_dbm.size, 1)
     found: dict[int, list[tuple[Reals, ...]]] = {1: [], 2: []}
@@ -107,7 +113,10 @@ def simulate(journey: Journey, scheme: str, runs: int, seed: int) -> dict[int, R
 
 
 def _shadowing_db(journey: Journey, runs: int, random: np.random.Generator) -> Reals:
-    """By place, run and access point. It belongs to the place, so the tail meets what the head met."""
+    """Draw the shadowing, by place, run and access point.
+
+    It belongs to the place, so the tail meets what the head met.
+    """
     keep = math.exp(-journey.speed_m_s * BEACON_S / SHADOW_LENGTH_M)
     fresh = random.standard_normal((len(journey.places_m), runs, journey.line.count))
     fresh[1:] *= math.sqrt(1 - keep**2)
@@ -115,7 +124,7 @@ def _shadowing_db(journey: Journey, runs: int, random: np.random.Generator) -> R
 
 
 def _fast_fading_db(fading: Fading, shape: tuple[int, ...], random: np.random.Generator) -> Reals:
-    """Drawn afresh for each beacon and message: at 2.4 GHz they are many wavelengths apart."""
+    """The fast fading, drawn afresh for each beacon and message: at 2.4 GHz they are many wavelengths apart."""
     if not fading.scattered_power:
         return np.zeros(shape)
     in_phase, quadrature = math.sqrt(fading.scattered_power / 2) * random.standard_normal((2, *shape))
@@ -171,7 +180,10 @@ def _roam(journey: Journey, scheme: str, places_m: Reals, mean_dbm: Reals, rando
 
 
 def _interruptions_s(down_s: Reals) -> tuple[Reals, Reals]:
-    """The whole and the longest. An interruption runs on into the next beat only if it fills this one."""
+    """The total time without a link, and the longest stretch of it.
+
+    An interruption runs on into the next beat only if it fills this one.
+    """
     so_far_s = np.cumsum(down_s, axis=0)
     at_last_end_s = np.maximum.accumulate(np.where(down_s < BEACON_S - 1e-9, so_far_s, 0), axis=0)
     started_s = np.vstack([np.zeros_like(down_s[:1]), at_last_end_s[:-1]])
@@ -179,7 +191,10 @@ def _interruptions_s(down_s: Reals) -> tuple[Reals, Reals]:
 
 
 def _messages(journey: Journey, radios: list[_Radio], random: np.random.Generator) -> tuple[Flags, list[Flags]]:
-    """By message and run: which were sent, and which each radio got. Each is sent once, and never repeated."""
+    """The messages, by message and run: which were sent, and which each radio got.
+
+    Each is sent once, and never repeated.
+    """
     beats, runs = radios[0].down_s.shape
     numbers = np.arange(math.ceil(beats * BEACON_S / journey.message_interval_s))
     beat, phase_s = np.divmod((numbers[:, None] + random.random(runs)) * journey.message_interval_s, BEACON_S)

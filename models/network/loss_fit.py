@@ -27,17 +27,19 @@ class LossFit:
 
 
 def group_means(values: Reals, group: Integers) -> Reals:
+    """The mean of the values in each group."""
     return np.bincount(group, values) / np.maximum(np.bincount(group), 1)
 
 
 def fit_loss(
     distance_m: Reals, loss_db: Reals, group: Integers, at_least: Flags, at_most: Flags | None = None
 ) -> LossFit | None:
-    """One exponent and spread, and an offset for each group, by maximum likelihood. None if the readings are too few.
+    """Fit L = L0 + 10 n log(d / d0) by maximum likelihood, with one exponent and spread, and an offset for each group.
+    None if the readings are too few.
 
     Where `at_least`, the signal was under the floor and the true loss is greater. Dropping such readings, or taking
-    them as they are, flattens the slope; here they are censored observations, fitted by expectation-maximisation.
-    Where `at_most`, it was over the receiver's ceiling, and the true loss is less.
+    them as they are, flattens the slope; here they are censored observations, fitted by expectation-maximisation. Where
+    `at_most`, it was over the receiver's ceiling, and the true loss is less.
     """
     bounded = at_least if at_most is None else at_least | at_most
     heard, side = ~bounded, np.where(at_least[bounded], 1, -1)

@@ -32,7 +32,10 @@ class Railway:
 
 
 def assemble(ways: list[Places], spare: list[Places]) -> Railway:
-    """`spare` ways are taken only to fill holes between the others. Each way must have some length."""
+    """Join a map's ways into one railway.
+
+    `spare` ways are taken only to fill holes between the others. Each way must have some length.
+    """
     if len(ways) == 1:
         return Railway(track_of(ways), np.zeros(1))
     distinct = {min(each.lat.tobytes() + each.lon.tobytes() for each in (way, way[::-1])): way for way in ways[::-1]}
@@ -171,7 +174,7 @@ class _Filler:
         self.graph.add_weighted_edges_from((2 * way, 2 * way + 1, m) for way, m in enumerate(lengths_m(spare).tolist()))
 
     def between(self, start: Places, end: Places, gap_m: float) -> list[Places]:
-        """Nothing, if the way round is so long that it must be another line."""
+        """The ways across a hole, or nothing, if the way round is so long that it must be another line."""
         if not self.spare:
             return []
         import networkx

@@ -14,7 +14,10 @@ _EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6.371e6
 
 
 def at_distance(link: Link, distance_m: Values) -> Link:
-    """Antennas come no closer than their difference in height, or two wavelengths, and trees fill the path at most."""
+    """The link at another distance.
+
+    Antennas come no closer than their difference in height, or two wavelengths, and trees fill the path at most.
+    """
     path = link.path
     least_m = np.fmax(np.abs(path.tx_height_m - path.rx_height_m), 2 * wavelength_m(path.frequency_hz))
     distance_m = np.maximum(distance_m, least_m)
@@ -36,5 +39,11 @@ def reach_m(link: Link, level_dbm: float) -> float:
 
 
 def radio_horizon_m(tx_height_m: float, rx_height_m: float) -> float:
-    """The line of sight over a smooth earth in a standard atmosphere."""
+    """The line of sight over a smooth earth in a standard atmosphere: sqrt(2 R ht) + sqrt(2 R hr).
+
+    R is 4/3 of the earth's radius, so each antenna gives 4.12 km times the root of its height in metres.
+
+    >>> round(radio_horizon_m(100.0, 0.0) / 1e3, 1)
+    41.2
+    """
     return sum(math.sqrt(2 * _EFFECTIVE_EARTH_RADIUS_M * height_m) for height_m in (tx_height_m, rx_height_m))

@@ -19,16 +19,20 @@ class Contours:
 
     @property
     def co_channel_distance_m(self) -> float:
-        """Between two such sites."""
+        """The least distance between two such sites."""
         return self.service_m + self.interference_m
 
 
 def contours(link: Link, sigma_db: float, service_dbm: float, interference_dbm: float) -> Contours:
-    """Each contour is widened to where its level is two standard deviations above the median."""
+    """A site's service and interference contours (Meyers).
+
+    Each is widened to where its level is two standard deviations above the median.
+    """
     return Contours(*(reach_m(link, level - DEVIATIONS * sigma_db) for level in (service_dbm, interference_dbm)))
 
 
 def separations_m(sites: list[Contours]) -> Reals:
-    """How far apart each pair of sites must be."""
+    """How far apart each pair of sites must be: one's service contour plus the other's interference contour (Meyers).
+    """
     one_way = np.add.outer([site.service_m for site in sites], [site.interference_m for site in sites])
     return np.maximum(one_way, one_way.T)

@@ -15,25 +15,37 @@ def whole(count: float) -> int:
 
 
 def guard_band_hz(speed_m_s: float, frequency_hz: float) -> float:
-    """Neighbouring channels may shift towards each other, so twice the greatest Doppler."""
+    """The guard band between channels: twice the greatest Doppler, as neighbours may shift towards each other.
+
+    The source is DOT/FRA/ORD-16/28.
+    """
     return 2 * doppler_hz(speed_m_s, frequency_hz)
 
 
 def channel_width_hz(symbol_rate_hz: float, rolloff: float) -> float:
+    """The width of a raised-cosine signal: the symbol rate times (1 + roll-off).
+
+    >>> round(channel_width_hz(64e3, 0.3))
+    83200
+    """
     return symbol_rate_hz * (1 + rolloff)
 
 
 def channel_room(band_hz: float, width_hz: float, guard_hz: float) -> float:
-    """The n at which n channels and n + 1 guards fill a band."""
+    """How many channels of width W fit a band B with guards G: n = (B - G) / (W + G), as there are n + 1 guards."""
     return (band_hz - guard_hz) / (width_hz + guard_hz)
 
 
 def packet_rate_hz(bit_rate_bps: float, packet_bits: int) -> float:
+    """How many packets a second a channel carries: the bit rate over a packet's bits."""
     return bit_rate_bps / packet_bits
 
 
 def top_speed_m_s(overlap_m: float, packets: int, packet_bits: int, bit_rate_bps: float) -> float:
-    """The speed at which a handover's packets just fit in the overlap of two cells."""
+    """The speed at which a handover's packets just fit in the overlap of two cells (Bandara et al.).
+
+    It is the overlap times the packet rate, over the number of packets.
+    """
     return overlap_m * packet_rate_hz(bit_rate_bps, packet_bits) / packets
 
 

@@ -31,7 +31,10 @@ class TrackPoints:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Position runs on through the pieces in order; the breaks between them have no length."""
+    """A railway line, in one piece or several.
+
+    Position runs on through the pieces in order; the breaks between them have no length.
+    """
 
     vertices: Places
     piece: Integers
@@ -91,8 +94,10 @@ def stretches(flags: Flags) -> list[list[int]]:
 
 
 def track_of(pieces: list[Places]) -> Track:
+    """One track, of these pieces in order."""
     return Track(joined(pieces), np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces]))
 
 
 def lengths_m(lines: list[Places]) -> Reals:
+    """The length of each line."""
     return np.diff(track_of(lines).position_m[np.cumsum([len(line) for line in lines]) - 1], prepend=0)

@@ -15,7 +15,10 @@ _MOST_ROUNDS = 200
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
-    """One entry for each interval and each ordered pair of trains that run in it. All of them transmit all the time."""
+    """How strongly each train interferes with each other.
+
+    One entry for each interval and each ordered pair of trains that run in it. All of them transmit all the time.
+    """
 
     shape: tuple[int, int]
     """Intervals and trains."""
@@ -37,6 +40,7 @@ class Couplings:
 
 
 def violated(totals: Reals, needed_db: float) -> Reals:
+    """Where the total of interference over carrier breaks the needed C/I."""
     return totals > from_db(-needed_db) * _SLACK
 
 

@@ -12,13 +12,16 @@ _DB_PER_NEPER = 20 / math.log(10)
 
 @dataclass(frozen=True)
 class Waveguide:
-    """Inside dimensions, the width being the greater."""
+    """A rectangular waveguide, by its inside dimensions, the width being the greater."""
 
     width_m: float
     height_m: float
 
     def cut_off_hz(self, across: int = 1, up: int = 0) -> float:
-        """Of the mode with so many half waves across the width and up the height."""
+        """The cut-off of the mode with m half waves across the width a and n up the height b (Khan, section 3.10).
+
+        It is (c / 2) sqrt((m / a)^2 + (n / b)^2).
+        """
         return SPEED_OF_LIGHT_M_S / 2 * math.hypot(across / self.width_m, up / self.height_m)
 
     @property
@@ -26,7 +29,9 @@ class Waveguide:
         return min(self.cut_off_hz(2, 0), self.cut_off_hz(0, 1))
 
     def wall_loss_db_m(self, frequency_hz: float) -> float:
-        """TE10: Rs (1 + 2 (b/a) (fc/f)^2) / (eta b sqrt(1 - (fc/f)^2)) nepers a metre, and infinite below cut-off."""
+        """The walls' loss in mode TE10: Rs (1 + 2 (b/a) (fc/f)^2) / (eta b sqrt(1 - (fc/f)^2)) nepers a metre, and
+        infinite below cut-off.
+        """
         ratio = (self.cut_off_hz() / frequency_hz) ** 2
         if ratio >= 1:
             return math.inf

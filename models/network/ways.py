@@ -44,7 +44,7 @@ class Samples:
 
 
 def sample(lines: list[Places], step_m: float = STEP_M) -> Samples:
-    """Each line must have some length."""
+    """Take points along each line, about a step apart. Each line must have some length."""
     track = track_of(lines)
     sizes = np.array([len(line) for line in lines])
     last = np.cumsum(sizes) - 1
@@ -63,10 +63,12 @@ def sample(lines: list[Places], step_m: float = STEP_M) -> Samples:
 
 
 def unit_vectors(vectors: Reals) -> Reals:
+    """Each row, scaled to a length of 1."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-9)
 
 
 def dots(these: Reals, those: Reals) -> Reals:
+    """The dot product of each pair of rows."""
     return np.einsum("ij,ij->i", these, those)
 
 

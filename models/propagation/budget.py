@@ -17,7 +17,10 @@ PATH_LOSS, RAIN, FOLIAGE, EXTRA_LOSS = "Path loss", "Rain", "Foliage", "Extra lo
 
 @dataclass(frozen=True)
 class BudgetLine:
-    """The first line of a budget is the transmit power in dBm; each later one is a gain in dB."""
+    """One line of a link budget.
+
+    The first line of a budget is the transmit power in dBm; each later one is a gain in dB.
+    """
 
     name: str
     db: float
@@ -75,6 +78,7 @@ def budget_items(link: Link) -> dict[str, Values]:
 
 
 def received_dbm(link: Link) -> Values:
+    """The median received power: the transmit power and the antennas' gains, less every loss."""
     return sum(budget_items(link).values())
 
 
@@ -87,6 +91,7 @@ def budget_lines(link: Link, items: Mapping[str, float]) -> tuple[BudgetLine, ..
 
 
 def link_noise_dbm(link: Link, bandwidth_hz: float) -> float:
+    """The noise at the receiver: k (T + Tm / L) B, for a system temperature T, man-made noise Tm and a feed loss L."""
     temperature_k = link.system_temperature_k
     if link.man_made_noise:
         # It arrives through the antenna, so the feed weakens it as it does the signal.
@@ -96,11 +101,13 @@ def link_noise_dbm(link: Link, bandwidth_hz: float) -> float:
 
 
 def limit_cautions(link: Link) -> Cautions:
+    """Warnings for a link whose power is over the limit for its band."""
     antenna_db = link.tx_gain_dbi - link.tx_feed_loss_db
     return power_cautions(link.path.frequency_hz, link.tx_power_dbm, antenna_db, link.path.tx_height_m)
 
 
 def link_cautions(link: Link) -> Cautions:
+    """Warnings for each model of a link that is used out of its range."""
     frequency_mhz, low_mhz, high_mhz = (hz / 1e6 for hz in (link.path.frequency_hz, *MAN_MADE_RANGE_HZ))
     man_made = out_of_range("ITU-R P.372 man-made noise", "frequency", frequency_mhz, low_mhz, high_mhz, "MHz")
     cautions = {
@@ -113,7 +120,14 @@ def link_cautions(link: Link) -> Cautions:
 
 
 def link_budget(link: Link, bandwidth_hz: float) -> Budget:
-    """Signal and noise at the receiver's input for one path, with noise taken in `bandwidth_hz`."""
+    """Signal and noise at the receiver's input for one path, with noise taken in `bandwidth_hz`.
+
+    >>> from railber.models.propagation.path_loss import RadioPath
+    >>> link = Link(RadioPath(220e6, 10e3), "free-space", tx_power_dbm=44.0, system_temperature_k=290.0)
+    >>> budget = link_budget(link, 16e3)
+    >>> round(budget.rx_power_dbm, 1), round(budget.snr_db, 1)
+    (-55.3, 76.6)
+    """
     items = budget_items(link)
     noise_dbm = link_noise_dbm(link, bandwidth_hz)
     return Budget(budget_lines(link, items), -float(items[PATH_LOSS]), noise_dbm, tuple(map(str, link_cautions(link))))

@@ -21,7 +21,7 @@ class DopplerSpectrum(Protocol):
 
 @dataclass(frozen=True)
 class Jakes:
-    """Scatterers all round: power 1 / sqrt(1 - f^2), correlation J0."""
+    """Jakes's spectrum, for scatterers all round: power 1 / sqrt(1 - f^2), correlation J0."""
 
     mean = 0.0
 

@@ -64,7 +64,8 @@ _RAIN_LOG_K_AND_ALPHA = {
 
 
 def rain_loss_db(frequency_hz: float, rain_mm_h: Values, distance_m: Values) -> Values:
-    """ITU-R P.838-3, k R^alpha dB/km, for the worse polarisation and rain along the whole path.
+    """The loss in rain of R mm/h: k R^alpha dB/km (ITU-R P.838-3), for the worse polarisation and rain along the whole
+    path.
 
     The recommendation starts at 1 GHz. Below that its 1 GHz value is used, which overstates a tiny loss.
     """

@@ -31,7 +31,10 @@ class Tap:
 
 
 def flat_tap(k_factor: float, spectrum: str = "jakes") -> Tap:
-    """A Rician path of power 1. `k_factor` is direct over scattered power; zero gives Rayleigh."""
+    """A Rician path of power 1, with K / (K + 1) in its direct ray and 1 / (K + 1) in scatter.
+
+    `k_factor` is direct over scattered power; zero gives Rayleigh.
+    """
     return Tap(0.0, k_factor / (k_factor + 1), 1 / (k_factor + 1), spectrum)
 
 
@@ -137,7 +140,10 @@ class Fading:
 
 
 def block_fading_levels(direct_power: float, scattered_power: float, antennas: int) -> tuple[Reals, Reals]:
-    """Power gains that a frame may meet after combining, and the chance of each."""
+    """Power gains that a frame may meet after combining, and the chance of each.
+
+    The power of L combined Rician branches has a noncentral chi-squared distribution with 2 L degrees of freedom.
+    """
     if not scattered_power:
         return np.array([antennas * direct_power]), np.ones(1)
     spread = np.sqrt(scattered_power * (1 + direct_power) / antennas)
@@ -150,11 +156,23 @@ def block_fading_levels(direct_power: float, scattered_power: float, antennas: i
 
 
 def level_crossing_rate_hz(doppler_hz: float, level: float) -> float:
-    """Rayleigh fades a second below `level`, an envelope relative to its RMS, with a Jakes spectrum."""
+    """How many Rayleigh fades a second go below `level`, an envelope r relative to its RMS.
+
+    With a Jakes spectrum it is sqrt(2 pi) fd r exp(-r^2) (Jakes, Microwave Mobile Communications, 1974).
+
+    >>> round(level_crossing_rate_hz(20.0, 1.0), 2)
+    18.44
+    """
     return math.sqrt(2 * math.pi) * doppler_hz * level * math.exp(-(level**2))
 
 
 def mean_fade_duration_s(doppler_hz: float, level: float) -> float:
-    """The mean time that such a fade lasts."""
+    """The mean time that a Rayleigh fade stays below `level`, an envelope r relative to its RMS.
+
+    It is (exp(r^2) - 1) / (sqrt(2 pi) fd r) (Jakes, Microwave Mobile Communications, 1974).
+
+    >>> round(1e3 * mean_fade_duration_s(200.0, 0.1), 2)
+    0.2
+    """
     rate_hz = level_crossing_rate_hz(doppler_hz, level)
     return -math.expm1(-(level**2)) / rate_hz if rate_hz > 0 else math.inf

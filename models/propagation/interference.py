@@ -44,7 +44,9 @@ class Interferer:
 
 @lru_cache(maxsize=16)
 def pulse_spectrum(rolloff: float) -> tuple[Reals, Reals]:
-    """Frequency in symbol rates, and power density of area 1, with the skirts that cutting the pulse leaves."""
+    """The spectrum of a root-raised-cosine pulse: frequency in symbol rates, and power density of area 1, with the
+    skirts that cutting the pulse leaves.
+    """
     oversampling, size = 16, 1 << 14
     power = np.abs(np.fft.fftshift(np.fft.fft(transmit_taps(rolloff, oversampling), size))) ** 2 / oversampling**2
     return (np.arange(size) / size - 0.5) * oversampling, power

@@ -45,7 +45,10 @@ State = dict[str, Any]
 
 @dataclass(frozen=True)
 class Terrain:
-    """The defaults are ITM's for average ground. Numbered choices count as ITM does."""
+    """The ground and climate that Longley-Rice works over.
+
+    The defaults are ITM's for average ground. Numbered choices count as ITM does.
+    """
 
     profile: Profile | None = None
     roughness_m: float | None = None
@@ -64,7 +67,10 @@ class Terrain:
 
     @property
     def mode(self) -> int:
-        """A profile fixes the location, and ITM's mode for that is 12. In mode 3 all three shares count."""
+        """ITM's mode of variability.
+
+        A profile fixes the location, and ITM's mode for that is 12. In mode 3 all three shares count.
+        """
         return self.variability if self.variability is not None else 12 if self.profile else 3
 
 
@@ -152,11 +158,15 @@ def _solve_all(terrain: Terrain, frequency_hz: float, distance_m: Values, tx_m: 
 
 
 def attenuation_db(terrain: Terrain, frequency_hz: float, distance_m: Values, tx_m: Values, rx_m: Values) -> Values:
-    """The loss beyond free space that is not exceeded for the terrain's shares of time, locations and situations."""
+    """The loss beyond free space that is not exceeded for the terrain's shares of time, locations and situations.
+
+    The source is NTIA's Irregular Terrain Model 1.2.2, as itmlogic computes it.
+    """
     return _solve_all(terrain, frequency_hz, distance_m, tx_m, rx_m)[..., 0]
 
 
 def cautions(terrain: Terrain, frequency_hz: float, distance_m: Values, tx_m: Values, rx_m: Values) -> Cautions:
+    """Warnings for a path that is outside the range of Longley-Rice, or rests on an assumed roughness."""
     mode, shares = terrain.mode, (terrain.time_percent, terrain.location_percent, terrain.situation_percent)
     return {
         f"longley-rice assumes terrain.roughness = {AVERAGE_ROUGHNESS_M:g} m; set it, or give terrain.profile": (

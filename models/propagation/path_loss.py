@@ -47,7 +47,11 @@ class RadioPath:
 
 
 def free_space_db(path: RadioPath) -> Values:
-    """Friis: 20 log(4 pi d / wavelength)."""
+    """The loss in free space: 20 log(4 pi d / wavelength) (Friis).
+
+    >>> round(float(free_space_db(RadioPath(220e6, 10e3))), 1)
+    99.3
+    """
     return 20 * np.log10(4 * math.pi * path.distance_m / wavelength_m(path.frequency_hz))
 
 
@@ -56,12 +60,24 @@ def _plane_earth_db(path: RadioPath) -> Values:
 
 
 def two_ray_db(path: RadioPath) -> Values:
-    """40 log d - 20 log(ht hr) beyond the crossover at 4 pi ht hr / wavelength, and free space before it."""
+    """The loss over flat ground, with no nulls (Rico Garcia et al.).
+
+    It is 40 log d - 20 log(ht hr) beyond the crossover at 4 pi ht hr / wavelength, and that of free space before it.
+
+    >>> round(float(two_ray_db(RadioPath(220e6, 10e3, 20.0, 5.0))), 1)
+    120.0
+    """
     return np.maximum(_plane_earth_db(path), free_space_db(path))
 
 
 def egli_db(path: RadioPath) -> Values:
-    """Plane earth with a gain of 0.668 (40 MHz / f)^2, as DOT/FRA/ORD-16/28 applies Egli's model."""
+    """Egli's loss over irregular ground, as DOT/FRA/ORD-16/28 applies it.
+
+    It is 40 log d - 20 log(ht hr) - 10 log(0.668 (40 MHz / f)^2).
+
+    >>> round(float(egli_db(RadioPath(400e6, 10e3, 20.0, 5.0))), 1)
+    141.8
+    """
     return _plane_earth_db(path) - 10 * np.log10(0.668 * (40e6 / path.frequency_hz) ** 2)
 
 
@@ -73,23 +89,36 @@ def _hata_db(path: RadioPath, mobile_gain_db: Values) -> Values:
 
 
 def hata_urban_db(path: RadioPath) -> Values:
-    """Okumura-Hata for a small or medium city."""
+    """The Okumura-Hata loss in a small or medium city (Hata, IEEE Trans. Veh. Technol. 29, 1980).
+
+    It is 69.55 + 26.16 log f - 13.82 log hb - a + (44.9 - 6.55 log hb) log d, with f in MHz and d in km. The mobile's
+    height gives a = (1.1 log f - 0.7) hm - (1.56 log f - 0.8).
+
+    >>> round(float(hata_urban_db(RadioPath(900e6, 1e3, 30.0, 1.5))), 1)
+    126.4
+    """
     log_f = np.log10(path.frequency_hz / 1e6)
     return _hata_db(path, (1.1 * log_f - 0.7) * path.mobile_height_m - (1.56 * log_f - 0.8))
 
 
 def hata_large_city_db(path: RadioPath) -> Values:
-    """Okumura-Hata for a large city. The height correction changes form at 200 MHz, as in the FRA report."""
+    """The Okumura-Hata loss in a large city (Hata, 1980).
+
+    It is that of `hata_urban_db`, with a = 8.29 log^2(1.54 hm) - 1.1 up to 200 MHz and 3.2 log^2(11.75 hm) - 4.97
+    above. The change of form at 200 MHz follows DOT/FRA/ORD-16/28.
+    """
     if path.frequency_hz <= 200e6:
         return _hata_db(path, 8.29 * np.log10(1.54 * path.mobile_height_m) ** 2 - 1.1)
     return _hata_db(path, 3.2 * np.log10(11.75 * path.mobile_height_m) ** 2 - 4.97)
 
 
 def hata_suburban_db(path: RadioPath) -> Values:
+    """The Okumura-Hata loss in suburbs: the urban loss less 2 log^2(f / 28 MHz) + 5.4 (Hata, 1980)."""
     return hata_urban_db(path) - 2 * np.log10(path.frequency_hz / 28e6) ** 2 - 5.4
 
 
 def hata_open_db(path: RadioPath) -> Values:
+    """The Okumura-Hata loss in open country: the urban loss less 4.78 log^2 f - 18.33 log f + 40.94 (Hata, 1980)."""
     log_f = np.log10(path.frequency_hz / 1e6)
     return hata_urban_db(path) - 4.78 * log_f**2 + 18.33 * log_f - 40.94
 
@@ -101,10 +130,11 @@ def _free_space_until_ground(path: RadioPath) -> tuple[Values, Values]:
 
 
 def station_db(path: RadioPath) -> Values:
-    """Free space, then the slope of Kaji and Akeyama's street model, 20 log(d^1.15 (1 + d/g)^-0.14).
+    """The loss in a station: free space, then the slope of Kaji and Akeyama's street model, 20 log(d^1.15 (1 +
+    d/g)^-0.14).
 
-    Rico Garcia et al. put g at half the clearance distance. Their formula is a field strength, so only its
-    slope is used, joined to free space.
+    Rico Garcia et al. put g at half the clearance distance. Their formula is a field strength, so only its slope is
+    used, joined to free space.
     """
     clear_m, clear_db = _free_space_until_ground(path)
     knee_m = path.clearance_distance_m / 2
@@ -113,20 +143,26 @@ def station_db(path: RadioPath) -> Values:
 
 
 def tunnel_db(path: RadioPath) -> Values:
-    """Free space until the wave meets the tunnel, then a guided loss per metre, plus each portal crossed."""
+    """The loss in a tunnel: free space as far as the clearance distance c, then a (d - c), plus each portal's loss.
+
+    The rate a and the portals' loss are from Rico Garcia et al. The join at c is railber's reading of that paper.
+    """
     assert path.attenuation_db_m is not None
     clear_m, clear_db = _free_space_until_ground(path)
     return clear_db + path.attenuation_db_m * (path.distance_m - clear_m) + path.portals * path.portal_loss_db
 
 
 def leaky_waveguide_db(path: RadioPath) -> Values:
-    """PL(0) + n d, with d measured along the guide from its feed (Khan, eq. 3.12)."""
+    """The loss from a leaky waveguide: PL(0) + n d, with d measured along the guide from its feed (Khan, eq. 3.12)."""
     assert path.attenuation_db_m is not None and path.coupling_loss_db is not None
     return path.coupling_loss_db + path.attenuation_db_m * path.distance_m
 
 
 def log_distance_db(path: RadioPath) -> Values:
-    """L(d0) + 10 n log(d / d0). L(d0) is free space unless given."""
+    """The log-distance loss: L(d0) + 10 n log(d / d0) (Rappaport, Wireless Communications).
+
+    L(d0) is free space unless given.
+    """
     assert path.exponent is not None
     reference_db: Values | None = path.reference_loss_db
     if reference_db is None:
@@ -135,7 +171,10 @@ def log_distance_db(path: RadioPath) -> Values:
 
 
 def longley_rice_db(path: RadioPath) -> Values:
-    """The Irregular Terrain Model 1.2.2, over a profile if there is one and in area mode if not."""
+    """The Longley-Rice loss: that of free space, plus the attenuation by NTIA's Irregular Terrain Model 1.2.2.
+
+    It works over a profile if there is one, and in area mode if not.
+    """
     return free_space_db(path) + longley_rice.attenuation_db(
         path.terrain, path.frequency_hz, path.distance_m, path.tx_height_m, path.rx_height_m
     )

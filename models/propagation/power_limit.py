@@ -15,7 +15,10 @@ _ROUNDING_DB = 0.02
 
 
 def power_cautions(frequency_hz: float, power_dbm: Values, antenna_db: float, height_m: Values) -> Cautions:
-    """The source does not say whether it limits the transmitter or the ERP, so the greater of the two is held to it."""
+    """Warn of a power that is over the limit for the antenna's height (DOT/FRA/ORD-16/28, section 4.1).
+
+    The source does not say whether it limits the transmitter or the ERP, so the greater of the two is held to it.
+    """
     if not BAND_HZ[0] <= frequency_hz <= BAND_HZ[1]:
         return {}
     over_dipole_db = antenna_db - _DIPOLE_GAIN_DBI

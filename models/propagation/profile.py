@@ -15,7 +15,7 @@ _SAME_LENGTH = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Distances rise from zero, at the transmitter."""
+    """The ground's height along a path. Distances rise from zero, at the transmitter."""
 
     distances_m: Reals
     elevations_m: Reals

@@ -40,7 +40,7 @@ def out_of_range(model: str, quantity: str, values: Values, low: float, high: fl
 
 
 def pool(warnings: Iterable[str]) -> dict[str, str]:
-    """For each warning, one that stands for all that differ from it only in the values quoted."""
+    """Pool the warnings that differ only in the values quoted, giving the one that stands for each."""
     pooled, ends = {warning: warning for warning in warnings}, dict[str, list[float]]()
     ranged = [warning for warning in pooled if isinstance(warning, RangeWarning)]
     for warning in ranged:

@@ -13,7 +13,7 @@ from ...arrays import Bits, Complexes, Integers, Reals
 
 @dataclass(frozen=True)
 class Modulation:
-    """Points of mean power 1, indexed by label, most significant bit first.
+    """A constellation: points of mean power 1, indexed by label, most significant bit first.
 
     In a differential modulation each point is the step from one symbol to the next.
     """
@@ -51,6 +51,7 @@ class Modulation:
 
 
 def unit_power(points: Sequence[complex]) -> tuple[complex, ...]:
+    """The points, scaled to a mean power of 1."""
     rms = math.sqrt(sum(abs(point) ** 2 for point in points) / len(points))
     return tuple(point / rms for point in points)
 

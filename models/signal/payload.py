@@ -13,12 +13,16 @@ _OPENING_BITS = 0x4F1BBCDC
 
 
 def parse_bits(text: str) -> Bits:
+    """The bits of a text of zeros and ones."""
     return np.frombuffer(text.encode("ascii"), np.uint8) - np.uint8(ord("0"))
 
 
 @dataclass(frozen=True)
 class Payload:
-    """A state says which payload comes next: it is the sequence's state, or the message's number."""
+    """What each frame carries.
+
+    A state says which payload comes next: it is the sequence's state, or the message's number.
+    """
 
     size: int
     pattern: Prbs | MessageFormat | str

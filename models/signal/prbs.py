@@ -12,7 +12,14 @@ _SEARCHES = (1 << 8, 1 << 14, 1 << 20)
 
 @dataclass(frozen=True)
 class Prbs:
-    """A maximal-length sequence. A state is its next `degree` bits before inversion, first bit highest."""
+    """A maximal-length sequence. A state is its next `degree` bits before inversion, first bit highest.
+
+    ITU-T O.150 gives the polynomials. PRBS9 repeats after 511 bits:
+
+    >>> prbs9 = PATTERNS["prbs9"]
+    >>> prbs9.period, int(prbs9.bits(1, 511).sum())
+    (511, 256)
+    """
 
     degree: int
     tap: int
@@ -68,7 +75,7 @@ class Prbs:
         return None
 
     def violations(self, bits: Bits) -> Bits:
-        """1 at each place from which the next `degree` + 1 bits break the recurrence."""
+        """Mark with a 1 at each place from which the next `degree` + 1 bits break the recurrence."""
         late, middle = bits[self.degree :], bits[self.degree - self.tap : -self.tap]
         return late ^ middle ^ bits[: -self.degree] ^ np.uint8(self.inverted)
 

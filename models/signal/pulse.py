@@ -11,7 +11,14 @@ _TRUNCATION_INTERFERENCE = 10 ** (-54 / 10)
 
 
 def root_raised_cosine(time: ArrayLike, rolloff: float) -> Reals:
-    """The pulse of unit energy, written as a sum of sincs so that no time is a special case."""
+    """The root-raised-cosine pulse of unit energy (Proakis, Digital Communications).
+
+    For a roll-off b it is (sin(pi t (1 - b)) + 4 b t cos(pi t (1 + b))) / (pi t (1 - (4 b t)^2)). It is computed as a
+    sum of sincs, so that no time is a special case.
+
+    >>> round(float(root_raised_cosine(0, 0.35)), 4)  # 1 - b + 4 b / pi
+    1.0956
+    """
     t = np.asarray(time, float)
     flat = (1 - rolloff) * np.sinc((1 - rolloff) * t)
     edges = np.sinc(rolloff * t + 0.25) * np.cos(np.pi * (t + 0.25))
@@ -20,7 +27,11 @@ def root_raised_cosine(time: ArrayLike, rolloff: float) -> Reals:
 
 
 def raised_cosine(time: ArrayLike, rolloff: float) -> Reals:
-    """The pulse after both filters: 1 at zero, and 0 at every other whole symbol."""
+    """The pulse after both filters: sinc(t) cos(pi b t) / (1 - (2 b t)^2) (Proakis, Digital Communications).
+
+    >>> np.abs(raised_cosine([0, 1, 2], 0.35)).round(9).tolist()
+    [1.0, 0.0, 0.0]
+    """
     t = np.asarray(time, float)
     return np.sinc(t) * np.pi / 4 * (np.sinc(rolloff * t + 0.5) + np.sinc(rolloff * t - 0.5))
 

@@ -24,7 +24,16 @@ _CARRIER_TABLE_DB = np.array([-60, -30, -15, *range(-9, 27), 30, 36, 45.0])
 
 @dataclass(frozen=True)
 class BerCurve:
-    """Eb/N0 is at one antenna, the mean over fast fading, and at the median of shadowing."""
+    """A link's BER against Eb/N0, which is at one antenna, the mean over fast fading, and at the median of shadowing.
+
+    BPSK in AWGN gives Q(sqrt(2 Eb/N0)), and so needs 9.6 dB for a BER of 1e-5:
+
+    >>> from railber.models.signal.modulation import MODULATIONS
+    >>> from railber.models.theory.detectors import Coherent
+    >>> curve = BerCurve(Coherent(Fading(), 16e3, MODULATIONS["bpsk"]), 1)
+    >>> round(curve.ebn0_db_for(1e-5), 1)
+    9.6
+    """
 
     detector: Detector
     data_bits_per_symbol: float
@@ -113,7 +122,7 @@ class BerCurve:
         return self.detector.burst_bits >= DECODED_BURST_BITS
 
     def under_shadowing(self, ebn0_db: float) -> tuple[Reals, Reals, Reals]:
-        """Levels of shadowing: the chance of each, its Es/N0, and the BER there."""
+        """The levels of shadowing: the chance of each, its Es/N0, and the BER there."""
         detector, sigma_db = self.detector, self.detector.fading.shadowing_db
         deviations = np.linspace(-8, 8, 33 + 2 * math.ceil(8 * sigma_db)) if sigma_db else np.zeros(1)
         chances = np.exp(-(deviations**2) / 2)
@@ -186,6 +195,7 @@ def solve_falling(
     high_db: float = HIGHEST_DB,
     within_db: float = 1e-5,
 ) -> float | None:
+    """The level at which a falling BER curve is `ber`, by bisection, or None if it is not between the two levels."""
     if not ber_at(high_db) < ber < ber_at(low_db):
         return None
     # Plain bisection: importing scipy.optimize would cost `predict` more time than this takes.
@@ -196,7 +206,11 @@ def solve_falling(
 
 
 def delay_spread_ceiling_db(fading: Fading, symbol_rate_hz: float, rolloff: float) -> float:
-    """Mean signal over mean intersymbol interference, for a one-tap receiver timed to the mean delay."""
+    """Mean signal over mean intersymbol interference, for a one-tap receiver timed to the mean delay.
+
+    Each path of power P and lateness t gives P p(t)^2 of signal and P times the sum of p(t - n)^2 over the other
+    symbols n of interference, for the raised-cosine pulse p.
+    """
     if len(fading.taps) == 1:
         return math.inf
     wanted = unwanted = 0.0
@@ -209,5 +223,9 @@ def delay_spread_ceiling_db(fading: Fading, symbol_rate_hz: float, rolloff: floa
 
 
 def combined_snr_db(first_db: float, second_db: float) -> float:
-    """The signal over the sum of two disturbances, given the signal over each."""
+    """The signal over the sum of two disturbances, given the signal over each: 1 / S = 1 / S1 + 1 / S2.
+
+    >>> round(combined_snr_db(10, 10), 1)
+    7.0
+    """
     return -to_db(from_db(-first_db) + from_db(-second_db))

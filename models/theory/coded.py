@@ -43,7 +43,10 @@ class Hops:
 
 @dataclass(frozen=True)
 class Coded(Detector):
-    """An interleaver spreads the coded bits over `frame_s`. Gains are known, or detection is differential."""
+    """The BER behind a decoder.
+
+    An interleaver spreads the coded bits over `frame_s`. Gains are known, or detection is differential.
+    """
 
     in_noise: Callable[[Reals], Reals]
     """The code's BER against a coded bit's Es/N0."""
@@ -85,7 +88,10 @@ class Coded(Detector):
         return self.computed(snr)
 
     def beside_carrier(self, snr: Reals, carriers: Reals) -> Reals | None:
-        """A carrier of r times the noise puts I0(2 s sqrt(g r)) into exp(-g (2 s - s^2)), for a bit's SNR g."""
+        """The BER beside an interferer of constant envelope.
+
+        A carrier of r times the noise puts I0(2 s sqrt(g r)) into exp(-g (2 s - s^2)), for a bit's SNR g.
+        """
         if self.fading.scattered_power:
             return None
         if self.antennas > 1:

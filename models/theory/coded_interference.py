@@ -30,6 +30,7 @@ _FAINTEST = 1e-9
 
 
 def comes_and_goes(interferer: Interferer) -> bool:
+    """Whether an interferer is on for only part of the time."""
     return interferer.duty < 1 or interferer.kind == "microwave"
 
 
@@ -37,7 +38,10 @@ def comes_and_goes(interferer: Interferer) -> bool:
 def over_error_events(
     interferers: tuple[Interferer, ...], receiver: ReceiveFilter, fading: Fading, frame_s: float, antennas: int
 ) -> tuple[Disturbance, ...]:
-    """A decoder that trusts all bits alike meets the mean of the interference on the bits of an error event."""
+    """The interference that a decoder meets on one channel.
+
+    A decoder that trusts all bits alike meets the mean of the interference on the bits of an error event.
+    """
     states = list(UNDISTURBED)
     for interferer in interferers:
         own = list(disturbances((interferer,), receiver, replace(fading, shadowing_db=0.0)))
@@ -71,7 +75,10 @@ def _mean_of(states: list[Disturbance], count: int) -> list[Disturbance]:
 def over_hops(
     interferers: tuple[Interferer, ...], receiver: ReceiveFilter, fading: Fading, frame_s: float, hops: Hops
 ) -> tuple[Disturbance, ...]:
-    """A decoder that is told each hop's noise meets a frame's own mix of channels, for steady interferers."""
+    """The interference that a decoder meets over hops.
+
+    A decoder that is told each hop's noise meets a frame's own mix of channels, for steady interferers.
+    """
     met = (tuple(disturbances_on(hz, interferers, receiver, fading)) for hz in hops.offsets_hz)
     powers = np.array([from_db(-signal_to_interference_db(each)) for each in met]) + _FAINTEST
     # Channels within a few dB of each other are alike.

@@ -25,7 +25,15 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 def coherent_ber(modulation: Modulation, snr: Reals, branches: Branches) -> Reals:
-    """BER at each mean Es/N0 in `snr`, with the exact gains of these branches combined at maximal ratio."""
+    """BER at each mean Es/N0 in `snr`, with the exact gains of these branches combined at maximal ratio.
+
+    The BER is the sum of w exp(-snr r^2) along every decision boundary (Craig, MILCOM 1991). For QPSK in Rayleigh
+    fading that is (1 - sqrt(g / (1 + g))) / 2, with g = Eb/N0:
+
+    >>> from railber.models.signal.modulation import MODULATIONS
+    >>> round(float(coherent_ber(MODULATIONS["qpsk"], np.array([20.0]), ((0.0, 1.0),))[0]), 5)
+    0.02327
+    """
     weights, squared_radii = _quadrature(modulation)
 
     def at(one_snr: float) -> float:
@@ -42,6 +50,8 @@ def coherent_ber_beside_carrier(modulation: Modulation, snr: Reals, carriers: Re
     """BER with no fading, for each pair of an Es/N0 and the power of an interferer of constant envelope.
 
     Together they are still equally likely in every direction; only the chance of passing r changes.
+
+    That chance is Marcum's Q1(sqrt(2 snr c), sqrt(2 snr) r), for a carrier of power c.
     """
     weights, squared_radii = _quadrature(modulation)
 
@@ -105,7 +115,7 @@ def _quadrature(modulation: Modulation) -> tuple[Reals, Reals]:
 
 @cache
 def neighbours(modulation: Modulation) -> tuple[Complexes, Reals]:
-    """For each label: the steps to the points that it borders, and the share of bits that each gets wrong.
+    """Each label's neighbours: the steps to the points that it borders, and the share of bits that each gets wrong.
 
     Rows are filled out with steps that cost nothing.
     """
@@ -119,7 +129,11 @@ def neighbours(modulation: Modulation) -> tuple[Complexes, Reals]:
 
 
 def nearest_ber(modulation: Modulation, snr: Reals) -> Reals:
-    """The BER in noise from those borders alone, each taken as endless. It is exact for BPSK and QPSK."""
+    """The BER in AWGN from the nearest boundaries alone: the sum of w Q(d sqrt(snr / 2)) over neighbours a distance d
+    apart.
+
+    It is exact for BPSK and QPSK.
+    """
     distances, weights = _borders(modulation)
     return erfc(np.sqrt(snr[:, None]) * distances / 2) / 2 @ weights
 

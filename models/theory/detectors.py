@@ -26,11 +26,12 @@ _PHASE_DRAWS, _CARRIER_STRATA = 256, 8
 
 
 def to_shape(ber: Reals) -> Reals:
-    """ln(-ln BER), which is nearly straight in dB, in noise and in fading alike."""
+    """A BER as ln(-ln BER), which is nearly straight in dB, in noise and in fading alike."""
     return np.log(-np.log(np.clip(ber, 1e-300, 0.9)))
 
 
 def from_shape(shape: Reals) -> Reals:
+    """The BER exp(-exp(shape)), which is the inverse of `to_shape`."""
     return np.exp(-np.exp(shape))
 
 
@@ -66,7 +67,9 @@ class Detector(ABC):
         return noise + interference
 
     def per_frame(self) -> "tuple[Detector, int] | None":
-        """If bits fail independently while a fade holds still: the detector in noise, and the antennas that feed it."""
+        """What a frame error rate is worked out from, if bits fail independently while a fade holds still: the detector
+        in noise, and the antennas that feed it.
+        """
         return None
 
 
@@ -109,7 +112,7 @@ class Coherent(Detector):
 
 @dataclass(frozen=True)
 class Differential(Detector):
-    """Each symbol against the one before. One noisy symbol spoils two decisions."""
+    """Differential detection, of each symbol against the one before. One noisy symbol spoils two decisions."""
 
     antennas: int = 1
     carrier_turn: complex | None = None

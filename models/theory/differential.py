@@ -24,7 +24,13 @@ def bit_axes(bits_per_symbol: int) -> list[complex]:
 def differential_ber(
     bits_per_symbol: int, snr: Reals, fading: Fading, symbol_time_s: float, antennas: int = 1
 ) -> Reals:
-    """BER at each mean Es/N0 in `snr`, for a receiver tuned to the centre of the Doppler spectrum."""
+    """BER at each mean Es/N0 in `snr`, for a receiver tuned to the centre of the Doppler spectrum.
+
+    The source is Proakis, Digital Communications, appendix B. For DBPSK in AWGN it comes to exp(-Eb/N0) / 2:
+
+    >>> round(float(differential_ber(1, np.array([2.0]), Fading(), 1e-4)[0]), 5)
+    0.06767
+    """
     tuning = cmath.exp(-2j * math.pi * fading.mean_doppler_hz * symbol_time_s)
     scatter = complex(fading.scattered_correlation(symbol_time_s)) * tuning
     direct_step = cmath.exp(2j * math.pi * fading.direct_doppler_hz * symbol_time_s) * tuning
@@ -59,7 +65,8 @@ def _chance_negative(direct_power: float, step: complex, correlation: complex, t
 
 
 def _marcum_tail(a: float, b: float, share: float, terms: int) -> float:
-    """For a <= b, the sum over n > -L of (a / b)^n I_n(ab) exp(-(a^2 + b^2) / 2) P(binomial(2L - 1, share) >= L - n).
+    """The chance of a wrong sign: for a <= b, the sum over n > -L of (a / b)^n I_n(ab) exp(-(a^2 + b^2) / 2)
+    P(binomial(2L - 1, share) >= L - n).
 
     That is Proakis's formula for L terms, arranged so that nothing cancels.
     """
@@ -74,7 +81,10 @@ def _marcum_tail(a: float, b: float, share: float, terms: int) -> float:
 
 
 def sums_and_differences(now: Complexes, before: Complexes, bits_per_symbol: int) -> tuple[Reals, Reals]:
-    """|y1 + y0|^2 / 2 and |y1 - y0|^2 / 2 on each bit's axis, along a new last axis. The step sent is out of `now`."""
+    """The powers |y1 + y0|^2 / 2 and |y1 - y0|^2 / 2 on each bit's axis, along a new last axis.
+
+    The step sent is out of `now`.
+    """
     turned = now[..., None] * np.array(bit_axes(bits_per_symbol), now.dtype)
     return np.abs(turned + before[..., None]) ** 2 / 2, np.abs(turned - before[..., None]) ** 2 / 2
 

@@ -13,6 +13,7 @@ _WEAKEST_BRANCH = 1e-3
 
 
 def flat_branch(fading: Fading) -> Branches:
+    """The one branch of flat fading: its direct power and its scattered power."""
     return ((fading.direct_power, fading.scattered_power),)
 
 
@@ -20,6 +21,8 @@ def resolved_branches(fading: Fading, chip_rate_hz: float, rolloff: float) -> Br
     """The matched-filter bound: all the paths' energy, with no interference between symbols.
 
     Paths within a chip of each other are correlated, so the branches are the eigenmodes of their overlap.
+
+    The source is Mazo, IEEE Trans. Commun. 39, 1991.
     """
     delays = np.array([tap.delay_s for tap in fading.taps]) * chip_rate_hz
     overlap = raised_cosine(delays[:, None] - delays, rolloff)

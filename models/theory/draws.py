@@ -18,7 +18,7 @@ _FAINTEST_MODE = 1e-9
 
 
 def square_root(covariance: Complexes) -> Complexes:
-    """An A with A A* = `covariance`, and no more columns than it needs."""
+    """A matrix A with A A* = `covariance`, and no more columns than it needs."""
     powers, modes = np.linalg.eigh(covariance)
     kept = powers > _FAINTEST_MODE * powers[-1]
     return modes[:, kept] * np.sqrt(powers[kept])

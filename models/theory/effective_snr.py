@@ -32,7 +32,7 @@ def chernoff_factors(modulation: Modulation) -> Reals:
 
 @lru_cache(maxsize=16)
 def differential_factors(bits_per_symbol: int, products: int) -> Reals:
-    """The same for a differential detector that adds so many branches' products, at the Es/N0 of them all.
+    """The Chernoff factors of a differential detector that adds so many branches' products, at the Es/N0 of them all.
 
     L is |u|^2 - |v|^2, for the sum u and the difference v of two symbols, turned to the bit's own axis.
     """
@@ -70,7 +70,9 @@ def factors_at(factors: Reals, levels_db: Reals) -> Reals:
 
 
 def bit_snr(mean_factors: Reals) -> Reals:
-    """The effective Es/N0 of a coded bit, from mean Chernoff factors whose first axis is s."""
+    """The effective Es/N0 of a coded bit: -ln B, where B is the least of the mean Chernoff factors over their first
+    axis.
+    """
     return -np.log(np.clip(mean_factors.min(axis=0), _LEAST, 1))
 
 

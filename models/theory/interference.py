@@ -33,7 +33,7 @@ class Disturbance:
     """Set if it is uneven within a frame, in a way that a decoder is told of."""
 
     def alongside(self, other: "Disturbance") -> "Disturbance":
-        """Both at once. Only the stronger steady part stays steady."""
+        """This interference and another at once. Only the stronger steady part stays steady."""
         gaussian = self.gaussian + other.gaussian + min(self.steady, other.steady)
         return Disturbance(self.chance * other.chance, gaussian, max(self.steady, other.steady))
 
@@ -136,7 +136,10 @@ def _while_on(interferer: Interferer, receiver: ReceiveFilter, fading: Fading, c
 
 
 def shadowed(states: list[Disturbance], sigma_db: float) -> list[Disturbance]:
-    """Gaussian interference under log-normal shadowing of its own."""
+    """Gaussian interference under log-normal shadowing of its own.
+
+    A state of power I becomes I 10^(sigma z / 10), for a standard normal z.
+    """
     if not sigma_db:
         return states
     deviations = np.linspace(-4, 4, 17)
@@ -183,7 +186,7 @@ def disturbances_on(
 def disturbances(
     interferers: tuple[Interferer, ...], receiver: ReceiveFilter, fading: Fading
 ) -> tuple[Disturbance, ...]:
-    """The same over all the channels that the signal visits."""
+    """The states of interference that a signal meets over all the channels that it visits."""
     if not interferers:
         return UNDISTURBED
     channels_hz = receiver.channels_hz
@@ -196,5 +199,6 @@ def disturbances(
 
 
 def signal_to_interference_db(states: tuple[Disturbance, ...]) -> float:
-    """Over the mean interference at the decision."""
+    """The signal over the mean interference at the decision: -10 log of the sum of each state's chance times its power.
+    """
     return -to_db(math.fsum(state.chance * (state.gaussian + state.steady) for state in states))

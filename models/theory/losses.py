@@ -20,7 +20,7 @@ class Loss(Protocol):
 
 
 def level_db_for(bers: Reals, levels_db: Reals, curve: Reals) -> Reals:
-    """Where a curve, given at `levels_db`, falls to each of `bers`."""
+    """The level at which a curve, given at `levels_db`, falls to each of `bers`."""
     # Unlike the BER's own logarithm, this keeps its slope as the BER nears a half.
     wanted, known = (np.log(-np.log(np.clip(2 * each, 1e-300, 1 - 1e-9))) for each in (bers, curve))
     return np.interp(wanted, np.maximum.accumulate(known) + 1e-12 * levels_db, levels_db)
@@ -39,7 +39,7 @@ class AsGoodAs:
 
 @dataclass(frozen=True)
 class Lossy(Detector):
-    """`perfect`, after each of `losses` in turn."""
+    """The detector `perfect`, after each of `losses` in turn."""
 
     perfect: Detector
     losses: tuple[Loss, ...]

@@ -4,7 +4,14 @@ import math
 
 
 def median_longest_run(failure_rate: float, messages: int) -> int:
-    """The longest run of failures that half of all such series reach, if messages fail independently."""
+    """The longest run of failures that half of all such series reach, if messages fail independently.
+
+    Of n messages that each fail with the chance p, k in a row fail with a chance near 1 - exp(-p^k (1 + (n - k) (1 -
+    p))), by the Poisson approximation.
+
+    >>> median_longest_run(0.1, 10_000)
+    4
+    """
     if not 0 < failure_rate < 1:
         return messages if failure_rate else 0
 

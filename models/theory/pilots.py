@@ -33,7 +33,7 @@ _FADES = -np.log1p(-(np.arange(8) + 0.5) / 8)
 
 @dataclass(frozen=True)
 class Pilots:
-    """Times are in symbols."""
+    """The known symbols that a receiver estimates the gain from. Times are in symbols."""
 
     spacing: int
     preamble: int
@@ -47,12 +47,12 @@ class Pilots:
 
     @property
     def unknowns(self) -> float:
-        """For each symbol."""
+        """How many unknowns the gain has, for each symbol."""
         return 2 * min(self.margin * self.doppler, _WIDEST / self.spacing) + 1 / self.span
 
     @property
     def known_share(self) -> float:
-        """A preamble helps only as far as the gain holds still."""
+        """The share of symbols that are known. A preamble helps only as far as the gain holds still."""
         return 1 / self.spacing + self.preamble / self.period / max(self.unknowns * self.period, 1)
 
     @property
@@ -66,7 +66,9 @@ class Pilots:
 
 @lru_cache(maxsize=16)
 def payload_symbols(modulation: Modulation) -> tuple[Reals, Reals]:
-    """At each of `_LEVELS_DB`: a symbol's information on the phase over a pilot's, and the variance left in it."""
+    """What a payload symbol tells of the gain, at each of `_LEVELS_DB`: a symbol's information on the phase over a
+    pilot's, and the variance left in it.
+    """
     nodes, weights = np.polynomial.hermite.hermgauss(10)
     noise, chances = (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel() / math.pi
     points, rows = np.array(modulation.points), []
@@ -80,6 +82,7 @@ def payload_symbols(modulation: Modulation) -> tuple[Reals, Reals]:
 
 
 def variance_left(modulation: Modulation, snr: Reals) -> Reals:
+    """The variance that is left in a symbol once it has been received at this Es/N0."""
     return np.interp(10 * np.log10(snr + 1e-30), _LEVELS_DB, payload_symbols(modulation)[1])
 
 

@@ -28,7 +28,10 @@ _QUIET = 0.7
 
 
 def _cuts(symbols: Complexes) -> list[int]:
-    """Both ends, and wherever a signal starts or stops. No smooth gain could follow that step."""
+    """Where to cut a window: at both ends, and wherever a signal starts or stops.
+
+    No smooth gain could follow that step.
+    """
     chunks, power = symbols[: len(symbols) // _CHUNK * _CHUNK].reshape(-1, _CHUNK), np.abs(symbols).astype(float) ** 2
     heard, levels = holds_signal(chunks[None]), power[: chunks.size].reshape(chunks.shape).mean(axis=1)
     usual = float(np.median(levels[heard])) if heard.any() else 0.0

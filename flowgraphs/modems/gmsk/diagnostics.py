@@ -41,7 +41,7 @@ def _weighting(waveform: Waveform, size: int) -> tuple[Complexes, float]:
 
 
 def noise_powers(waveform: Waveform, received: Complexes, sent: Complexes) -> Reals:
-    """For each row, which is a block: the noise that a cubic gain, fitted to it, leaves."""
+    """The noise that a cubic gain leaves in each row, which is a block."""
     weighting, left = _weighting(waveform, sent.shape[1])
 
     def work(rows: slice) -> Arrays:
@@ -52,10 +52,12 @@ def noise_powers(waveform: Waveform, received: Complexes, sent: Complexes) -> Re
 
 
 def diagnose(waveform: Waveform, received: Sequence[Complexes], sent: Complexes, frames: float) -> Tally:
-    """From symbols, gains and metered symbols. Each row of them is a stretch that opens with a sync word, if any does.
+    """The sums for SNR and MER, from symbols, gains and metered symbols.
 
-    `sent` is what a gain of 1 would have given, but for each row's sign. The receiver's own gain may have either
-    sign, so MER takes the one that fits.
+    Each row of them is a stretch that opens with a sync word, if any does.
+
+    `sent` is what a gain of 1 would have given, but for each row's sign. The receiver's own gain may have either sign,
+    so MER takes the one that fits.
     """
     stretches, size = len(sent), min(BLOCK, sent.shape[1])
     symbols, gains, metered, sent = (

@@ -30,7 +30,9 @@ _SINC_REACH, _SINC_TAPER = 8, 6.0
 
 @dataclass(frozen=True)
 class GmskSetup(Setup):
-    """For samples that are already despread at every code phase, so that its code is one chip among zeros."""
+    """The receiver's design for samples that are already despread at every code phase, so that its code is one chip
+    among zeros.
+    """
 
     @cached_property
     def matched(self) -> PulseFilter:
@@ -65,7 +67,7 @@ def despread(waveform: Waveform, samples: Complexes, step: float) -> Complexes:
 
 
 def channel_filtered(samples: Complexes, step: float) -> Complexes:
-    """Less all that lies beyond the channel, with no delay."""
+    """The samples, less all that lies beyond the channel, with no delay."""
     if step <= 2 * _CHANNEL_EDGE:
         return samples
     taps = firwin(2 * round(_CHANNEL_REACH * step) + 1, _CHANNEL_EDGE, window=("kaiser", 7), fs=step)
@@ -80,7 +82,7 @@ def _convolved(samples: Complexes, taps: Complexes) -> Complexes:
 
 
 def read_at(setup: Setup, branches: list[Complexes], times: Reals, positions: Integers) -> Complexes:
-    """By antenna, the symbols at these sample times, less the j^n of these positions."""
+    """Read each antenna's symbols at these sample times, less the j^n of these positions."""
     symbols = np.array([setup.matched.read(samples, times) for samples in branches])
     symbols *= turns_at(-positions)
     return symbols

@@ -28,7 +28,10 @@ _SETTLED = 0.06
 
 class _Finder(FrameFinder):
     def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
-        """There are no pilots, so a frame whose sync word has faded is heard by its payload."""
+        """Listen for frames by their sync words, and then by their payloads.
+
+        There are no pilots, so a frame whose sync word has faded is heard by its payload.
+        """
         known, heard = super()._listen(branches, times)
         if len(faded := np.flatnonzero(heard == Presence.ABSENT)):
             positions, starts = np.arange(self._frame.length), times[0, faded, :1]
@@ -40,7 +43,10 @@ class _Finder(FrameFinder):
 class _PlainFinder(_Finder):
     @cached_property
     def _search(self) -> PreambleSearch:
-        """The search's own filter is short, and would let a strong neighbour in where the receiver's does not."""
+        """The preamble search, behind a channel filter.
+
+        The search's own filter is short, and would let a strong neighbour in where the receiver's does not.
+        """
         return PreambleSearch(self._setup, channel_filtered(self._antennas[self._best], self._step))
 
     def _timed(self, samples: Complexes, clock: SymbolClock, starts: Reals, noise: float) -> SymbolClock:

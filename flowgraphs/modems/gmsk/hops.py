@@ -45,7 +45,10 @@ class GmskHopDetector(SyncWordDetector):
         return DetectedHops(times, channels, heard, np.ones(len(heard), np.float32), measures, found.ratios)
 
     def _estimate(self, received: Complexes, heard: Flags, channels: Integers) -> Estimate:
-        """`received` is by antenna, hop and symbol, with a noise power near 1."""
+        """Estimate each hop's bits and gain together.
+
+        `received` is by antenna, hop and symbol, with a noise power near 1.
+        """
         layout, doppler, received = self._layout, self._setup.doppler, self._centred(received, heard, channels)
         paths, noise = likeliest_paths(list(received.swapaxes(0, 1)), layout.known_bits, self._levels, doppler)
         decided = self._levels[np.concatenate(paths)]
@@ -69,7 +72,7 @@ class GmskHopDetector(SyncWordDetector):
         return replace(found, ratios=found.ratios / np.maximum(noises / np.median(noises[heard]), 1)[:, None])
 
     def _centred(self, received: Complexes, heard: Flags, channels: Integers) -> Complexes:
-        """Less what the sync words, and then whole hops, show of the carrier offset."""
+        """The symbols, less what the sync words, and then whole hops, show of the carrier offset."""
         turns = turns_at(self._positions)
         received = self._retuned(received * turns, heard, channels) * turns.conj()
         frequencies, weights = carrier_steps(received)

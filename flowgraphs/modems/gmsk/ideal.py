@@ -35,7 +35,10 @@ class IdealGmsk(IdealReceiver):
         return (*combine(received, gains), received[0]), found.ratios
 
     def _read(self, tuned: Tuned, positions: Integers) -> tuple[Complexes, Complexes]:
-        """By antenna, the symbols and their gains. `positions` count symbols on the air from the burst's first."""
+        """Read each antenna's symbols, and give them with their true gains.
+
+        `positions` count symbols on the air from the burst's first.
+        """
         modem, waveform = self._modem, self._modem.waveform
         setup = setup_for(modem, modem.sample_rate_hz, self._channel.fading)
         branches = [despread(waveform, samples, setup.step / self._speed) for samples in tuned.antennas]

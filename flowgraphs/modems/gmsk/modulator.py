@@ -13,7 +13,7 @@ _AT_ONCE = 1 << 18
 
 
 class GmskModulator(Stage):
-    """Chips in, as plus or minus one, or zero for silence; samples out, `DELAY_CHIPS` later.
+    """The block that turns chips into samples, `DELAY_CHIPS` later. A chip is plus or minus one, or zero for silence.
 
     Ones stand on each side of a burst, so that its end bits are whole. The carrier rises and falls over the outer two.
     """

@@ -49,7 +49,10 @@ class Estimate:
 
 
 def with_known_gains(received: Complexes, gains: Complexes, known: Integers, levels: Complexes) -> Estimate:
-    """If each antenna has several rows, they are stretches that stand alone, all with the same `known` bits."""
+    """Estimate the bits, given the channel's gains.
+
+    If each antenna has several rows, they are stretches that stand alone, all with the same `known` bits.
+    """
     scale = np.float32(1 / (_rms(received) + 1e-30))
     return _sectioned(received, lambda part: _decide(received[..., part], gains[..., part], known[part], levels, scale))
 
@@ -63,7 +66,10 @@ def _decide(received: Complexes, gains: Complexes, known: Integers, levels: Comp
 
 
 def estimate(received: Complexes, known: Integers, levels: Complexes, doppler: float) -> Estimate:
-    """`received` has a row for each antenna. `doppler`, in cycles a symbol, is only where the search starts."""
+    """Estimate the bits and the channel's gain together.
+
+    `received` has a row for each antenna. `doppler`, in cycles a symbol, is only where the search starts.
+    """
     return _sectioned(received, lambda part: _estimate(received[:, part], known[part], levels, doppler))
 
 
@@ -128,7 +134,10 @@ def likeliest_paths(
 
 
 def _residual_carrier(received: Complexes, doppler: float) -> float:
-    """In cycles a symbol. Squaring takes the signs away and leaves a line at twice that, which fading spreads."""
+    """The carrier offset that is left, in cycles a symbol.
+
+    Squaring takes the signs away and leaves a line at twice that, which fading spreads.
+    """
     size = fft.next_fast_len(2 * received.shape[1])
     scaled = received / np.float32(_rms(received) + 1e-30)
     power = np.sum(np.abs(fft.fft(scaled * scaled, size)) ** 2, axis=0)

@@ -30,7 +30,7 @@ _TIMING_BLOCKS, _STRAIGHTNESS = 129, 0.1
 
 
 def _squared(symbols: Complexes) -> Complexes:
-    """Twice the phase at the same magnitude, which leaves noise Gaussian and lets no impulse rule."""
+    """The symbols with twice the phase at the same magnitude, which leaves noise Gaussian and lets no impulse rule."""
     return symbols * (symbols / (np.abs(symbols) + np.float32(1e-30)))
 
 
@@ -61,7 +61,7 @@ def squares(setup: Setup, samples: Complexes, clock: SymbolClock, count: int) ->
 
 
 def beats(squared: Complexes) -> Complexes:
-    """For each block, the lower line times the upper's conjugate. Its phase is 2 pi times how late the symbols are."""
+    """The lower line times the upper's conjugate, for each block. Its phase is 2 pi times how late the symbols are."""
     upper, lower = (_in_blocks(mixed(squared, -side / 4), 2 * BLOCK).sum(axis=1, dtype=complex) for side in (1, -1))
     return lower * upper.conj()
 

@@ -109,7 +109,9 @@ def likelihoods(received: Complexes, gains: Complexes, known: Integers, levels: 
 def _fit(
     received: complex, gain: complex, known: int, real: Reals, imag: Reals, powers: Reals, bits: Reals, fits: Reals
 ) -> None:
-    """|y|^2 - |y - h x|^2 for each window's level x, and far less where it goes against a known bit."""
+    """Compute the branch metrics: |y|^2 - |y - h x|^2 for each window's level x, and far less where it goes against a
+    known bit.
+    """
     matched, power, sign = received * gain.conjugate(), gain.real**2 + gain.imag**2, f32(known)
     for window in range(32):
         fit = matched.real * real[window] + matched.imag * imag[window] - power * powers[window]

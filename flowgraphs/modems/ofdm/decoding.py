@@ -24,7 +24,7 @@ def soft_bits(mode: Mode, received: Complexes, gains: Complexes) -> Reals:
 
 
 def viterbi(ratios: Reals, bits: int) -> Bits:
-    """The first `bits`, which a tail of zeros follows."""
+    """Decode the first `bits`, which a tail of zeros follows."""
     arranged = np.empty((1, 2 * (bits + MEMORY)))
     arranged[0, air_positions(arranged.size)] = ratios[: arranged.size].reshape(-1, 2)[:, ::-1].ravel()
     return decode(arranged)[0]
@@ -37,7 +37,7 @@ def fit(ratios: Reals, bits: Bits) -> float:
 
 @cache
 def _services() -> tuple[Bits, Reals]:
-    """For each seed from 1, a SERVICE field of zeros once scrambled, and once coded."""
+    """A SERVICE field of zeros, once scrambled and once coded, for each seed from 1."""
     scrambled = np.array([scrambler_sequence(seed)[:SERVICE_BITS] for seed in range(1, 128)])
     return scrambled, encode(scrambled)[:, : 2 * SERVICE_BITS].astype(float)
 

@@ -153,7 +153,10 @@ class OfdmReader(PacketReader):
 
 
 def _is_later_standard(opening: Complexes) -> bool:
-    """802.11n, ac and ax open with a SIGNAL of 6 Mb/s. Then n and ac turn a symbol by 90 degrees, and ax repeats it."""
+    """Whether a frame is 802.11n, ac or ax.
+
+    802.11n, ac and ax open with a SIGNAL of 6 Mb/s. Then n and ac turn a symbol by 90 degrees, and ax repeats it.
+    """
     pilots, data = opening[:, IS_PILOT].astype(complex), opening[:, ~IS_PILOT].astype(complex)
     # The pilots of these three symbols are alike, and give each one's phase.
     data *= np.exp(-1j * np.angle(pilots @ [1, 1, 1, -1]))[:, None]

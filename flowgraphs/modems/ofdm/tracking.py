@@ -41,7 +41,10 @@ class Tracked:
 def track(
     received: Complexes, channel: Channel, mode: Mode, doppler_hz: float, sent: Complexes | None = None
 ) -> Tracked:
-    """`received` has a row for each data symbol. Given what was probably `sent`, it runs back too, and joins both."""
+    """Follow the carrier, clock and channel through a frame.
+
+    `received` has a row for each data symbol. Given what was probably `sent`, it runs back too, and joins both.
+    """
     known = np.zeros(received.shape, complex) if sent is None else sent.astype(complex)
     known[:, IS_PILOT] = pilots(len(received))[1:]
     symbols, turn = received.astype(complex) / channel.scale, 2 * np.pi * doppler_hz * SYMBOL / SAMPLE_RATE_HZ
@@ -81,7 +84,10 @@ def _filters(channel: Channel, turn: float, depth: float, phase_noise: float) ->
 
 @exact_kernel
 def _posterior(matched: float, power: float, levels: Reals) -> tuple[float, float, float]:
-    """On one axis, with the likelihood exp(2 matched x - power x^2): its logarithm's sum, and the mean of x and x^2."""
+    """The posterior of a symbol's level.
+
+    On one axis, with the likelihood exp(2 matched x - power x^2): its logarithm's sum, and the mean of x and x^2.
+    """
     top = -np.inf
     for level in levels:
         top = max(top, level * (2 * matched - power * level))

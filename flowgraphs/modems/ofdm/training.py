@@ -54,7 +54,7 @@ def spectra(samples: Complexes, windows: Integers) -> Complexes:
 
 
 def _profile(gains: Complexes) -> Reals:
-    """Power at each of `_DELAYS`."""
+    """The delay profile: the power at each of `_DELAYS`."""
     spectrum = np.zeros(len(_DELAYS), np.complex128)
     spectrum[CARRIERS] = gains
     return np.abs(fft.ifft(spectrum)) ** 2
@@ -84,7 +84,10 @@ def window_lead(training: Complexes, around: Complexes, preferred: float) -> int
 
 @cache
 def _priors() -> tuple[Complexes, Reals]:
-    """For paths spread evenly over each span, at each place about zero: the channel's eigenvectors and their powers."""
+    """The priors of the channel's estimate.
+
+    For paths spread evenly over each span, at each place about zero: the channel's eigenvectors and their powers.
+    """
     modes, powers = [], []
     for span in (*_SPANS, FFT):
         values, vectors = np.linalg.eigh(np.sinc((CARRIERS[:, None] - CARRIERS) * span / FFT))
@@ -126,14 +129,16 @@ def _guard_prior() -> tuple[Complexes, Reals]:
 
 
 def widened(channel: Channel) -> Channel:
-    """The same gains, but allowing for paths anywhere in the guard: one that was in a fade may come out of it."""
+    """Widen a channel's estimate to allow for paths anywhere in the guard, as one that was in a fade may come out of
+    it.
+    """
     modes, powers = _guard_prior()
     weights = modes.conj().T @ (channel.modes @ channel.weights)
     return replace(channel, modes=np.ascontiguousarray(modes), powers=powers, weights=weights)
 
 
 def frequency_error(training: Complexes, gains: Complexes) -> float:
-    """In cycles per sample: the weighted slope of the phases of the four windows."""
+    """The carrier offset that is left, in cycles per sample: the weighted slope of the phases of the four windows."""
     fits = np.sum(training * np.conj(gains * np.repeat([SHORT_TRAINING, LONG_TRAINING], 2, axis=0)), axis=1)
     phases, weights = np.angle(fits * np.conj(fits[2] + fits[3])), np.abs(fits) + 1e-300
     times = TRAINING_WINDOWS - weights @ TRAINING_WINDOWS / weights.sum()

@@ -92,7 +92,10 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0).ravel()
 
     def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
-        """Noise is measured on differences between neighbouring subcarriers, which cancel any error in the gains."""
+        """The sums for SNR and MER.
+
+        Noise is measured on differences between neighbouring subcarriers, which cancel any error in the gains.
+        """
         assert reception.symbols is not None and reception.gains is not None
         received, gains = reception.symbols[0].astype(complex), reception.gains[0]
         assert isinstance(reception, PacketReception)

@@ -54,7 +54,9 @@ def _strongest(line: Complexes, most: float, spread: float = 0.0) -> float:
 
 
 def rough_carrier(window: Complexes, step: float, rolloff: float) -> float:
-    """In cycles a sample: where the pulse's spectrum best fits the signal's, in dB so that neighbours pull little."""
+    """The rough carrier offset, in cycles a sample: where the pulse's spectrum best fits the signal's, in dB so that
+    neighbours pull little.
+    """
     size = 1 << math.ceil(math.log2(_BINS_PER_SYMBOL_RATE * step))
     rows = window[: len(window) // size * size].reshape(-1, size) * np.hanning(size).astype(np.float32)
     power = np.mean(np.abs(fft.fft(rows)) ** 2, axis=0, dtype=float)
@@ -65,7 +67,9 @@ def rough_carrier(window: Complexes, step: float, rolloff: float) -> float:
 
 
 def symbol_times(window: Complexes, step: float, matched: PulseFilter) -> Reals:
-    """From the phase of the envelope's line at the symbol rate: Oerder and Meyr, IEEE Trans. Commun. 36(5), 1988."""
+    """Find the symbols' times from the phase of the envelope's line at the symbol rate: Oerder and Meyr, IEEE Trans.
+    Commun. 36(5), 1988.
+    """
     length = len(window) / step
     count = math.ceil(length / _TIMING_BLOCK) * _TIMING_BLOCK
     power = np.abs(matched.read(window, np.arange(3 * count) * (step / 3))) ** 2
@@ -97,7 +101,7 @@ def carrier_line(symbols: Complexes, modulation: Modulation, order: int) -> Comp
 
 
 def fine_carrier(line: Complexes, order: int, doppler: float) -> float:
-    """In cycles a symbol, as `doppler` is."""
+    """The carrier offset that is left, in cycles a symbol, as `doppler` is."""
     return _strongest(line, 0.5, order * doppler) / order
 
 
@@ -108,7 +112,9 @@ def steps(symbols: Complexes, points: Complexes) -> Complexes:
 
 
 def equalised(symbols: Complexes, line: Complexes, points: Complexes, order: int) -> Complexes:
-    """Divided by a gain that comes from the line, and is then refined by decisions on each symbol's neighbours."""
+    """The symbols, divided by a gain that comes from the line, and is then refined by decisions on each symbol's
+    neighbours.
+    """
     span = _best_span(line, _PHASE_SPANS)
     turned = symbols * np.exp(-1j * np.unwrap(np.angle(_neighbours(line, span) + line / span)) / order)
     power = np.abs(turned) ** 2

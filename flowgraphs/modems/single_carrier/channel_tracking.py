@@ -50,7 +50,10 @@ class Tracked:
 
 
 def track_gains(frame: Frame, received: Complexes, doppler: float, before: tuple[GainModel, ...] = ()) -> Tracked:
-    """`received` has a row of whole frames for each branch. `before` models the same symbols, less well timed."""
+    """Estimate the channel's gain at every symbol.
+
+    `received` has a row of whole frames for each branch. `before` models the same symbols, less well timed.
+    """
     rows = received.reshape(len(received), -1, frame.length)
     noise = preamble_noise(frame, rows.reshape(-1, frame.length)[:, : len(frame.preamble)])
     if frame.modulation.differential:
@@ -130,7 +133,7 @@ def _track_section(
 
 
 def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Complexes:
-    """Without pilots: follow each frame's phase forward, then smooth over the decisions."""
+    """Estimate the gains without pilots: follow each frame's phase forward, then smooth over the decisions."""
     decided, trust, noise = followed_decisions(rows, frame.preamble, frame.modulation.table, doppler)
 
     def smoothed(part: slice) -> Arrays:

@@ -21,7 +21,10 @@ _THIRD_DIFFERENCE = np.array([1, -3, 3, -1])
 
 
 class _Mapper(Framer):
-    """Symbols run on from one frame's bits into the next's. A differential burst opens with a reference symbol."""
+    """Maps unframed bits to symbols.
+
+    Symbols run on from one frame's bits into the next's. A differential burst opens with a reference symbol.
+    """
 
     def __init__(self, modem: ContinuousCarrier, burst: Burst) -> None:
         super().__init__(modem, burst, self._map)
@@ -74,7 +77,10 @@ class ContinuousTransceiver(StreamTransceiver[ContinuousCarrier]):
         return Decisions(blind.nearest(seen, points), times, symbols, seen)
 
     def meter(self, symbols: Complexes, labels: Bits) -> Reals:
-        """Noise is what third differences leave of received over sent, or over its mirror image if that is less."""
+        """The received, sent and noise power of each symbol.
+
+        Noise is what third differences leave of received over sent, or over its mirror image if that is less.
+        """
         modulation = self.modem.modulation
         sent = (
             np.cumprod(np.array(modulation.points)[labels]).astype(np.complex64)

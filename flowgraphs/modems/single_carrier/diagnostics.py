@@ -105,7 +105,8 @@ def _powers(
 
 @fast_kernel
 def _nature(symbols: Complexes, gains: Complexes, points: Complexes, is_payload: Reals) -> tuple[float, ...]:
-    """Of one frame's payload errors e = y - h p: the sums of |e|^2 and |e|^4, and N |r|^2 - 1 for two correlations r.
+    """Measure the nature of one frame's payload errors e = y - h p: the sums of |e|^2 and |e|^4, and N |r|^2 - 1 for
+    two correlations r.
 
     The first is with the error before, which a tone raises. The second is with h p*, the signal's mirror image, less
     any part of that which is the signal itself.

@@ -55,7 +55,10 @@ _MOST_TAP_VALUES, _OVERLAP = 1 << 21, 4096
 
 
 def tap_lags(setup: Setup) -> Integers:
-    """Timing may have settled on any echo, so the others may lie to either side."""
+    """The lags of the equaliser's taps.
+
+    Timing may have settled on any echo, so the others may lie to either side.
+    """
     reach = math.ceil(setup.longest_echo) + _PULSE_TAPS
     return np.arange(-reach, reach + 1)
 
@@ -125,7 +128,10 @@ def _in_sections(setup: Setup, received: Complexes, work: Callable[[slice], Arra
 def equalise_with_true_taps(
     setup: Setup, received: Complexes, taps: Callable[[slice], Complexes], noise: float
 ) -> tuple[Complexes, Complexes]:
-    """`received` is by antenna and symbol. `taps` gives those of some symbols, by antenna, lag and symbol."""
+    """Equalise, given the channel's true taps.
+
+    `received` is by antenna and symbol. `taps` gives those of some symbols, by antenna, lag and symbol.
+    """
 
     def work(section: slice) -> Arrays:
         equaliser = _Equaliser(setup, received, section)
@@ -139,7 +145,9 @@ def equalise_with_true_taps(
 
 
 def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
-    """Symbols and their gains, scaled so that what disturbs them has a power of 1."""
+    """Estimate the channel and equalise, giving symbols and their gains, scaled so that what disturbs them has a power
+    of 1.
+    """
     levels = [mean_power(row) for row in received]
     scale = math.sqrt(len(levels) / sum(levels))
     powers = _tap_powers(setup.frame, received, tap_lags(setup)[-1], scale)
@@ -155,7 +163,7 @@ def equalise(setup: Setup, received: Complexes) -> tuple[Complexes, Complexes]:
 
 
 def _doppler_band(setup: Setup, received: Complexes, lag: int, scale: float) -> tuple[float, float, float]:
-    """From the strongest tap: the centre and width of every tap's spectrum, and what disturbs its preambles."""
+    """Find, from the strongest tap, the centre and width of every tap's spectrum, and what disturbs its preambles."""
     frame, strongest = setup.frame, np.concatenate([received[lag:], received[:lag]])
     strongest *= f32(scale)
     noise = preamble_noise(frame, strongest.reshape(-1, frame.length)[:, : len(frame.preamble)])

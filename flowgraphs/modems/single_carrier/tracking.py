@@ -30,7 +30,7 @@ class TrackingDemodulator:
         self._setup, self._finder = setup, SpreadFrameFinder if len(setup.code) > 1 else FrameFinder
 
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
-        """Frames are found at once, and received as they are asked for."""
+        """Receive the frames in a window. Frames are found at once, and received as they are asked for."""
         return self._receptions(self._finder(self._setup, antennas_of(window)).runs(begin, end), origin)
 
     def _receptions(self, runs: list[Run], origin: int) -> Iterator[Reception]:

@@ -28,8 +28,9 @@ def cck_bits(frame: CckFrame, chips: Complexes, gains: Complexes) -> Bits:
 def read_words(
     reader: ChipReader, width: int, count: int, opening: Complexes, may_equalise: bool
 ) -> tuple[Bits, Complexes, Complexes, Complexes]:
-    """For `count` words after these Barker symbols: the scrambled bits; and by chip, what was decided on, its gain, and
-    what was received."""
+    """Demodulate `count` CCK words after these Barker symbols, giving the scrambled bits; and by chip, what was decided
+    on, its gain, and what was received.
+    """
     shapes, known = cck_shapes(width), np.outer(opening[-_TRAINING_SYMBOLS:], BARKER).ravel()
     training, equaliser = reader.peek(len(known), -len(known), EQUALISER_REACH), Equaliser()
     inner = slice(EQUALISER_REACH, -EQUALISER_REACH)

@@ -55,7 +55,9 @@ class Equaliser:
 
 
 class ChipReader:
-    """A Kalman filter holds the time of the next chip and the clock's offset, both in chips.
+    """Reads a frame's chips in blocks.
+
+    A Kalman filter holds the time of the next chip and the clock's offset, both in chips.
 
     Its detector is Mueller and Muller's (IEEE Trans. Commun. 24, 1976).
     """
@@ -72,11 +74,16 @@ class ChipReader:
 
     @property
     def block_us(self) -> int:
-        """As long as the clock can be trusted for, from what has been read. It holds whole code words."""
+        """The next block's length, which is as long as the clock can be trusted for, from what has been read.
+
+        It holds whole code words.
+        """
         return min(max(self.chips_read // len(BARKER) // 16, 3) * 8, _LONGEST_BLOCK_US)
 
     def peek(self, count: int, first: int = 0, margin: int = 0) -> Complexes:
-        """Chips from so many after the next, and `margin` more at each end, with the carrier's offset removed."""
+        """Read, without moving on, the chips from so many after the next, and `margin` more at each end, with the
+        carrier's offset removed.
+        """
         numbers = np.arange(first - margin, first + count + margin)
         chips = self._matched.read(self._samples, self.time + self._step * (1 + self._state[1]) * numbers)
         return mixed(chips, -self._cycles, self.chips_read + first - margin)
@@ -99,7 +106,7 @@ class ChipReader:
         self.chips_read += count
 
     def despread(self, symbols: int) -> tuple[Complexes, Complexes]:
-        """So many Barker symbols, and their chips."""
+        """Read so many Barker symbols, and their chips."""
         blocks = []
         while symbols:
             count = min(self.block_us, symbols)

@@ -108,7 +108,7 @@ class WifiReader(PacketReader):
 
 
 def _powers(chips: Complexes, symbols: Complexes) -> tuple[float, float]:
-    """Of signal and noise in a chip. Despreading keeps all of the one and an eleventh of the other."""
+    """The powers of signal and noise in a chip. Despreading keeps all of the one and an eleventh of the other."""
     total, kept = (float(np.mean(np.abs(each.astype(complex)) ** 2)) for each in (chips, symbols))
     noise = max(total - kept, 0.0) * _CHIPS / (_CHIPS - 1)
     return total - noise, noise

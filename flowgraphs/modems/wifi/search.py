@@ -53,11 +53,11 @@ def _steps(short: bool) -> Reals:
 
 
 def find_preamble(half_chips: Complexes) -> Preamble | None:
-    """The first in a block of `BLOCK` symbols and one more, at the matched filter's output.
+    """Find the first preamble in a block of `BLOCK` symbols and one more, at the matched filter's output.
 
     Each code phase is despread, and each symbol multiplied by the conjugate of the last to give steps p. For a
-    preamble's steps t the statistic is |p . t|^2 / (sum |p|^2 + |sum p^2|), whose tail is exponential both in noise
-    and in a payload of DBPSK.
+    preamble's steps t the statistic is |p . t|^2 / (sum |p|^2 + |sum p^2|), whose tail is exponential both in noise and
+    in a payload of DBPSK.
     """
     size = BLOCK * PHASES
     shifted = [chip * half_chips[2 * index :][:size] for index, chip in enumerate(BARKER_11)]

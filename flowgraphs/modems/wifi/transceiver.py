@@ -40,7 +40,7 @@ class _WifiTransceiver(PacketTransceiver[AnyWifi], SingleCarrierTransceiver[AnyW
         return WifiReader(modem, sample_rate_hz, modem.frame if expects else None)
 
     def _frame(self, reception: Reception) -> Frame:
-        """As its own preamble and header describe it."""
+        """A received frame's layout, as its own preamble and header describe it."""
         planned = self.modem.frame
         return _frame_read(planned, *reception.fields.tolist()) if isinstance(reception, PacketReception) else planned
 

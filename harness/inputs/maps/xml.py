@@ -25,7 +25,10 @@ def parse_xml_features(text: str) -> list[Feature]:
 
 
 def _parse(text: str) -> Element:
-    """Tags lose their prefixes. No entity may be declared, so none is expanded and no other file is opened."""
+    """Parse XML safely.
+
+    Tags lose their prefixes. No entity may be declared, so none is expanded and no other file is opened.
+    """
     builder, parser = TreeBuilder(), expat.ParserCreate()
     depth = elements = 0
 
@@ -114,7 +117,7 @@ def _kml(root: Element) -> Iterator[Feature]:
 
 
 def _osm(root: Element) -> list[Feature]:
-    """As the Overpass API's JSON would give each element."""
+    """OpenStreetMap's features, as the Overpass API's JSON would give each element."""
 
     def place(element: Element) -> dict[str, float]:
         return dict(zip(("lon", "lat"), _position(element.get("lon"), element.get("lat")), strict=True))

@@ -30,7 +30,7 @@ def coordinate_columns(name: str = "", owners: str = "") -> list[Column]:
 
 
 def parse_degrees(cell: str, hemispheres: str) -> float:
-    """Decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
+    """Read decimal degrees, or degrees, minutes and seconds. `hemispheres` is "NS" or "EW"."""
     plain = plain_text(cell).upper().removeprefix("'")
     try:
         if math.isfinite(number := float(plain.replace(",", "."))):

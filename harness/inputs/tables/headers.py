@@ -24,7 +24,7 @@ _SPELLED_OUT = {
 
 
 def squash(text: str) -> str:
-    """So that `Tx Power`, `tx_power` and `TXPOWER` are one name."""
+    """Strip a name of case and punctuation, so that `Tx Power`, `tx_power` and `TXPOWER` are one name."""
     return "".join(filter(str.isalnum, plain_text(text).casefold()))
 
 
@@ -85,7 +85,10 @@ def column_entries(written: str) -> list[str]:
 
 
 def named_columns(columns: Sequence[Column], entries: Sequence[str], option: str) -> list[Column]:
-    """Each of a user's `entries` is ROLE=HEADING, ROLE:UNIT or ROLE:UNIT=HEADING. The columns named come first."""
+    """The columns, with the headings and units that the user gives them.
+
+    Each of a user's `entries` is ROLE=HEADING, ROLE:UNIT or ROLE:UNIT=HEADING. The columns named come first.
+    """
     rest, named = {column.name: column for column in columns}, []
     for entry in entries:
         role, equals, heading = entry.partition("=")
@@ -113,7 +116,7 @@ class Found:
 
 
 def find_columns(headings: Sequence[str], columns: Sequence[Column]) -> dict[str, Found]:
-    """Each heading serves one column at most, and earlier columns choose first."""
+    """Match headings to columns. Each heading serves one column at most, and earlier columns choose first."""
     found: dict[str, Found] = {}
     for column in columns:
         taken = {each.index for each in found.values()}

@@ -20,7 +20,7 @@ _GROUPED = {
 
 
 def split_cell(cell: str) -> tuple[str, str] | None:
-    """The digits and whatever follows them."""
+    """Split a cell into the digits and whatever follows them."""
     match = _NUMBER.fullmatch(_SPACED_THOUSANDS.sub("", plain_text(cell).removeprefix("'")))
     return (match[1], (match[2] or "").replace(" ", "")) if match else None
 
@@ -40,7 +40,10 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def to_number(digits: str, marks: set[str]) -> float:
-    """`marks` are the decimal marks in use around it, which settle whether 1,234 is over a thousand."""
+    """Read a number.
+
+    `marks` are the decimal marks in use around it, which settle whether 1,234 is over a thousand.
+    """
     mark = _proven_mark(digits) or "."
     if _EITHER.fullmatch(digits):
         own = "," if "," in digits else "."

@@ -33,7 +33,7 @@ class TableLayout:
     """How a user gives a column its unit, with a {} each for its role, a unit and its heading."""
 
     def under(self, key: str, written: str) -> "TableLayout":
-        """With the headings and units that the plan's `key` gives."""
+        """The layout, with the headings and units that the plan's `key` gives."""
         columns = named_columns(self.columns, column_entries(written), key)
         return replace(self, columns=columns, unit_option=key + ' = "{}:{}"')
 
@@ -68,7 +68,10 @@ def choose(wanted: str | None, names: Sequence[str], kind: str, fix: str) -> str
 
 
 def read_table(path: Path, layout: TableLayout, choose_sheet: Callable[[list[str]], str] | None = None) -> DataTable:
-    """`choose_sheet` picks among the sheets of a workbook that hold such a table."""
+    """Read the table in a file of any kind.
+
+    `choose_sheet` picks among the sheets of a workbook that hold such a table.
+    """
     try:
         sheets = open_sheets(path, layout.member)
         headers = {sheet.name: _header(sheet, layout) for sheet in sheets}

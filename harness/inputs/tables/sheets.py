@@ -37,7 +37,10 @@ class Sheet:
 
 
 def open_sheets(path: Path, member: str | None = None) -> list[Sheet]:
-    """`member` is the file to look for if `path` is a folder or a zip archive, as GTFS feeds are."""
+    """Open a file as sheets of text cells.
+
+    `member` is the file to look for if `path` is a folder or a zip archive, as GTFS feeds are.
+    """
     data = read_bytes(path / member if member and path.is_dir() else path, LARGEST_FILE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or password-protected workbook; save it as .xlsx or CSV")

@@ -73,7 +73,7 @@ class DataTable:
         return [row[found.index] for row in self.rows]
 
     def texts(self, name: str) -> list[str]:
-        """Names, made safe to print."""
+        """A column of names, made safe to print."""
         cells = self.cells(name)
         printable = {cell: " ".join(text(cell[:_LONGEST_NAME]).split()) for cell in set(cells)}
         return [printable[cell] for cell in cells]

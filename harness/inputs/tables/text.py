@@ -20,7 +20,7 @@ _MARKS = (
 
 
 def read_text(path: Path, largest_bytes: int) -> str:
-    """UTF-8, UTF-16 or Windows-1252, with any line ending."""
+    """Read a file of UTF-8, UTF-16 or Windows-1252, with any line ending."""
     return decode_text(read_bytes(path, largest_bytes))
 
 
@@ -38,7 +38,7 @@ def read_bytes(path: Path, largest_bytes: int) -> bytes:
 
 
 def _mixed(data: bytes) -> str:
-    """Windows-1252, keeping any lines that are UTF-8, as in a file that two programs have added to."""
+    """Decode Windows-1252, keeping any lines that are UTF-8, as in a file that two programs have added to."""
     lines = []
     for line in data.splitlines(keepends=True):
         try:
@@ -82,7 +82,10 @@ def opened(data: bytes) -> Iterator[zipfile.ZipFile]:
 
 
 def unpacked(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, largest_bytes: int) -> bytes:
-    """No more is inflated than the entry declares, so one that lies about its size fails its checksum at once."""
+    """Unpack one file of a zip archive.
+
+    No more is inflated than the entry declares, so one that lies about its size fails its checksum at once.
+    """
     if entry.file_size > largest_bytes:
         raise InputError(f"unpacks to over the limit of {largest_bytes:,} bytes")
     if entry.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:

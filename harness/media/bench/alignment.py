@@ -69,7 +69,9 @@ def _passes(layout: BurstLayout, at_s: float, duration_s: float, from_s: float, 
 
 
 class Alignment:
-    """Raises `BurstFault`, of the kind `lost`, only for what the sync bursts that were heard prove.
+    """Places a burst's trials in a capture.
+
+    Raises `BurstFault`, of the kind `lost`, only for what the sync bursts that were heard prove.
 
     So on a real path a fade never has a burst sent again, which would leave its worst moments out of the count.
     """
@@ -110,7 +112,10 @@ class Alignment:
             raise BurstFault(lost, "a sync burst is missing")
 
     def trial(self, capture: Complexes, number: int) -> Complexes:
-        """Of a trial that was caught twice, the pass that has sync bursts on both sides."""
+        """Cut one trial out of the capture.
+
+        Of a trial that was caught twice, the pass that has sync bursts on both sides.
+        """
         layout, at = self._layout, self._layout.places.trials[number]
         passes = self._within(at, layout.trial_s, 0)
         return self._part(capture, next((s for s in passes if s >= layout.margin_s), passes[0]), layout.length)

@@ -55,7 +55,9 @@ class Places:
 
 @dataclass(frozen=True)
 class BurstLayout:
-    """Each `centre` is the signal's distance from that side's oscillator. `length` is a trial's, in modem samples.
+    """Where the sync bursts and trials of one burst lie.
+
+    Each `centre` is the signal's distance from that side's oscillator. `length` is a trial's, in modem samples.
 
     Unless it is sent `once`, the burst goes round and round, and is caught wherever it happens to be.
     """
@@ -123,7 +125,9 @@ class BurstLayout:
 
     @property
     def capture_samples(self) -> int:
-        """Enough to hold every trial whole, and two sync bursts or more, wherever the capture begins."""
+        """The capture's length: enough to hold every trial whole, and two sync bursts or more, wherever the capture
+        begins.
+        """
         cut_s = self.trial_s + 2 * self.margin_s + (_QUIET + 3 * _GUARD) * self.sync_burst().beat_s
         duration_s = self.duration_s + (self.once.latency_s if self.once else cut_s)
         return 2 * math.ceil(duration_s * (1 + 2 * CRYSTAL_RANGE) * self.rx_rate_hz / 2)

@@ -19,7 +19,10 @@ _BATCH, _BATCH_SAMPLES = 16, 2_000_000
 
 
 class BenchMedium(Medium):
-    """With no radio path, the emulator's output goes straight to the receiver, to be captured."""
+    """Carries a point's trials through radios.
+
+    With no radio path, the emulator's output goes straight to the receiver, to be captured.
+    """
 
     def __init__(
         self, point: Point, path: RadioPath | None, probe: bool = False, captures: Captures | None = None

@@ -87,7 +87,10 @@ def send_reference_tone(plan: Plan, duration_s: float) -> None:
 
 
 def _bench_point(plan: Plan) -> Point:
-    """A sweep may be calibrated for, if all of it uses one bench at one frequency."""
+    """The point to calibrate for.
+
+    A sweep may be calibrated for, if all of it uses one bench at one frequency.
+    """
     points = [point for point in plan.points if point.config.radio.is_real]
     if not points:
         raise InputError("radio.device: there is nothing to calibrate in a simulation; name a radio in [radio]")
@@ -143,7 +146,7 @@ def _constant(transport: BurstTransport, beats: int, value: float) -> Complexes:
 
 
 def _steps(gains: Span, step_db: float) -> list[float]:
-    """From the top down."""
+    """The gains to measure at, from the top down."""
     return [gains.floor(gain) for gain in np.arange(gains.high, gains.low - 1e-6, -step_db).tolist()]
 
 
@@ -175,7 +178,10 @@ def _survey(law: GainLaw) -> tuple[Readings, float]:
 
 
 def _separate(readings: Readings, reference_gain_db: float) -> tuple[list[TransmitStep], dict[float, float]]:
-    """Each reading is a term for its transmit gain plus one for its receive gain. Solve for the terms."""
+    """Separate the transmitter's gain law from the receiver's.
+
+    Each reading is a term for its transmit gain plus one for its receive gain. Solve for the terms.
+    """
     tx_gains, rx_gains = (sorted({pair[side] for pair in readings}) for side in (0, 1))
     terms = [[tx == gain for gain in tx_gains] + [rx == gain for gain in rx_gains] for tx, rx in readings]
     # Solving for departures from the dials keeps any term that the readings leave free close to its dial.

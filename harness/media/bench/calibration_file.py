@@ -67,7 +67,10 @@ def check_destination(path: Path) -> None:
 
 
 def save_calibration(calibration: Calibration, path: Path) -> Path | None:
-    """An earlier calibration is kept under another name, which is returned: results may rest on it."""
+    """Write a calibration.
+
+    An earlier calibration is kept under another name, which is returned: results may rest on it.
+    """
     earlier = None
     if path.exists() and path.stat().st_size:
         names = (path.with_name(f"{path.stem}.earlier-{number}{path.suffix}") for number in count(1))

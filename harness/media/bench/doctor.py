@@ -73,7 +73,10 @@ class _Contact:
         self.step = "Radio"
 
     def make(self, bench: Bench) -> None:
-        """As in a run, every point is checked before anything is sent. Then each cabling is tried at its first."""
+        """Try the radios.
+
+        As in a run, every point is checked before anything is sent. Then each cabling is tried at its first.
+        """
         firsts: dict[object, Point] = {}
         for point in self._points:
             radio = point.config.radio
@@ -167,7 +170,9 @@ class _Contact:
 
 
 def _low_gain_db(point: Point, law: GainLaw) -> float:
-    """No more than the run would use, and harmless to the receiver even if every attenuator is missing."""
+    """A transmit gain that is no more than the run would use, and harmless to the receiver even if every attenuator is
+    missing.
+    """
     gains, planned_db = law.safe_gains_db, noise_mode(point).levels(law).tx_gain_db
     harmless_dbm = law.transport.rig.ends[1].kind.damage_dbm - DAMAGE_MARGIN_DB
     wanted_dbm = min(_ARRIVING_DBM + law.attenuation_db, harmless_dbm)

@@ -27,7 +27,7 @@ class Duration:
 
 
 def duration_of(point: Point, path: RadioPath, checkpoint: Checkpoint | None = None) -> Duration:
-    """Of what is left. Bursts that are sent again are not allowed for."""
+    """Estimate how long the rest of a point will take. Bursts that are sent again are not allowed for."""
     measurement = WeightedMeasurement(point)
     if checkpoint and measurement.can_restore(checkpoint.sums):
         measurement.restore(checkpoint.sums)
@@ -53,7 +53,9 @@ def _burst_s(path: RadioPath, layout: BurstLayout) -> float:
 
 
 def _likely_trials(point: Point, most_trials: int) -> float | None:
-    """Until the interval is narrow, or is plainly under the target, if the link is as theory says."""
+    """How many trials it takes until the interval is narrow, or is plainly under the target, if the link is as theory
+    says.
+    """
     if point.curve is None or point.ebn0_db is None:
         return None
     modem, target = point.modem, point.config.verdict.target_ber

@@ -15,7 +15,10 @@ _POLL_S = 0.1
 
 
 def _is_making_or_freeing(frame: FrameType | None) -> bool:
-    """Python drops an exception from a finaliser. There, or in libiio's constructors, it also leaks a buffer."""
+    """Whether this is a bad moment to raise an exception.
+
+    Python drops an exception from a finaliser. There, or in libiio's constructors, it also leaks a buffer.
+    """
     while frame:
         name, module = frame.f_code.co_name, frame.f_globals.get("__name__")
         if name == "__del__" or (name, module) == ("__init__", "iio"):

@@ -65,7 +65,10 @@ class GainLaw:
 
 @dataclass
 class Levels:
-    """`drive_db` is the signal's mean level at the DAC. If it is None, each burst is scaled to fill the DAC."""
+    """The gains and drive of a point.
+
+    `drive_db` is the signal's mean level at the DAC. If it is None, each burst is scaled to fill the DAC.
+    """
 
     law: GainLaw
     tx_gain_db: float
@@ -89,7 +92,9 @@ class Levels:
 
 
 def comfortable_gain_db(law: GainLaw) -> float:
-    """Far above the receiver's noise, and out of the amplifier's top few decibels unless the loss demands them."""
+    """A transmit gain that is far above the receiver's noise, and out of the amplifier's top few decibels unless the
+    loss demands them.
+    """
     safe, top_db = law.safe_gains_db, law.transport.tx.gains_db.high
     at_top_dbm = law.nominal_dbm(top_db) - law.attenuation_db
     linear_db = min(_COMFORTABLE_DBM - at_top_dbm, -_LINEAR_BACK_OFF_DB)
@@ -123,12 +128,12 @@ def check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
 
 
 def _expected_rx_gain_db(law: GainLaw, tx_gain_db: float) -> float:
-    """Roughly, 0 dBm fills these receivers at no gain."""
+    """A first guess at the receive gain. Roughly, 0 dBm fills these receivers at no gain."""
     return law.transport.rx.gains_db.floor(_AIM_DBFS - (law.output_dbm(tx_gain_db) + PEAK_DB - law.attenuation_db))
 
 
 def cable_gain(transport: BurstTransport, setting: Setting) -> float | None:
-    """From DAC to ADC, by a sync burst. None if it overloads the receiver."""
+    """Measure the gain from DAC to ADC, by a sync burst. None if it overloads the receiver."""
     try:
         return transport.probe(_NO_TRIAL, setting, expected={"clipping"}).sync_gain
     except BurstFault:

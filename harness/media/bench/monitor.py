@@ -50,7 +50,10 @@ def noise_per_hz(quiets: Sequence[Complexes], band: SignalBand) -> float:
 def compare(
     sent: Complexes, received: Complexes, band: SignalBand, sync_gain: float, quiet_per_hz: float
 ) -> Comparison | None:
-    """None if nothing was sent. Each block has a phase of its own, as two oscillators wander."""
+    """Compare what was received with what was sent, or give None if nothing was.
+
+    Each block has a phase of its own, as two oscillators wander.
+    """
     step = max(band.sample_rate_hz / band.bandwidth_hz, 1)
     width_hz, shorts = band.sample_rate_hz / step, (int(len(sent) / step) - 2 * _EDGE) // _SHORTEST_BLOCK
     if shorts < 1 or not sent.any():
@@ -88,7 +91,10 @@ def compare(
 
 
 def _keeps_phase(gains: Complexes, errors_rad: Reals) -> bool:
-    """The signal is beside DC, so even one lost sample turns it. Phase noise does too, but everywhere alike."""
+    """Whether the phase runs on with no jump.
+
+    The signal is beside DC, so even one lost sample turns it. Phase noise does too, but everywhere alike.
+    """
     steps = gains[2:] * gains[:-2].conj()
     steps = steps / (np.abs(steps) + 1e-30) / (errors_rad[2:] ** 2 + errors_rad[:-2] ** 2 + _PHASE_STEP_RAD**2)
     if not len(steps):
@@ -102,7 +108,10 @@ def _keeps_phase(gains: Complexes, errors_rad: Reals) -> bool:
 
 
 def has_blank(capture: Complexes) -> bool:
-    """No fade takes away a receiver's own noise, so a stretch without any was never received."""
+    """Whether part of a capture is exact silence.
+
+    No fade takes away a receiver's own noise, so a stretch without any was never received.
+    """
     changes = np.flatnonzero(capture[1:] != capture[:-1])
     return bool(np.diff(changes, prepend=-1, append=len(capture) - 1).max() > _LONGEST_CONSTANT)
 
@@ -114,7 +123,7 @@ class RepeatFinder:
         self._earlier = np.zeros(0, np.uint64)
 
     def finds_any(self, capture: Complexes) -> bool:
-        """In this capture, or between it and the one before."""
+        """Whether samples repeat in this capture, or between it and the one before."""
         words = np.ascontiguousarray(capture).view(np.uint64)
         words = words ^ words >> np.uint64(29)
         count = max(len(words) - _FINGERPRINT, 0)

@@ -164,7 +164,7 @@ class Thermal(NoiseMode):
 
 
 class RealPath(NoiseMode):
-    """Nothing is emulated."""
+    """The signal crosses a real path, and nothing is emulated."""
 
     is_cable = False
 

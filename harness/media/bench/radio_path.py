@@ -43,7 +43,7 @@ def open_transport(point: Point, rig: Rig) -> BurstTransport:
 
 @dataclass
 class _Sums:
-    """Over the trials that were heard, with the radios' gains divided out."""
+    """Running sums over the trials that were heard, with the radios' gains divided out."""
 
     trials: int = 0
     cable_gain: float = 0.0
@@ -57,7 +57,10 @@ class _Sums:
 
 
 class RadioPath:
-    """Making one checks that the point can be run. Nothing is transmitted until `carry`."""
+    """One point's path through the radios.
+
+    Making one checks that the point can be run. Nothing is transmitted until `carry`.
+    """
 
     def __init__(self, point: Point, rig: Rig, calibration: Calibration | None, ranges: Ranges) -> None:
         radio = point.config.radio
@@ -81,7 +84,7 @@ class RadioPath:
 
     @property
     def layout(self) -> BurstLayout:
-        """Of a full burst."""
+        """The layout of a full burst."""
         return self.transport.layout_of_trials(self._length, self.room)
 
     def _make_ready(self) -> None:
@@ -98,7 +101,10 @@ class RadioPath:
         self._is_ready = True
 
     def carry(self, trials: Sequence[Complexes]) -> list[Complexes]:
-        """The first of the trials, or more, as they arrived in one burst. All of a point's are on the same scale."""
+        """Send as many of the trials as fit in one burst, and give them as they arrived.
+
+        All of a point's are on the same scale.
+        """
         self._make_ready()
         sent = [trial[:, 0] for trial in trials] if not self.noise.is_cable and trials[0].ndim > 1 else trials
         arrivals = self.transport.carry(sent, self._levels.for_peak, self._levels.back_off)

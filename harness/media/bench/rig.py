@@ -42,7 +42,7 @@ class Rig:
             self._mute_and_release()
 
     def stay_down(self) -> str:
-        """After a fault that ends the run. Gives what to tell the user."""
+        """Keep the transmitter down, after a fault that ends the run. Gives what to tell the user."""
         with self.interrupts.held(), suppress(FaultError):
             return self._radio(self.ends[0]).stay_down() if self._was_opened else ""
         return ""

@@ -23,7 +23,10 @@ from .safety import check_cabling, check_modem, ends
 
 
 class Bench:
-    """Radios stay open from one point to the next, for as long as the points name the same ones."""
+    """The radios of a run.
+
+    Radios stay open from one point to the next, for as long as the points name the same ones.
+    """
 
     def __init__(self, interrupts: Interrupts) -> None:
         self.interrupts = interrupts
@@ -77,7 +80,10 @@ def open_bench() -> Iterator[Bench]:
 
 
 def mute_after_kill(finished: Point, waiting: Iterable[Point], on_note: Callable[[str], None]) -> None:
-    """A run may have been killed between a point's last burst and muting. Opening a radio mutes it."""
+    """Mute the transmitter of a finished point, unless a waiting one will open it.
+
+    A run may have been killed between a point's last burst and muting. Opening a radio mutes it.
+    """
     end = ends(finished.config.radio)[0]
     if not any(point.config.radio.is_real and ends(point.config.radio)[0] == end for point in waiting):
         try:

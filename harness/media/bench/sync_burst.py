@@ -39,7 +39,10 @@ class SyncDetection:
 
 @dataclass(frozen=True)
 class SyncBurst:
-    """A beat is about a symbol long, so a spread signal's sync burst gains as much over noise as its symbols do."""
+    """The marker that times a transmission.
+
+    A beat is about a symbol long, so a spread signal's sync burst gains as much over noise as its symbols do.
+    """
 
     bandwidth_hz: float
     symbol_rate_hz: float
@@ -95,7 +98,10 @@ class SyncBurst:
     def _detections(
         self, narrow: Complexes, energy: Reals, offset_hz: float, drift_hz: float
     ) -> Iterator[SyncDetection]:
-        """`energy` is that of each marker's length of `narrow`. A marker may lie `drift_hz` from its tone."""
+        """Find the markers near one carrier offset.
+
+        `energy` is that of each marker's length of `narrow`. A marker may lie `drift_hz` from its tone.
+        """
         tone = _TONE * self._beat
         marker, rate_hz = self.samples[tone:], self.sample_rate_hz
         own_energy, chips = float(np.sum(np.abs(marker) ** 2)), len(marker) / _SAMPLES_PER_CHIP
@@ -121,7 +127,7 @@ class SyncBurst:
 
 
 def _frequency(carrier: Complexes) -> float:
-    """In cycles a sample, from how far it turns between its halves."""
+    """A tone's frequency, in cycles a sample, from how far it turns between its halves."""
     half = len(carrier) // 2
     turn = complex(carrier[half : 2 * half].sum()) * complex(carrier[:half].sum()).conjugate()
     return math.atan2(turn.imag, turn.real) / (2 * math.pi * half)

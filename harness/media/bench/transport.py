@@ -28,10 +28,12 @@ _SETTLE_S = 0.5e-3
 
 
 class BurstTransport:
-    """A cable's gain is steady and its sync bursts always arrive, so anything else is a fault. Not so a real path.
+    """Carries bursts through the radios, and sends again any that they spoil.
 
-    A trial with a column for each antenna has them sent in turn, and each taken from its own receive channel. On a
-    real path a trial has one, and every channel hears it at once.
+    A cable's gain is steady and its sync bursts always arrive, so anything else is a fault. Not so a real path.
+
+    A trial with a column for each antenna has them sent in turn, and each taken from its own receive channel. On a real
+    path a trial has one, and every channel hears it at once.
     """
 
     def __init__(self, rig: Rig, tuning: TuningPlan, band: SignalBand, is_cable: bool) -> None:
@@ -44,7 +46,7 @@ class BurstTransport:
         self._most_trials = _MOST_TRIALS
 
     def layout(self, length: int, trials: int = 1) -> BurstLayout:
-        """Of sending once and going round, the one that fits and has the shorter capture."""
+        """Lay out a burst to be sent once or cyclically, whichever fits and has the shorter capture."""
         layouts = self._layouts(length, trials)
         if fitting := [each for each in layouts if self._fits(each)]:
             return min(fitting, key=lambda each: each.capture_samples)

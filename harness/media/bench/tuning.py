@@ -40,7 +40,10 @@ def band_of(point: Point) -> SignalBand:
 
 
 def place(point: Point, radios: list[tuple[Kind, RadioLimits]]) -> TuningPlan:
-    """The signal goes beside DC, clear of it at any crystal error. Only one too wide for that goes across it."""
+    """Choose the oscillator's frequency and the sample rate.
+
+    The signal goes beside DC, clear of it at any crystal error. Only one too wide for that goes across it.
+    """
     carrier, band, channels = carrier_hz(point), band_of(point), point.modem.receive_antennas
     radios = [*radios[:-1], (radios[-1][0], _with_channels(*radios[-1], channels))]
     for kind, limits in radios:

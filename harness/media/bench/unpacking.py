@@ -30,7 +30,10 @@ class Setting:
 
 @dataclass(frozen=True)
 class Arrival:
-    """`trial` is as the ADC had it, with a column for each antenna if several. Gains are of power, from DAC to ADC."""
+    """One trial as it arrived.
+
+    `trial` is as the ADC had it, with a column for each antenna if several. Gains are of power, from DAC to ADC.
+    """
 
     setting: Setting
     trial: Complexes
@@ -48,14 +51,14 @@ class Arrival:
 
 
 class Unpacker:
-    """`carrier_hz` is None if one crystal drives both ends."""
+    """Takes trials out of captures. `carrier_hz` is None if one crystal drives both ends."""
 
     def __init__(self, is_cable: bool, carrier_hz: float | None) -> None:
         self._is_cable, self._carrier_hz, self._repeats = is_cable, carrier_hz, RepeatFinder()
         self._earlier = self._latest = list[SyncBurst]()
 
     def new_sync_bursts(self, layout: BurstLayout) -> list[SyncBurst]:
-        """Those of the burst that is to be unpacked next."""
+        """Make the sync bursts for the burst that is to be unpacked next."""
         self._earlier = self._latest
         self._latest = [layout.sync_burst(next(_marker_numbers)) for _ in layout.places.syncs]
         return self._latest
@@ -63,7 +66,7 @@ class Unpacker:
     def unpack(
         self, capture: Capture, layout: BurstLayout, trials: Sequence[Complexes], settings: Sequence[Setting]
     ) -> list[Arrival]:
-        """Raises `BurstFault`."""
+        """Take the trials out of a capture. It raises `BurstFault` if the bench spoiled them."""
         if max(capture.channels.view(np.float32).max(), -capture.channels.view(np.float32).min()) >= _CLIPPED_ABOVE:
             gain_db = settings[0].rx_gain_db
             raise BurstFault("clipping", f"the receiver's converter is overloaded at {gain_db:g} dB of gain")

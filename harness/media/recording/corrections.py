@@ -34,7 +34,10 @@ class _Found(NamedTuple):
 
 
 def measure_corrected(point: Point, recording: Recording, measure: Callable[[Point, Recording], Finished]) -> Finished:
-    """Whatever correction `recording` already has was stated by the user, and is kept."""
+    """Measure a recording, correcting its tuning, spectrum and rate where that recovers the signal.
+
+    Whatever correction `recording` already has was stated by the user, and is kept.
+    """
     if recording.bursts:
         return measure(point, recording)
     search = _Search(point, recording)
@@ -58,7 +61,10 @@ def measure_corrected(point: Point, recording: Recording, measure: Callable[[Poi
 
 
 def _holds_frames(outcome: Finished) -> bool:
-    """Half the bits of a lost frame are errors, so it is worth nothing."""
+    """Whether a measurement found frames worth keeping.
+
+    Half the bits of a lost frame are errors, so it is worth nothing.
+    """
     measured = outcome.result.measured
     found = measured.frames - measured.frames_lost
     return found > 0 and (
@@ -95,7 +101,10 @@ class _Search:
         return sorted(dict.fromkeys(places), key=lambda each: not self._occupancy.may_hold_signal(each)) or [0.0]
 
     def point_under(self, correction: Correction) -> Point:
-        """Once the plan's own carrier offset has been tuned out, the receiver does not meet it."""
+        """The point as a corrected recording meets it.
+
+        Once the plan's own carrier offset has been tuned out, the receiver does not meet it.
+        """
         conditions = self._point.conditions
         if correction.offset_hz and abs(shift_hz := conditions.frequency_offset_hz) > self._reach_hz:
             interferers = tuple(replace(each, offset_hz=each.offset_hz - shift_hz) for each in conditions.interferers)
@@ -134,7 +143,7 @@ class _Search:
         return next(own, place_hz)
 
     def elsewhere(self) -> Correction | None:
-        """At the places that the spectrum suggests. With `--offset`, only at its mirror image."""
+        """Look for the signal at the places that the spectrum suggests. With `--offset`, only at its mirror image."""
         first, *others = (each.offset_hz for each in self.stated)
         places = [-first] * self._given.inverted
         if self._given.offset_hz is None:
@@ -160,7 +169,10 @@ class _Search:
         return None
 
     def _holds_another(self, place_hz: float, known_hz: float) -> bool:
-        """A brief burst does not show in the whole recording's spectrum. One channel of audio has no stated place."""
+        """Whether another such signal lies at this place.
+
+        A brief burst does not show in the whole recording's spectrum. One channel of audio has no stated place.
+        """
         if self._given.sample_type.real:
             return False
         loudest = spectra_of(self.excerpts(place_hz)[0].part, len(self.spectra.power))
@@ -168,7 +180,10 @@ class _Search:
         return any(each.holds_another(place_hz, known_hz) for each in views)
 
     def refuse_if_ambiguous(self, chosen: Correction) -> None:
-        """A neighbour may send the same waveform and pattern. Its frames must not stand in for the link's."""
+        """Refuse a recording in which two signals fit the plan.
+
+        A neighbour may send the same waveform and pattern. Its frames must not stand in for the link's.
+        """
         stated, occupancy, found_hz = self.stated[0], self._occupancy, chosen.offset_hz
         # Swapping I and Q moves a signal across the centre, so what is at its stated place is then another one.
         is_turned = chosen.inverted != stated.inverted and self._given.offset_hz is None

@@ -130,7 +130,10 @@ def _snapshot(outcome: Finished, spectra: Spectra) -> Snapshot:
 
 
 def with_hops_checked(outcome: Finished, point: Point, excerpt: Excerpt, correction: Correction) -> Finished:
-    """Some hops of another pattern fall on the plan's by chance, and their frames look like a weak signal's."""
+    """The outcome, overruled if the signal hops by another pattern than the plan's.
+
+    Some hops of another pattern fall on the plan's by chance, and their frames look like a weak signal's.
+    """
     modem, measured = point.modem, outcome.result.measured
     if not modem.hopping or not measured.frame_errors:
         return outcome

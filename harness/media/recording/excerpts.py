@@ -41,7 +41,10 @@ class Correction:
         return planned.with_channels_scaled(1 / (1 + self.rate_error)) if self.true_channels else planned
 
     def applied(self, recording: Recording) -> Recording:
-        """Receivers work at any sample rate. So they are told the one at which the symbol rate is the plan's."""
+        """The recording with this correction.
+
+        Receivers work at any sample rate. So they are told the one at which the symbol rate is the plan's.
+        """
         rate_hz, offset_hz = (each / (1 + self.rate_error) for each in (recording.sample_rate_hz, self.offset_hz))
         return replace(recording, sample_rate_hz=rate_hz, offset_hz=offset_hz, inverted=self.inverted, dc=self.dc)
 
@@ -83,7 +86,7 @@ class Excerpt:
         self._recoveries: dict[Correction, Recovery] = {}
 
     def is_sound(self, correction: Correction) -> bool:
-        """Less the two frames that its ends may cut."""
+        """Whether a correction recovers the excerpt's frames, but for the two that its ends may cut."""
         room = self.part.length / self.part.sample_rate_hz / self._point.modem.frame_duration_s - 2
         recovery = self.recovery(correction)
         return recovery.quality > _SOUND and recovery.found > _MOST_FRAMES_FOUND * room

@@ -12,7 +12,7 @@ from ..registry import Job, MediumKind, refuse_traffic, register_medium
 
 @dataclass(frozen=True)
 class Recorded(MediumKind):
-    """With `recording` it is received, and otherwise the bits in `file` are scored."""
+    """Receives `recording` if there is one, and otherwise scores the bits in `file`."""
 
     proves: ClassVar[dict[str, str]] = {
         "recording": (

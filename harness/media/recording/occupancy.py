@@ -24,7 +24,7 @@ _SKIRT_REACH, _SKIRT_DB, _IMAGE_DB = 1.5, -25, -20
 
 
 def bins_for(modem: Modem, sample_rate_hz: float) -> int:
-    """Enough to place the carrier within a receiver's capture range."""
+    """The FFT size, which is enough to place the carrier within a receiver's capture range."""
     wanted = 1 << math.ceil(math.log2(_BINS_PER_SYMBOL_RATE * sample_rate_hz / modem.symbol_rate_hz))
     return min(max(wanted, _FEWEST_BINS), _MOST_BINS)
 
@@ -66,7 +66,7 @@ class Occupancy:
         return float(np.median(self._power[bins])) if bins.any() else math.inf
 
     def _middle(self, place_hz: float) -> Flags:
-        """A hopping signal may leave gaps between its channels."""
+        """The bins in the middle of each channel. A hopping signal may leave gaps between its channels."""
         width_hz = _MIDDLE * min(self._modem.bandwidth_hz, 1.4 * self._modem.receive_filter.chip_rate_hz)
         centres = self._modem.hop_offsets_hz or [0.0]
         return np.any([np.abs(self._spectra.apart_hz(place_hz + each)) <= width_hz for each in centres], axis=0)
@@ -100,7 +100,10 @@ class Occupancy:
         return self._stands_over(bins, noise)
 
     def is_image(self, place_hz: float, known_hz: float) -> bool:
-        """Unequal I and Q leave a weak copy of a signal across the centre."""
+        """Whether the signal at a place is the image of a known one.
+
+        Unequal I and Q leave a weak copy of a signal across the centre.
+        """
         is_mirrored = abs(place_hz + known_hz) < _MIDDLE * self._modem.bandwidth_hz
         weak = from_db(_IMAGE_DB) * self._level(self._middle(known_hz))
         return is_mirrored and self._level(self._middle(place_hz)) - self._noise(place_hz) < weak

@@ -18,7 +18,10 @@ _SCAN = [4 * _STEP * step for step in (1, -1, 2, -2, 3, -3, 4, -4)]
 
 
 class RateSearch:
-    """The rate is measured by its spectral line or by the frames' spacing. Failing both, it is scanned for."""
+    """Finds the symbol rate of an excerpt.
+
+    The rate is measured by its spectral line or by the frames' spacing. Failing both, it is scanned for.
+    """
 
     def __init__(self, modem: Modem, excerpt: Excerpt, start: Correction) -> None:
         self._modem, self._excerpt, self._recovery, self.best = modem, excerpt, excerpt.recovery, start
@@ -31,7 +34,7 @@ class RateSearch:
         return found_hz and found_hz / receiver.chip_rate_hz - 1
 
     def run(self, may_scan: bool) -> Correction | None:
-        """None if nothing recovers a frame."""
+        """Give the best correction, or None if nothing recovers a frame."""
         if self._line and abs(self._line) > _LEAST_ERROR:
             self._consider(self._line, -_OVER_A_MEASURED_RATE_DB if self._modem.continuous else _AS_GOOD_DB)
         self._consider(self.best.rate_error)
@@ -88,7 +91,9 @@ class RateSearch:
         return None if abs(error) > _RATE_RANGE else error if abs(error) > _LEAST_ERROR else 0.0
 
     def _paced(self) -> Correction | None:
-        """At that rate, unless it does worse: the frames may have short pauses between them."""
+        """The correction for the rate that the frames' spacing gives, unless it does worse: frames may have short
+        pauses between them.
+        """
         if (error := self._pace_error()) is None:
             return None
         best, paced = self.best, replace(self.best, rate_error=error)

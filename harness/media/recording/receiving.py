@@ -30,7 +30,10 @@ _MOST_NAMED, _MOST_SPOILED = 8, 0.1
 
 
 def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: Callable[[float], None]) -> Finished:
-    """`frames` were sent. If that is None, the recording's metadata says, or else the frames found do."""
+    """Measure the BER in a recording.
+
+    `frames` were sent. If that is None, the recording's metadata says, or else the frames found do.
+    """
     point, rate_hz = plan.only_point("receive"), recording.sample_rate_hz
     modem = point.modem
     if modem.ends:

@@ -56,7 +56,10 @@ def _strongest_line(
 
 
 def find_chip_rate_hz(samples: Complexes, sample_rate_hz: float, receiver: ReceiveFilter, reach: float) -> float | None:
-    """For a spread signal that is under the noise. Despread, it peaks once a symbol, if its carrier is near."""
+    """Find the chip rate of a spread signal that is under the noise.
+
+    Despread, it peaks once a symbol, if its carrier is near.
+    """
     chips = round(receiver.chip_rate_hz / receiver.symbol_rate_hz)
     if chips < _LONG_CODE or len(receiver.code) < chips:
         return None
@@ -84,7 +87,7 @@ def _while_on(channel: Complexes) -> Reals:
 
 
 def _lines_of(values: Complexes) -> Complexes:
-    """The same, less all that does not stand out of its spectrum."""
+    """The values, less all that does not stand out of their spectrum."""
     spectrum = fft.fft(values)
     line, around = (max(round(each * len(values) / _SAMPLES_PER_SYMBOL), 1) for each in (_LINE_WIDTH, _SURROUNDINGS))
     power = np.abs(spectrum).astype(float) ** 2

@@ -30,7 +30,10 @@ _MOST_OVERSAMPLING = 64
 
 
 def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: Callable[[float], None]) -> Finished:
-    """If it is known that `frames` were sent, those that were not heard count as lost."""
+    """Measure the frame error rate of recorded traffic.
+
+    If it is known that `frames` were sent, those that were not heard count as lost.
+    """
     point, rate_hz = plan.only_point("receive"), recording.sample_rate_hz
     transceiver = transceiver_for(point.modem)
     if not isinstance(transceiver, PacketTransceiver):
@@ -63,7 +66,10 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
 
 
 def _judged(point: Point, counter: TrafficCounter, lost: int | None, unread: int = 0) -> PointResult:
-    """Frames that were `lost` or `unread` have no known times, so they are taken to have come together."""
+    """Judge the frames that were counted.
+
+    Frames that were `lost` or `unread` have no known times, so they are taken to have come together.
+    """
     # For each frame: 0 if it is good, 1 if it failed, and 2 if it was lost.
     outcomes = np.frombuffer(bytes(counter.failed) + b"\1" * unread + b"\2" * (lost or 0), np.uint8)
     groups = np.array_split(outcomes, min(max(len(outcomes) // _FEWEST_TRIAL_FRAMES, 1), _MOST_TRIALS))

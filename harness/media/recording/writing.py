@@ -70,7 +70,10 @@ def emulate(
     bits: int | None = None,
     on_note: Callable[[str], None] = lambda text: None,
 ) -> Description:
-    """`output` is a SigMF name, or takes the samples. `bits` is how many the recording carries, if that is known."""
+    """Pass a recording through the plan's channel.
+
+    `output` is a SigMF name, or takes the samples. `bits` is how many the recording carries, if that is known.
+    """
     rate_hz = recording.sample_rate_hz
     point = _emulated_point(plan, str(recording.path), rate_hz, on_note)
     if isinstance(output, Path) and Path(f"{split_name(output)}{DATA}").resolve() == recording.path.resolve():
@@ -118,7 +121,10 @@ def emulate_stream(
     write: Callable[[Complexes], None],
     on_note: Callable[[str], None] = lambda text: None,
 ) -> None:
-    """Noise is set against `input_power`, or else against the power of all the input so far and a little ahead."""
+    """Pass raw samples through the plan's channel as they come.
+
+    Noise is set against `input_power`, or else against the power of all the input so far and a little ahead.
+    """
     point = _emulated_point(plan, _INPUT, rate_hz, on_note)
     size = int(np.clip(_BLOCK_SYMBOLS * rate_hz / point.modem.symbol_rate_hz, *_BLOCK_SAMPLES))
     seed, meter, power = point.seeds(range(1))[0], PowerMeter(_power_block(point, rate_hz)), input_power or 0.0

@@ -87,7 +87,9 @@ class _Shape(NamedTuple):
 
 
 def _shapes(point: Point, burst: Burst, stride: int) -> list[_Shape]:
-    """Errors come at an instant, on one hop channel. Behind a decoder they come when much of a payload has faded.
+    """The parts of a burst in which fades are placed.
+
+    Errors come at an instant, on one hop channel. Behind a decoder they come when much of a payload has faded.
 
     The grid has an instant every `stride` symbols.
     """
@@ -135,7 +137,10 @@ def _ber_by_shadow(point: Point, error_db: float) -> Reals:
 
 
 def _chances(bers: dict[float, Reals], nats: Reals | None, broad: int, shadowing_db: float) -> Reals:
-    """By depth and cell. A fade is aimed to be as rare as the errors say: `nats` is how rare each depth is."""
+    """The biasing density, by depth and cell.
+
+    A fade is aimed to be as rare as the errors say: `nats` is how rare each depth is.
+    """
     chances, cells = np.zeros((len(_DEPTHS), len(SHADOW_CHANCES))), np.arange(len(SHADOW_CHANCES))
     chances[0] = _UNSTEERED * SHADOW_CHANCES
     unfaded = 1 - _UNSTEERED if nats is None else _SHADOW_ONLY * bool(shadowing_db)

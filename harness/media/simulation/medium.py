@@ -19,7 +19,7 @@ class SimulatedLink(MediumKind):
     devices, forks = ("loopback",), True
 
     def carries(self, point: Point) -> bool:
-        """The bench keeps any captures, even of a simulation."""
+        """Whether a point is simulated with no captures. The bench keeps any captures, even of a simulation."""
         return super().carries(point) and point.config.radio.capture == "none"
 
     def measure(self, job: Job) -> Generator[Finished, None, None]:

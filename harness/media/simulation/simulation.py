@@ -34,7 +34,10 @@ _BATCH_SAMPLES, _GROWTH = 1_600_000, 8
 
 
 def _stretch(point: Point, trial_samples: int) -> int:
-    """Long trials are quicker, but give fewer draws of the channel: so only where each holds many fades."""
+    """How many times the usual length a trial may be.
+
+    Long trials are quicker, but give fewer draws of the channel: so only where each holds many fades.
+    """
     fading, modem = point.fading, point.modem
     cycles = fading.doppler_hz * modem.trial_frames * modem.frame_duration_s
     mixes = not fading.varies or (not fading.shadowing_db and cycles > _MIXING_CYCLES)
@@ -121,7 +124,7 @@ def simulate(
     journal: Journal | None = None,
     on_note: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Finished]:
-    """`jobs` is a number of local processes, or other workers to use."""
+    """Measure points on the simulated link. `jobs` is a number of local processes, or other workers to use."""
     with local_workers(jobs) if isinstance(jobs, int) else jobs as workers:
         media = ((index, Simulation(point, workers, index in probed)) for index, point in points.items())
         yield from measure(media, workers.capacity, on_progress, journal, on_note)

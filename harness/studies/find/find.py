@@ -113,7 +113,10 @@ def find(
 
 
 def _probe(run: Runner, folder: Path, plan: Plan, precision: float, only_steers: bool) -> PointResult:
-    """A finished probe is not measured again, unless a radio or a user's modem took part, as those may have changed."""
+    """Measure the plan's one point to a precision.
+
+    A finished probe is not measured again, unless a radio or a user's modem took part, as those may have changed.
+    """
     (point,) = plan.points
     stated = {name: getattr(point.config.stop, name) for name in point.config.stop.model_fields_set}
     stop = (

@@ -87,7 +87,10 @@ class LimitSearch:
         return replace(limit, predicted=axis.value(good), verdict="pass", reason=f"{reason}.")
 
     def measured(self, limit: Limit, measure: Callable[[Plan, float, bool], PointResult]) -> Limit:
-        """`measure` runs a plan of one point to a precision, and is told if the result only steers the search."""
+        """Measure the limit.
+
+        `measure` runs a plan of one point to a precision, and is told if the result only steers the search.
+        """
         axis, probes, void, notes = self._axis, list[Probe](), list[str](), dict[str, None]()
 
         def probe(place: float, precision: float, confirms: bool = False) -> Probe:
@@ -192,7 +195,10 @@ class LimitSearch:
         return replace(limit, verdict="fail", meets=None, reason=reason)
 
     def _no_crossing(self, rates: list[RateAt], theory: list[RateAt]) -> str:
-        """All of `rates` are on one side of the target. They speak for the range only if nothing hints otherwise."""
+        """Say why there is no limit in the range.
+
+        All of `rates` are on one side of the target. They speak for the range only if nothing hints otherwise.
+        """
         axis, best = self._axis, min(rates, key=lambda each: each.rate)
         meets = best.rate <= self._target
         text = f"the link {'meets' if meets else 'misses'} its target"

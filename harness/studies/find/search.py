@@ -68,7 +68,9 @@ class Crossing(NamedTuple):
 
 
 def predicted_crossings(ratio_at: Callable[[float], float], axis: Axis) -> list[tuple[float, float]]:
-    """For each crossing that a scan finds: a place that just meets the target, and one beside it that misses."""
+    """Find where theory crosses the target, giving for each crossing that a scan finds a place that just meets the
+    target, and one beside it that misses.
+    """
     places, crossings = axis.scan(), []
     for (first, first_meets), (second, second_meets) in pairwise((place, ratio_at(place) <= 1) for place in places):
         if first_meets != second_meets:
@@ -88,7 +90,10 @@ def _aimed(good: Probe, bad: Probe, ratio: float) -> float:
 def close_in(
     probe: Callable[[float, float], Probe], axis: Axis, ends: list[Probe], hints: list[float]
 ) -> tuple[Probe, Probe]:
-    """From a probe on each side of the target, two that are near it. `hints` are places worth trying first."""
+    """Close in on the target from a probe on each side of it, and give two that are near it.
+
+    `hints` are places worth trying first.
+    """
     good, bad = sorted(ends, key=lambda each: each.ratio)
     for number in range(_MOST_ROUGH_PROBES):
         if good.ratio > 1 / _NEAR and bad.ratio < _NEAR:
@@ -139,9 +144,10 @@ def refine(
 
 
 def _fieller(good: Probe, bad: Probe) -> Crossing | None:
-    """Fieller's interval (J. R. Stat. Soc. B 16, 1954): every share u of the way from one probe to the other at which
-    the line's y(u) = (1 - u) y0 + u y1 is within sqrt((1 - u)^2 h0^2 + u^2 h1^2) of zero. y is ln(rate / target), and h
-    the half-width of its interval.
+    """Fieller's interval (J. R. Stat.
+
+    Soc. B 16, 1954): every share u of the way from one probe to the other at which the line's y(u) = (1 - u) y0 + u y1
+    is within sqrt((1 - u)^2 h0^2 + u^2 h1^2) of zero. y is ln(rate / target), and h the half-width of its interval.
     """
     (y0, h0), (y1, h1) = ((math.log(each.ratio), math.log(each.high / each.low) / 2) for each in (good, bad))
     a, b, c = (y1 - y0) ** 2 - h0**2 - h1**2, y0 * (y1 - y0) + h0**2, y0**2 - h0**2

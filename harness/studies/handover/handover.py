@@ -47,7 +47,7 @@ class HandoverQuestion:
 
 @dataclass(frozen=True)
 class Mean:
-    """Over the runs, with the half-width of its 95% interval."""
+    """A mean over the runs, with the half-width of its 95% interval."""
 
     mean: float
     error: float | None

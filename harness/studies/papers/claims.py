@@ -27,7 +27,7 @@ class Claim:
 
 
 def agrees(printed: str, value: float, slack: float = 0.0) -> bool:
-    """To the last digit printed."""
+    """Whether a value matches a paper's, to the last digit printed."""
     exponent = Decimal(printed).as_tuple().exponent
     return abs(value - float(printed)) <= 0.5 * 10.0 ** int(exponent) * (1 + 1e-9) + slack
 
@@ -59,7 +59,10 @@ def equation(place: str, subject: str, printed: str, papers_way: float, computed
 def faulty_equation(
     place: str, subject: str, printed: str, papers_way: float, should_be: str, computed: float, reason: str
 ) -> Claim:
-    """It counts as corrected only if the equation misses `should_be`, worked out apart, and the model gives it."""
+    """A claim that rests on a wrong equation.
+
+    It counts as corrected only if the equation misses `should_be`, worked out apart, and the model gives it.
+    """
     status: Status = "corrected" if agrees(should_be, computed) and not agrees(should_be, papers_way) else "mismatch"
     return Claim(place, subject, printed, float(papers_way), float(computed), status, reason, "equation")
 

@@ -27,7 +27,7 @@ class Reproduction:
 
 
 def reproduce(name: str | None) -> Reproduction:
-    """`name` may be cut short or run on, as in rico or fra-2016."""
+    """Check the claims of one paper, or of all. `name` may be cut short or run on, as in rico or fra-2016."""
     names = list(PAPERS)
     if name is not None:
         alike = [each for each in PAPERS if len(name) > 2 and each.startswith(name.lower().split("-")[0])]

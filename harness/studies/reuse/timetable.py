@@ -97,7 +97,7 @@ def read_timetable(path: Path, track: TrackFile | None) -> list[Train]:
 
 
 def _times_s(table: DataTable) -> Reals:
-    """From midnight of the first day."""
+    """Each row's time, in seconds from midnight of the first day."""
     read_number = table.number_reader("time")
 
     def read(cell: str) -> tuple[float, bool]:

@@ -111,7 +111,9 @@ def _couplings(
     interval_s: float,
     warnings: dict[str, None],
 ) -> tuple[interference.Couplings, Reals, Reals]:
-    """With how far each train can cut its power in each interval and still reach its site, and the intervals' edges."""
+    """How strongly the trains interfere, with how far each train can cut its power in each interval and still reach its
+    site, and the intervals' edges.
+    """
     check_nearby(sites.source, sites.sites, joined([train.places for train in trains]), "the trains")
     start_s = min(train.times_s[0] for train in trains)
     spans = [
@@ -167,7 +169,7 @@ def _places(train: Train, track: Track | None, times_s: Reals) -> Places:
 
 
 def _roof_to_roof(link: Link) -> Link:
-    """Both ends have the train's antenna."""
+    """The link between two trains. Both ends have the train's antenna."""
     path = replace(link.path, tx_height_m=link.path.rx_height_m)
     return replace(link, path=path, tx_gain_dbi=link.rx_gain_dbi, tx_feed_loss_db=link.rx_feed_loss_db)
 

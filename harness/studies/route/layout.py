@@ -90,7 +90,10 @@ def lay_out(draft: Draft) -> RouteLayout:
 def _check_rows(
     draft: Draft, rows: DataTable, zones: list[tuple[Flat, int]], smooth: dict[str, Reals], speed_m_s: Reals
 ) -> None:
-    """A column is in range if its least and greatest values are."""
+    """Refuse a track whose columns set a key out of range.
+
+    A column is in range if its least and greatest values are.
+    """
 
     def extremes(column: Reals) -> list[int]:
         return [int(np.nanargmin(column)), int(np.nanargmax(column))] if np.isfinite(column).any() else []

@@ -86,7 +86,10 @@ class _Links:
 
 
 def channel_of(site: Site, draft: Draft) -> tuple[str | None, int]:
-    """Sites are co-channel if both of these are the same: the channel's name, and the frequency in hertz."""
+    """A site's channel.
+
+    Sites are co-channel if both of these are the same: the channel's name, and the frequency in hertz.
+    """
     return site.channel, round(draft.under(site.keys).config.link.frequency_hz)
 
 

@@ -18,7 +18,7 @@ _GAP = "#b3261e"
 
 
 def _broken(coverage: Coverage, values: Sequence[float | None]) -> Reals:
-    """With NaN between the track's pieces, so that no line joins them."""
+    """The values, with NaN between the track's pieces, so that no line joins them."""
     return np.insert(np.array(values, float), np.flatnonzero(np.diff(coverage.trace.piece)) + 1, np.nan)
 
 

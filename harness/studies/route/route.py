@@ -46,7 +46,7 @@ class Route:
 
     @cached_property
     def rank(self) -> Integers:
-        """Zero for the worst point. Where the BER is too small to tell two apart, the SINR does."""
+        """Each point's rank, from zero for the worst. Where the BER is too small to tell two apart, the SINR does."""
         return np.argsort(np.lexsort((self.theory.sinr_db, -self.theory.ber, self.covered)))
 
     @cached_property
@@ -79,7 +79,10 @@ class Route:
 
     @cached_property
     def _speed_share(self) -> Reals:
-        """Scatter comes from all round, so its spread is that of the whole speed, whatever the heading."""
+        """The share of the greatest speed that sets each point's Doppler spread.
+
+        Scatter comes from all round, so its spread is that of the whole speed, whatever the heading.
+        """
         return np.ones(len(self.snr_db)) if self.scattered else np.abs(self.levels.approach)
 
     def _described(self, indices: Integers) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -84,7 +84,10 @@ def route_theory(draft: Draft, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -
 
 
 def _between_speeds(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, doppler_hz: Reals) -> RouteTheory:
-    """Draws are costly, and speed may help or harm. So a few speeds are worked out, and each point lies between two."""
+    """Theory at each point, interpolated in speed.
+
+    Draws are costly, and speed may help or harm. So a few speeds are worked out, and each point lies between two.
+    """
     speeds_hz = np.unique(doppler_hz)
     if len(speeds_hz) > _MOST_DRAWN_SPEEDS:
         slowest_hz = max(speeds_hz[0], _SLOWEST_DRAWN * speeds_hz[-1])
@@ -130,7 +133,7 @@ def _in_bands(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, doppler_h
 
 
 def _cubic_weights(share: Reals) -> list[Reals]:
-    """Lagrange's, for the four nodes round a place that is `share` of the way from the second to the third."""
+    """Lagrange's weights for the four nodes round a place that is `share` of the way from the second to the third."""
     return [np.prod([(share - b) / (a - b) for b in _NEIGHBOURS if b != a], axis=0) for a in _NEIGHBOURS]
 
 
@@ -193,7 +196,10 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
 
 
 def _linear(share: "float | Reals", shares: Reals, values: Reals) -> Reals:
-    """Interference, and the noise that the target leaves room for, are straight in I/C: past the last known, too."""
+    """Interpolate linearly in I/C.
+
+    Interference, and the noise that the target leaves room for, are straight in I/C: past the last known, too.
+    """
     known = np.flatnonzero(np.isfinite(values))[::-1]
     if len(known) < 2:
         return np.where(share <= shares[known[0]], values[known[0]], np.nan) if len(known) else np.array(np.nan)

@@ -19,7 +19,10 @@ Placed = list[tuple[float, PointResult]]
 
 
 def _measured(axes: Axes, placed: Placed, shade: str) -> None:
-    """A point with errors is a mark with its interval. One with none is an arrow from its upper bound."""
+    """Plot measured BERs.
+
+    A point with errors is a mark with its interval. One with none is an arrow from its upper bound.
+    """
     for verdict, marker in VERDICT_MARKERS.items():
         chosen = [(x, point.measured) for x, point in placed if point.verdict == verdict and point.measured.ber]
         if chosen:
@@ -42,7 +45,7 @@ def _series(placed: Placed, key: str) -> dict[str, Placed]:
 
 
 def _joined(placed: Placed) -> list[float]:
-    """With no theory, a line through the measurements guides the eye."""
+    """The BERs to join by a line. With no theory, a line through the measurements guides the eye."""
     return [point.measured.ber or math.nan for _, point in placed]
 
 

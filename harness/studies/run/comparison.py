@@ -23,7 +23,10 @@ class Change:
 
     @property
     def outcome(self) -> str:
-        """Zou and Donner's interval for a difference, built from the two 95% intervals, must exclude zero."""
+        """Whether the point became better or worse.
+
+        Zou and Donner's interval for a difference, built from the two 95% intervals, must exclude zero.
+        """
         if self.before is None or self.after is None:
             return "only in the first" if self.before else "only in the second"
         old, new = self.before.measured, self.after.measured

@@ -13,7 +13,15 @@ _plain_labels = rc_context({"text.parse_math": False})
 
 @_plain_labels
 def plot_ber(axes: Axes, results: Results) -> None:
-    """Measured BER against Eb/N0, over theory and its band of agreement."""
+    """Plot the measured BER against Eb/N0, over theory and its band of agreement.
+
+    >>> import railber
+    >>> from matplotlib.figure import Figure
+    >>> results = railber.run(railber.load_plan("hidden-loss", {"stop.bits": 10_000}), jobs=1)
+    >>> plot_ber(axes := Figure().subplots(), results)
+    >>> axes.get_ylabel()
+    'Bit error rate'
+    """
     if not any(point.measured.bits and plotted_ebn0_db(point) is not None for point in results.points):
         raise InputError(f"{results.name}: no point has both a BER and an Eb/N0 to plot")
     ber_plots.ber_against_ebn0(axes, results.points, results.figures.curves)
@@ -21,7 +29,7 @@ def plot_ber(axes: Axes, results: Results) -> None:
 
 @_plain_labels
 def plot_sweep(axes: Axes, results: Results) -> None:
-    """Measured and predicted BER against the last swept quantity, such as distance."""
+    """Plot the measured and predicted BER against the last swept quantity, such as distance."""
     if key := ber_plots.swept_axis(results.points):
         ber_plots.ber_against_setting(axes, results.points, key)
     elif "link.ebn0" in results.points[0].settings:
@@ -31,7 +39,7 @@ def plot_sweep(axes: Axes, results: Results) -> None:
 
 
 def plot_snr(axes: Axes, results: Results, tolerance_db: float | None = None) -> None:
-    """Measured against predicted SNR, with a band of `tolerance_db` on each side if that is given."""
+    """Plot the measured against the predicted SNR, with a band of `tolerance_db` on each side if that is given."""
     if not ber_plots.snr_pairs(results.points):
         raise InputError(f"{results.name}: no point has both a predicted and a measured SNR")
     ber_plots.snr_against_prediction(axes, results.points, tolerance_db)
@@ -39,19 +47,26 @@ def plot_snr(axes: Axes, results: Results, tolerance_db: float | None = None) ->
 
 @_plain_labels
 def plot_budget(axes: Axes, point: PointPrediction) -> None:
-    """One point's link budget, from `predict` or from `run`."""
+    """Plot one point's link budget, from `predict` or from `run`.
+
+    >>> import railber
+    >>> from matplotlib.figure import Figure
+    >>> plot_budget(axes := Figure().subplots(), railber.predict("ptc-220").points[0])
+    >>> axes.get_xlabel()
+    'Level (dBm)'
+    """
     if not point.predicted.budget:
         raise InputError("the point has no link budget to plot, as its plan sets link.ebn0 or gives no level")
     link_plots.budget_waterfall(axes, point.predicted)
 
 
 def plot_constellation(axes: Axes, results: Results, index: int = 0) -> None:
-    """The equalised symbols of `results.points[index]`."""
+    """Plot the equalised symbols of `results.points[index]`."""
     link_plots.constellation(axes, _snapshot(results, index))
 
 
 def plot_spectrum(axes: Axes, results: Results, index: int = 0) -> None:
-    """The spectrum at the receiver's input for `results.points[index]`."""
+    """Plot the spectrum at the receiver's input for `results.points[index]`."""
     link_plots.spectrum(axes, _snapshot(results, index))
 
 

@@ -16,7 +16,10 @@ _FIX_ERROR_M, _ROUNDING = 30.0, 0.03
 def read_distances(
     table: DataTable, names: list[str], sites: dict[str, Site], warnings: list[str]
 ) -> tuple[Reals, list[str]]:
-    """NaN where a row has none, and each row's site. Coordinates overrule a column that the user did not name."""
+    """Read each row's distance, which is NaN where it has none, and its site.
+
+    Coordinates overrule a column that the user did not name.
+    """
     unnamed = np.array([not name for name in names]) & any(names)
     placed = "lat" in table and "lon" in table
     sited = bool(sites) or ("site_lat" in table and "site_lon" in table)
@@ -59,7 +62,10 @@ def read_distances(
 
 
 def _odometer_signs(table: DataTable, names: list[str], given_m: Reals) -> tuple[str, bool] | None:
-    """With no site to measure from: what is odd about the distances, and whether coordinates bear that out."""
+    """Look for signs that a column is an odometer's.
+
+    With no site to measure from: what is odd about the distances, and whether coordinates bear that out.
+    """
     known = np.isfinite(given_m)
     places = None
     if "lat" in table and "lon" in table:
@@ -88,7 +94,7 @@ def _odometer_signs(table: DataTable, names: list[str], given_m: Reals) -> tuple
 def _from_coordinates(
     table: DataTable, names: list[str], sites: dict[str, Site], unnamed: Flags
 ) -> tuple[Reals, list[str]]:
-    """Sites that have only coordinates are named by them."""
+    """Work out each row's distance from coordinates. Sites that have only coordinates are named by them."""
     if "site_lat" in table and "site_lon" in table:
         ends = Places(*read_coordinates(table, "site_", blanks=True))
     elif sites:

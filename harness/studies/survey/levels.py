@@ -85,7 +85,10 @@ def mark_warning(value: float, count: int) -> str:
 
 
 def read_levels(table: DataTable, name: str, marks: Sequence[float]) -> Levels:
-    """`marks` are numbers that the user says stand for no reading. <-120 and >150 are beyond the receiver."""
+    """Read a column of levels.
+
+    `marks` are numbers that the user says stand for no reading. <-120 and >150 are beyond the receiver.
+    """
     sign, bound = (-1, ">\u2265") if name == "loss" else (1, "<\u2264")
     read, found = table.number_reader(name), table.found[name]
     values = np.array(

@@ -70,7 +70,7 @@ class Survey:
         return ~self.at_floor & ~self.at_ceiling
 
     def only(self, kept: Flags) -> "Survey":
-        """Every site must keep a row."""
+        """The survey with only these rows. Every site must keep a row."""
         used, link = np.unique(self.link[kept], return_inverse=True)
         columns = ("site", "distance_m", "reading_db", "at_floor", "at_ceiling", "lines")
         rows = {name: getattr(self, name)[kept] for name in columns}
@@ -90,7 +90,7 @@ class SurveyOptions:
 
 
 def parse_floor(written: str | None) -> float | None:
-    """A bare number is in the readings' own unit."""
+    """Read a noise floor. A bare number is in the readings' own unit."""
     try:
         return None if written is None else replace(LEVEL, bare=True).parse(written)
     except InputError as error:
@@ -182,7 +182,10 @@ def read_survey(path: Path, draft: Draft, sites: SiteList | None, options: Surve
 
 
 def _without_idle_frequency(table: DataTable, draft: Draft, warnings: list[str]) -> DataTable:
-    """A frequency with no unit is needed only if the readings are of more than one band."""
+    """The table, less a frequency column that it does not need.
+
+    A frequency with no unit is needed only if the readings are of more than one band.
+    """
     if "frequency" not in table or not table.lacks_unit("frequency"):
         return table
     found = table.found["frequency"]
@@ -229,7 +232,10 @@ def _unlisted_marks(
 
 
 def _holds_losses(table: DataTable) -> bool:
-    """Beside a level, a column headed only "loss" may well be of packets."""
+    """Whether the table's readings are path losses.
+
+    Beside a level, a column headed only "loss" may well be of packets.
+    """
     if "loss" not in table or "level" not in table:
         return "loss" in table
     loss, level = table.found["loss"], table.found["level"]

@@ -228,7 +228,10 @@ def _outliers(survey: Survey, loss_db: Reals, keep: bool, warnings: list[str]) -
 
 
 def _against_free_space(survey: Survey, links: list[Link], loss_db: Reals, insisted: bool) -> list[str]:
-    """Only a guided wave loses much less than in free space, so the plan's own model may lower the bound."""
+    """Check the losses against that of free space.
+
+    Only a guided wave loses much less than in free space, so the plan's own model may lower the bound.
+    """
     free, plan = (_predicted_db(survey, links, name) for name in ("free-space", None))
     assert free
     under_db = np.where(survey.at_floor, -np.inf, np.minimum(free[0], (plan or free)[0]) - loss_db)
@@ -270,7 +273,10 @@ def _predicted_db(survey: Survey, links: list[Link], name: str | None) -> tuple[
 
 
 def _keys(fitted: LossFit, calibrated: bool, plan_at_reference_db: Reals | None, warnings: list[str]) -> dict[str, Any]:
-    """Uncalibrated levels give the exponent but not the reference loss, which is set to keep the plan's mean loss."""
+    """The fitted model as plan keys.
+
+    Uncalibrated levels give the exponent but not the reference loss, which is set to keep the plan's mean loss.
+    """
     if calibrated:
         reference_db = float(fitted.reference_loss_db[0])
     elif plan_at_reference_db is not None:

@@ -27,7 +27,7 @@ _MOST_OVERHEAD, _MOST_PADDING_SYMBOLS = 1.5, 2048
 
 
 def _command(value: object) -> str:
-    """As one text, quoted as a shell would need it."""
+    """A command as one text, quoted as a shell would need it."""
     example = 'such as ["python3", "my_rx.py"]'
     try:
         words = shlex.split(value) if isinstance(value, str) else value
@@ -43,7 +43,10 @@ def _command(value: object) -> str:
 
 
 class ExternalKeys(Table):
-    """Commands do not shape a trial's seed, so that two receivers meet the same channel."""
+    """The keys of [external].
+
+    Commands do not shape a trial's seed, so that two receivers meet the same channel.
+    """
 
     TABLE = "external"
 
@@ -82,7 +85,7 @@ class External(Modem):
 
     @property
     def frame_symbol_rate_hz(self) -> float:
-        """Near the symbol rate, but a whole number of samples long."""
+        """A rate that is near the symbol rate, but a whole number of samples long."""
         return self.rate_hz / self.samples_per_symbol
 
     @property
@@ -108,12 +111,12 @@ class External(Modem):
         return self.own.modulation_as_interferer if self.own else super().modulation_as_interferer
 
     def first_symbol_sample(self, burst: Burst) -> float:
-        """Of those that are scored, as near as can be told."""
+        """The sample of the first symbol that is scored, as near as can be told."""
         return (burst.lead + self.settle_bits / self.payload.size * self.frame_symbols) * self.samples_per_symbol
 
     @property
     def bit_rate_is_net(self) -> bool:
-        """With one of railber's ends it is gross, as railber's own is."""
+        """Whether the bit rate is net of overhead. With one of railber's ends it is gross, as railber's own is."""
         return self.own is None or len(self.ends) == 2
 
     def at_bit_rate(self, bit_rate_bps: float) -> Modem:

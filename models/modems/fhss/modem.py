@@ -128,7 +128,10 @@ def _longest_frame(build: Build, settings: Settings, symbols: int) -> Modem:
 
 
 def _in_slot(stream: Stream, room: int) -> Stream:
-    """A slot keeps its time on the air, so sync words, pilots and guards come out of it and leave `room` symbols."""
+    """Fit the stream to a time slot.
+
+    A slot keeps its time on the air, so sync words, pilots and guards come out of it and leave `room` symbols.
+    """
     if 0 < room < stream.length:
         raise InputError(
             f"frame.message: takes {stream.length} symbols, and the hops of one slot carry {room}; "

@@ -22,13 +22,16 @@ def sync_word(degree: int) -> str:
 
 
 def as_signs(bits: Bits) -> Integers:
-    """Plus one for a one."""
+    """Bits as signs: plus one for a one, and minus one for a zero."""
     return 2 * bits.astype(np.int8) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class GmskFrame(Frame):
-    """To the search for preambles it is a frame of a linear modulation, whose symbols are what the filter reads."""
+    """The layout of a GMSK frame.
+
+    To the search for preambles it is a frame of a linear modulation, whose symbols are what the filter reads.
+    """
 
     waveform: Waveform
 

@@ -51,7 +51,10 @@ class GmskKeys(Table):
 
 @dataclass(frozen=True, kw_only=True)
 class Gmsk(LinearModem):
-    """Its receiver's filter makes it a linear modulation, near enough. `rolloff` is that filter's."""
+    """The GMSK modem.
+
+    Its receiver's filter makes it a linear modulation, near enough. `rolloff` is that filter's.
+    """
 
     frame: GmskFrame
 

@@ -38,13 +38,16 @@ def sign_energies(waveform: Waveform) -> Reals:
 
 
 def _in_pairs(wrong_signs: Reals) -> Reals:
-    """A bit is wrong if just one of its two signs is."""
+    """The BER, from the chance of a wrong sign. A bit is wrong if just one of its two signs is."""
     return 2 * wrong_signs * (1 - wrong_signs)
 
 
 @dataclass(frozen=True)
 class InNoise:
-    """BER = 2 p (1 - p), where p is the mean of Q(sqrt(2 e Es/N0)) over the two `sign_energies` e."""
+    """The BER of GMSK in AWGN:
+
+    BER = 2 p (1 - p), where p is the mean of Q(sqrt(2 e Es/N0)) over the two `sign_energies` e.
+    """
 
     waveform: Waveform
 
@@ -125,6 +128,6 @@ def overlaps(waveform: Waveform, lateness: Reals) -> Reals:
 
 
 def share_in_step(waveform: Waveform, fading: Fading, chip_rate_hz: float) -> float:
-    """Of the power of all paths, what looks like one path at their mean delay."""
+    """The share of all paths' power that looks like one path at their mean delay."""
     lateness = np.array([tap.delay_s - fading.mean_delay_s for tap in fading.taps]) * chip_rate_hz
     return float(overlaps(waveform, lateness) ** 2 @ [tap.power for tap in fading.taps])

@@ -44,7 +44,10 @@ def phase_pulse(time: ArrayLike, bt: float) -> Reals:
 
 
 def _all_windows(reach: int) -> Integers:
-    """Row n holds the signs of window n, whose highest bit is the earliest, and a one for a minus."""
+    """Every window of signs.
+
+    Row n holds the signs of window n, whose highest bit is the earliest, and a one for a minus.
+    """
     size = 2 * reach + 1
     return 1 - 2 * (np.arange(2**size)[:, None] >> np.arange(size)[::-1] & 1)
 
@@ -60,7 +63,7 @@ def _shapes(bt: float, samples_per_bit: int) -> Complexes:
 
 
 def turns_at(positions: Integers) -> Complexes:
-    """j^n."""
+    """The quarter turns j^n at these positions n."""
     return _QUARTER_TURNS[positions.astype(np.int8) & 3]
 
 
@@ -118,7 +121,7 @@ class Waveform:
 
     @cached_property
     def levels(self) -> Complexes:
-        """For each window of five signs, the mean of what the receiver reads, less its j^n."""
+        """The mean of what the receiver reads for each window of five signs, less its j^n."""
         return self._read(_all_windows(TRELLIS_REACH))[:, TRELLIS_REACH].copy()
 
     def expected(self, bits: Integers) -> Complexes:
@@ -134,7 +137,10 @@ class Waveform:
 
 
 def _terms(signs: Integers) -> list[Reals]:
-    """Round each symbol, what Laurent's first two pulses carry: signs, and products of three. Unknown ones are zero."""
+    """The terms round each symbol that Laurent's first two pulses carry: signs, and products of three.
+
+    Unknown ones are zero.
+    """
     padded = np.pad(signs.astype(np.float32), [(0, 0)] * (signs.ndim - 1) + [(_PULSE_REACH, _PULSE_REACH)])
     products = padded[..., :-2] * padded[..., 1:-1] * padded[..., 2:]
     near = products[..., _PULSE_REACH - _PRODUCT_REACH - 1 :][..., : signs.shape[-1] + 2 * _PRODUCT_REACH]

@@ -55,7 +55,7 @@ def pilots(symbols: int) -> Reals:
 
 
 def encode(rows: Bits) -> Bits:
-    """At rate 1/2, as A, B, A, B..., with the six zeros that end it."""
+    """Encode at rate 1/2, as A, B, A, B..., with the six zeros that end it."""
     return convolve(rows).reshape(len(rows), -1, 2)[..., ::-1].reshape(len(rows), -1)
 
 
@@ -70,7 +70,7 @@ class Mode:
 
     @property
     def coded_bits(self) -> int:
-        """In one symbol."""
+        """The coded bits in one symbol."""
         return 48 * self.bits_per_carrier
 
     @property
@@ -95,7 +95,7 @@ class Mode:
 
     @cached_property
     def level_bits(self) -> Flags:
-        """For each of an axis's bits, the levels at which it is a one."""
+        """The levels at which each of an axis's bits is a one."""
         shifts = np.arange(self.bits_per_carrier // self.axes)[::-1, None]
         return (np.arange(len(self.levels)) >> shifts & 1).astype(bool)
 
@@ -110,7 +110,7 @@ class Mode:
         return -(-(SERVICE_BITS + psdu_bits + MEMORY) // self.data_bits)
 
     def is_sent(self, symbols: int) -> Flags:
-        """For each of the encoder's outputs."""
+        """Whether each of the encoder's outputs survives puncturing."""
         pattern = PUNCTURING[self.code_rate]
         return np.tile(np.array(pattern, bool), 2 * symbols * self.data_bits // len(pattern))
 
@@ -147,7 +147,10 @@ class Signal:
 
     @classmethod
     def of(cls, bits: Bits) -> "Signal | None":
-        """None unless the rate exists, the reserved bit is zero, there is a length, and the parity is even."""
+        """Read a SIGNAL field.
+
+        It gives None unless the rate exists, the reserved bit is zero, there is a length, and the parity is even.
+        """
         mode = next((mode for mode in MODES.values() if mode.rate_field == value_of(bits[3::-1])), None)
         octets = value_of(bits[5:17])
         return cls(mode, octets) if mode and octets and not bits[4] and not bits.sum() % 2 else None
@@ -166,7 +169,7 @@ class Signal:
         return PREAMBLE + SYMBOL * (1 + self.symbols)
 
     def carriers(self, psdus: Bits, seed: int = _SEED) -> Complexes:
-        """For each row of PSDU, the SIGNAL symbol and the data symbols, with their pilots."""
+        """The SIGNAL symbol and the data symbols, with their pilots, for each row of PSDU."""
         end = SERVICE_BITS + psdus.shape[1]
         data = np.tile(np.resize(scrambler_sequence(seed), self.symbols * self.mode.data_bits), (len(psdus), 1))
         data[:, SERVICE_BITS:end] ^= psdus
@@ -185,7 +188,7 @@ def _periods(carriers: Complexes, oversampling: int) -> Complexes:
 
 
 def _field(periods: Complexes, guard: int, length: int, oversampling: int) -> Complexes:
-    """Cyclically extended and windowed. It starts half a transition early, and ends as much late."""
+    """A field's samples, cyclically extended and windowed. It starts half a transition early, and ends as much late."""
     index = np.arange((length + _TRANSITION) * oversampling) - _TRANSITION // 2 * oversampling
     inside = np.minimum(index, length * oversampling - index) / oversampling
     window = np.sin(np.pi / 2 * np.minimum(0.5 + inside / _TRANSITION, 1)) ** 2
@@ -218,7 +221,9 @@ def share_in_window(delays: Reals) -> Reals:
 
 
 def best_lead(delays: Reals, powers: Reals) -> Reals:
-    """For rows of the paths' powers, the shift of `delays` that keeps most within the guard, and nearest its middle."""
+    """Find, for rows of the paths' powers, the shift of `delays` that keeps most within the guard, and nearest its
+    middle.
+    """
     leads = np.unique(np.round(np.r_[-delays + 1, GUARD - 1 - delays, GUARD / 2 - delays], 3))
     placed = leads + delays[:, None]
     kept = share_in_window(placed) ** 2 - 1e-7 * (placed - GUARD / 2) ** 2 / (1 + np.abs(placed) / FFT) ** 2

@@ -73,7 +73,7 @@ class Ofdm(Modem):
         return (burst.lead + 1) * self.samples_per_symbol
 
     def disturbances(self, conditions: Conditions) -> tuple[Disturbance, ...]:
-        """As the noise in 20 MHz that is as dense. The FFT makes anything Gaussian."""
+        """The interference, as the noise in 20 MHz that is as dense. The FFT makes anything Gaussian."""
         # The subcarriers follow the signal's own carrier.
         shift_hz = conditions.frequency_offset_hz + conditions.fading.mean_doppler_hz
         moved = tuple(replace(each, offset_hz=each.offset_hz - shift_hz) for each in conditions.interferers)

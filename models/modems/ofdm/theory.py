@@ -68,7 +68,10 @@ def _union_bounds(code_rate: str, levels_db: Reals) -> Reals:
 
 @cache
 def _punctured_curve(code_rate: str) -> tuple[Reals, Reals]:
-    """Levels in dB, and ln(-ln(2 BER)), which is nearly straight. The union bound takes over from the table."""
+    """A punctured code's BER curve: levels in dB, and ln(-ln(2 BER)), which is nearly straight.
+
+    The union bound takes over from the table.
+    """
     known = _BER_IN_NOISE[code_rate]
     tight_db = np.arange(max(known) + 0.5, 20, 0.25)
     bers = np.r_[list(known.values()), _union_bounds(code_rate, tight_db)[1]]
@@ -76,7 +79,7 @@ def _punctured_curve(code_rate: str) -> tuple[Reals, Reals]:
 
 
 def ber_in_noise(code_rate: str, bit_snr: Reals) -> Reals:
-    """Of long frames of BPSK, at each Es/N0 of a coded bit."""
+    """The decoded BER in AWGN of long frames of BPSK, at each Es/N0 of a coded bit."""
     if code_rate == "1/2":
         return decoded_ber(bit_snr)
     return np.exp(-np.exp(np.interp(10 * np.log10(bit_snr + 1e-30), *_punctured_curve(code_rate)))) / 2
@@ -103,7 +106,10 @@ def _bit_snr(mode: Mode, snr_db: Reals) -> Reals:
 
 
 def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals, loss_db: float) -> Reals:
-    """By draw and level of `GRID_DB`. What leaves the FFT's window, and what Doppler smears, is taken as noise."""
+    """The SNR of each coded bit, by draw and level of `GRID_DB`.
+
+    What leaves the FFT's window, and what Doppler smears, is taken as noise.
+    """
     delays, powers = np.array([tap.delay_s for tap in fading.taps]) * SAMPLE_RATE_HZ, np.abs(paths) ** 2
     shares, carriers = share_in_window(delays + leads[:, None]), CARRIERS[~IS_PILOT] if len(delays) > 1 else [0]
     gains_db = 20 * np.log10(np.abs(paths * shares @ np.exp(-2j * np.pi * np.outer(delays, carriers) / FFT)) + 1e-30)
@@ -121,7 +127,10 @@ def _drawn_bit_snr(mode: Mode, fading: Fading, paths: Complexes, leads: Reals, l
 
 
 def _preamble_missed(fading: Fading, paths: Complexes) -> Reals:
-    """By draw and level. The root of the detection statistic is nearly Gaussian, with a variance of a half."""
+    """The chance of missing a preamble, by draw and level.
+
+    The root of the detection statistic is nearly Gaussian, with a variance of a half.
+    """
     delays = np.array([tap.delay_s for tap in fading.taps]) * SAMPLE_RATE_HZ
     peaks = np.max(np.abs(paths @ np.sinc(OCCUPIED * (delays[:, None] - delays))) ** 2, axis=1, keepdims=True)
     statistics = PREAMBLE * peaks / (np.sum(np.abs(paths) ** 2, axis=1, keepdims=True) + 10 ** (-GRID_DB / 10))
@@ -181,6 +190,7 @@ class _OfdmTheory(Theory):
 
 
 def ofdm_theory(signal: Signal, conditions: Conditions, states: tuple[Disturbance, ...], tracks: bool) -> Theory:
+    """The theory of 802.11g in these conditions, for the tracking receiver or else the ideal one."""
     fading, band_hz, duration_s = conditions.fading, OCCUPIED * SAMPLE_RATE_HZ, signal.symbols * SYMBOL / SAMPLE_RATE_HZ
     detector = OfdmDetector(fading, SAMPLE_RATE_HZ, _constellation(signal.mode), duration_s, signal, tracks)
     curve = BerCurve(detector, signal.mode.bit_rate_bps / SAMPLE_RATE_HZ, states)

@@ -20,7 +20,7 @@ _FAINTEST_EBN0_DB = 2.0
 class ContinuousCarrier(Continuous):
     @cached_property
     def turns(self) -> Bits:
-        """For each rotation that leaves the points as they were, the label that each label becomes."""
+        """The label that each label becomes, for each rotation that leaves the points as they were."""
         return self._symmetries(mirrored=False)
 
     @cached_property

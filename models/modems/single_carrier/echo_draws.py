@@ -37,7 +37,7 @@ class Sampling:
 
     @cached_property
     def lateness(self) -> Reals:
-        """Of each path after the mean delay, in chips."""
+        """The delay of each path after the mean delay, in chips."""
         delays_s = np.array([tap.delay_s for tap in self.fading.taps]) - self.fading.mean_delay_s
         return delays_s * self.symbol_rate_hz * len(self.code)
 
@@ -58,7 +58,10 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Sampled:
-    """The first axis of each array is the draw, unless another is named."""
+    """Draws of a channel, as a receiver samples them.
+
+    The first axis of each array is the draw, unless another is named.
+    """
 
     chances: Reals
     paths: Complexes
@@ -76,7 +79,7 @@ class Sampled:
     """The place of each."""
 
     def taps(self, paths: Complexes) -> Complexes:
-        """By draw, antenna, finger and lag."""
+        """The channel's taps, by draw, antenna, finger and lag."""
         seen = paths.astype(np.complex64)
         if self.fingers.shape[1] > 1:
             return np.tensordot(seen, self.responses.astype(np.complex64), (2, 1))
@@ -85,6 +88,7 @@ class Sampled:
 
 @lru_cache(maxsize=2)
 def sampled(sampling: Sampling) -> Sampled:
+    """Draw the channel, and sample each draw as the receiver's timing or rake fingers would."""
     fading, antennas = sampling.fading, sampling.antennas
     direct, spread = np.sqrt([(tap.direct_power, tap.scattered_power) for tap in fading.taps]).T
     places = _places(sampling)

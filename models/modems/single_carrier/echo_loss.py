@@ -35,7 +35,9 @@ PerDraw = Callable[[float], Reals]
 
 @dataclass(frozen=True)
 class EchoLoss:
-    """Against a receiver that gathers every path if this one rakes or equalises, or else against flat fading."""
+    """What multipath costs, against a receiver that gathers every path if this one rakes or equalises, or else against
+    flat fading.
+    """
 
     sampling: Sampling
     modulation: Modulation
@@ -110,13 +112,16 @@ def _scored(loss: EchoLoss, bers: Reals) -> Reals:
 
 
 def _labels(loss: EchoLoss, draws: int, lags: int) -> Integers:
-    """By draw, lag and pattern."""
+    """The labels of the neighbouring symbols, by draw, lag and pattern."""
     patterns = _DECODED_PATTERNS if loss.decoder else _PATTERNS
     return np.random.default_rng(2).integers(len(loss.modulation.points), size=(draws, lags, patterns))
 
 
 def _coherent(loss: EchoLoss, draws: Sampled) -> PerDraw:
-    """A finger is weighted by its gain, or in a rake by its path's. An error is the crossing of a near boundary."""
+    """The BER of each draw, with coherent detection.
+
+    A finger is weighted by its gain, or in a rake by its path's. An error is the crossing of a near boundary.
+    """
     sampling, modulation, now = loss.sampling, loss.modulation, int(np.flatnonzero(draws.lags == 0)[0])
     taps = draws.taps(draws.paths)
     weights = draws.paths if sampling.rakes else taps[..., now].astype(complex)
@@ -145,7 +150,10 @@ def _coherent(loss: EchoLoss, draws: Sampled) -> PerDraw:
 
 
 def _differential(loss: EchoLoss, draws: Sampled) -> PerDraw:
-    """The products of as many of a rake's branches as are worth it are added."""
+    """The BER of each draw, with differential detection.
+
+    The products of as many of a rake's branches as are worth it are added.
+    """
     sampling, modulation = loss.sampling, loss.modulation
     # Symbols follow from steps, counted back from the one that is decided. Gaps between lags are as good as steps.
     lags = np.union1d(draws.lags, draws.lags + 1)

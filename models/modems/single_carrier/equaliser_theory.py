@@ -42,7 +42,9 @@ class Equaliser:
 def equalised_ber(
     equaliser: Equaliser, modulation: Modulation, draws: Sampled, taps: Complexes
 ) -> Callable[[float], tuple[Flags, Reals]]:
-    """From an Es/N0: the draws in which the equaliser is used, and their BER.
+    """The BER after equalising, as a function.
+
+    It takes an Es/N0, and gives the draws in which the equaliser is used, and their BER.
 
     `taps` is by draw, antenna and lag.
     """

@@ -46,6 +46,7 @@ def _modulation(name: str | None, modem: CarrierKeys) -> Modulation:
 
 
 def build_frame(settings: Settings) -> Frame:
+    """The frame that a plan's keys describe."""
     modem, table = settings[ModemKeys], settings[FramingKeys]
     modulation = _modulation(modem.modulation, settings[CarrierKeys])
     width = modulation.bits_per_symbol

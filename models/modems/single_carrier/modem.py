@@ -114,7 +114,10 @@ class SingleCarrier(LinearModem):
         return Theory(curve, exact, why_worst_case(curve, bool(fec)), ceiling_db, equalises)
 
     def metering(self, fading: Fading) -> Metering:
-        """Echoes that fall between symbols lose a little power in sampling; less, if the timing follows them."""
+        """How to turn the receiver's powers into Es/N0.
+
+        Echoes that fall between symbols lose a little power in sampling; less, if the timing follows them.
+        """
         between = sum(
             tap.power * math.sin(math.pi * (tap.delay_s - fading.mean_delay_s) * self.chip_rate_hz) ** 2
             for tap in fading.taps

@@ -15,6 +15,7 @@ from ..modem import Conditions
 def plain_detector(
     fading: Fading, symbol_rate_hz: float, modulation: Modulation, branches: Branches | None = None, antennas: int = 1
 ) -> Detector | None:
+    """The closed form of a modulation's uncoded BER, or None if it has none."""
     if not modulation.differential:
         return Coherent(fading, symbol_rate_hz, modulation, branches, antennas)
     return Differential(fading, symbol_rate_hz, modulation, antennas) if has_theory(modulation) else None
@@ -29,6 +30,7 @@ def has_theory(modulation: Modulation) -> bool:
 
 
 def why_worst_case(curve: BerCurve, is_coded: bool) -> str | None:
+    """Why a curve is only an upper bound, if it is."""
     detector = curve.detector
     if isinstance(detector, BlockFaded):
         interleaved = "; it takes each frame to fade as a whole, and so leaves out what interleaving gains"
@@ -42,6 +44,7 @@ def why_worst_case(curve: BerCurve, is_coded: bool) -> str | None:
 
 
 def is_exact(modulation: Modulation, payload: Payload, conditions: Conditions) -> bool:
+    """Whether the closed form is exact for this modulation and payload, in these conditions."""
     interferers = conditions.interferers
     gaussian = all(each.kind in {"noise", "wifi"} for each in interferers) and not (
         interferers and modulation.differential

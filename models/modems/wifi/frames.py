@@ -34,7 +34,7 @@ _QUARTERS = np.array([1, 1j, -1, -1j], np.complex64)
 
 
 def scramble(rows: Bits, before: Bits) -> Bits:
-    """y[n] = x[n] xor y[n-4] xor y[n-7], where `before` ends with the previous outputs."""
+    """Scramble: y[n] = x[n] xor y[n-4] xor y[n-7], where `before` ends with the previous outputs."""
     out = np.hstack([np.tile(before[-7:], (len(rows), 1)), np.zeros_like(rows)])
     out[:, 7:14] = descramble(out[:, 7:14], before)
     out = out[:, 7:] ^ rows
@@ -49,12 +49,13 @@ def scramble(rows: Bits, before: Bits) -> Bits:
 
 
 def descramble(rows: Bits, before: Bits) -> Bits:
+    """Descramble: x[n] = y[n] xor y[n-4] xor y[n-7], where `before` ends with the previous inputs."""
     history = np.hstack([np.tile(before[-7:], (len(rows), 1)), rows])
     return rows ^ history[:, 3:-4] ^ history[:, :-7]
 
 
 def header_crc(bits: Bits) -> Bits:
-    """x^16 + x^12 + x^5 + 1, preset to ones and complemented, highest power first."""
+    """The header's CRC: x^16 + x^12 + x^5 + 1, preset to ones and complemented, highest power first."""
     register = 0xFFFF
     for bit in bits.tolist():
         register = (register << 1 ^ (0x1021 if register >> 15 ^ bit else 0)) & 0xFFFF
@@ -62,7 +63,7 @@ def header_crc(bits: Bits) -> Bits:
 
 
 def header(bit_rate_bps: float, octets: int, service: int = 0) -> Bits:
-    """SIGNAL, SERVICE, LENGTH in microseconds, and their CRC."""
+    """The PLCP header: SIGNAL, SERVICE, LENGTH in microseconds, and their CRC."""
     signal = round(bit_rate_bps / 1e5)
     length_us = -(-80 * octets // signal)
     if signal == 110:
@@ -80,6 +81,7 @@ def read_header(bits: Bits) -> tuple[float, int, int] | None:
 
 
 def is_receivable(bit_rate_bps: float, octets: int) -> bool:
+    """Whether a header names a rate and a length that 802.11b has."""
     return bit_rate_bps in BITS_PER_SYMBOL and 0 < octets <= MOST_OCTETS
 
 
@@ -90,7 +92,7 @@ def synchronisation(short: bool) -> Bits:
 
 
 def phase_steps(air_bits: Bits, bits_per_symbol: int) -> Complexes:
-    """Of DBPSK or DQPSK."""
+    """The phase steps of DBPSK or DQPSK."""
     return _QUARTERS[2 * air_bits if bits_per_symbol == 1 else _QUARTER_TURNS[2 * air_bits[::2] + air_bits[1::2]]]
 
 
@@ -115,7 +117,7 @@ def cck_shapes(bits_per_symbol: int) -> Complexes:
 
 @dataclass(frozen=True)
 class BarkerFrame(Frame):
-    """1 or 2 Mb/s. Its symbols are then spread by the Barker code."""
+    """A frame at 1 or 2 Mb/s. Its symbols are then spread by the Barker code."""
 
     bit_rate_bps: float = 1e6
     checksum: bool = False
@@ -150,7 +152,7 @@ class BarkerFrame(Frame):
         return descramble(air_bits, self._opening_bits)[:, : self.payload.size]
 
     def header_errors(self, symbols: Complexes) -> int:
-        """For the long preamble."""
+        """How many of these frames, with the long preamble, have a header that fails its CRC."""
         opening = symbols[:, : len(self._opening_symbols)]
         heard = descramble(stepped_bits(opening[:, 1:] * opening[:, :-1].conj(), 1), np.zeros(7, np.uint8))
         return sum(read_header(row[-HEADER_BITS:]) is None for row in heard)
@@ -158,7 +160,7 @@ class BarkerFrame(Frame):
 
 @dataclass(frozen=True)
 class CckFrame(BarkerFrame):
-    """5.5 or 11 Mb/s. Its symbols are chips, and filler chips round it up to a whole microsecond."""
+    """A frame at 5.5 or 11 Mb/s. Its symbols are chips, and filler chips round it up to a whole microsecond."""
 
     @property
     def bits_per_symbol(self) -> int:
@@ -201,6 +203,7 @@ def word_bits(bits_per_symbol: int, phases: Integers, shapes: Integers) -> Bits:
 
 
 def wifi_frame(bit_rate_bps: float, payload: Payload, checksum: bool = False) -> BarkerFrame:
+    """The frame that carries this payload at one of 802.11b's rates."""
     width = BITS_PER_SYMBOL[bit_rate_bps]
     kind, name = (CckFrame, "qpsk") if width > 2 else (BarkerFrame, "dbpsk" if width == 1 else "dqpsk")
     return kind(MODULATIONS[name], payload, 0, bit_rate_bps=bit_rate_bps, checksum=checksum)

@@ -67,6 +67,7 @@ class Cck(Wifi):
 
 
 def build_802_11b(settings: Settings) -> Modem:
+    """The 802.11b modem at the plan's bit rate."""
     modem, carrier, payload = settings[ModemKeys], settings[CarrierKeys], standard_payload(settings, NAME)
     width = BITS_PER_SYMBOL.get(modem.bit_rate_bps)
     if width is None:

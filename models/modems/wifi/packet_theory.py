@@ -25,8 +25,10 @@ def fills_band(interferer: Interferer, band_hz: float) -> bool:
 
 @dataclass(frozen=True)
 class PacketDetector(Detector):
-    """A bit is wrong if the channel is poor when it is sent. But if the channel is poor at the frame's start, the frame
-    is lost, and half of its bits are wrong however it goes on. So each draw is of the start, and of one later time.
+    """The BER in fading of frames that stand alone.
+
+    A bit is wrong if the channel is poor when it is sent. But if the channel is poor at the frame's start, the frame is
+    lost, and half of its bits are wrong however it goes on. So each draw is of the start, and of one later time.
     """
 
     duration_s: float
@@ -39,10 +41,7 @@ class PacketDetector(Detector):
 
     @abstractmethod
     def outcomes(self, first: Complexes, now: Complexes) -> tuple[Reals, Reals]:
-        """By draw and level of `GRID_DB`: the BER, and the chance of losing a frame that starts now.
-
-        A draw is a row of the paths' gains. The receiver's timing is set by the `first` of them.
-        """
+        """The BER, and the chance of losing a frame that starts now, by draw and level of `GRID_DB`."""
 
     def computed(self, snr: Reals) -> Reals:
         unshadowed = replace(self, fading=replace(self.fading, shadowing_db=0.0))

@@ -25,6 +25,7 @@ class PsduKeys(Table):
 
 
 def low_bit_first(value: int, width: int) -> Bits:
+    """The lowest `width` bits of a number, in the order in which 802.11 sends them."""
     return (value >> np.arange(width) & 1).astype(np.uint8)
 
 
@@ -43,6 +44,7 @@ def with_checksums(rows: Bits) -> Bits:
 
 
 def checksum_holds(psdu: Bits) -> bool:
+    """Whether a PSDU ends in its own CRC-32."""
     return len(psdu) > CHECKSUM_BITS and np.array_equal(_checksum(psdu[:-CHECKSUM_BITS]), psdu[-CHECKSUM_BITS:])
 
 

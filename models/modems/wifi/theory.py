@@ -22,7 +22,9 @@ _STEPS_PER_CHIP, _PULSE_CHIPS = 8, 8
 
 @dataclass(frozen=True)
 class Descrambled(Differential):
-    """Each bit out of a self-synchronising descrambler is the sum of three bits in, which share a fade.
+    """The BER of DBPSK or DQPSK behind the descrambler.
+
+    Each bit out of a self-synchronising descrambler is the sum of three bits in, which share a fade.
 
     It is wrong if one or all of them are: with the chance 3p - 6p^2 + 4p^3.
     """
@@ -55,7 +57,7 @@ class CckCurve:
 
 
 def _wrong_bits(width: int, sent: Integers, turn: Integers, taken: Integers) -> Reals:
-    """For each word that is taken for another: the chance that each bit from its start on is then wrong."""
+    """The chance that each bit is wrong, from the start of a word that is taken for another."""
     wrong = np.zeros((len(sent), width + 9))
     # A quarter turn flips either bit of this word's first dibit, and either of the next word's.
     for here, after in ((1, 1), (1, 2), (2, 1), (2, 2)):
@@ -67,6 +69,7 @@ def _wrong_bits(width: int, sent: Integers, turn: Integers, taken: Integers) -> 
 
 
 def cck_union_bound(width: int, snr: Reals) -> Reals:
+    """An upper bound on CCK's BER: each other word's chance of winning, Q(d sqrt(snr / 2)), times the bits it costs."""
     shapes = cck_shapes(width)
     sent, turn, taken = np.indices((len(shapes), 4, len(shapes))).reshape(3, -1)
     distances = np.sum(np.abs(shapes[sent] - 1j ** turn[:, None] * shapes[taken]) ** 2, axis=1) / CCK_CHIPS
@@ -129,7 +132,8 @@ class Tracked(PacketDetector):
 
 
 def _despread_sinr(chips: Complexes, lags: Integers, noise: Reals) -> Reals:
-    """Of a Barker symbol, from rows of the channel's response at these chips, and each noise power in a chip."""
+    """The SINR of a Barker symbol, from rows of the channel's response at these chips, and each noise power in a chip.
+    """
     size = len(BARKER_11)
     symbols = np.arange(-(lags[-1] // size) - 1, lags[-1] // size + 2)
     likeness = np.pad(np.correlate(BARKER_11, BARKER_11, "full") / size, 1)
@@ -138,7 +142,9 @@ def _despread_sinr(chips: Complexes, lags: Integers, noise: Reals) -> Reals:
 
 
 def _equalised_sinr(chips: Complexes, noise: Reals, equalises: bool) -> Reals:
-    """Of a chip: 1 / (1 - h* (R + noise)^-1 h) - 1, for the least-mean-square equaliser (Proakis, section 9.4)."""
+    """The SINR of a chip: 1 / (1 - h* (R + noise)^-1 h) - 1, for the least-mean-square equaliser (Proakis, section
+    9.4).
+    """
     middle = chips.shape[1] // 2
     taps = np.arange(-EQUALISER_REACH, EQUALISER_REACH + 1) if equalises and middle else np.zeros(1, int)
     spectrum = np.abs(np.fft.fft(chips, 2 * chips.shape[1])) ** 2
