@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-MOST_GROWTH = 11
+MAX_GROWTH = 11
 STEP_M, WAY_POINTS = 40, 20
 
 
@@ -74,7 +74,7 @@ def main():
                 f"({growths[-1]:.1f} times) and {megabytes:.0f} MB",
                 flush=True,
             )
-    return int(max(growths) > MOST_GROWTH)
+    return int(max(growths) > MAX_GROWTH)
 
 
 if __name__ == "__main__":

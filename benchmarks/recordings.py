@@ -16,12 +16,12 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-from field_data import MOST_GROWTH, measure
+from field_data import MAX_GROWTH, measure
 from scipy import io, signal
 from scipy.io import wavfile
 
 FRAMES, RATE_HZ = 1000, 64_000
-MOST_MEMORY_GROWTH, SLOWEST_REFUSAL_S, BOMB_MIB = 1.1, 5, 512
+MAX_MEMORY_GROWTH, SLOWEST_REFUSAL_S, BOMB_MIB = 1.1, 5, 512
 PLAN = 'link.frequency = "220 MHz"\nlink.ebn0 = 6\nmodem.modulation = "qpsk"\nmodem.bit_rate = "32 kbps"\n'
 RATE = ["--sample-rate", f"{RATE_HZ} Hz"]
 RECORDINGS = {
@@ -85,7 +85,7 @@ def main():
             for kind, arguments in RECORDINGS.items():
                 costs[kind].append(receive(folder, arguments, int(kind == "noise")))
         for kind, ((short_s, short_mb), (long_s, long_mb)) in costs.items():
-            failed |= long_s > MOST_GROWTH * short_s or long_mb > MOST_MEMORY_GROWTH * short_mb
+            failed |= long_s > MAX_GROWTH * short_s or long_mb > MAX_MEMORY_GROWTH * short_mb
             print(
                 f"{kind}: {short_s:.1f} s and {short_mb:.0f} MB; ten times as long, {long_s:.1f} s and {long_mb:.0f} MB"
             )

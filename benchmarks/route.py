@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 SITES, STEP_M = 200, 20
-MOST_SECONDS, MOST_MEGABYTES = 20, 1000
+MAX_SECONDS, MAX_MEGABYTES = 20, 1000
 CASES = {
     "summary": [],
     "every point as JSON": ["--json"],
@@ -57,7 +57,7 @@ def main():
                 print(f"{points:,} points, {SITES} sites, {case}: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
     growth = found[400_000, "summary"][0] / found[100_000, "summary"][0]
     print(f"Four times the track takes {growth:.1f} times as long.")
-    within = all(found[100_000, case][0] < MOST_SECONDS and found[100_000, case][1] < MOST_MEGABYTES for case in CASES)
+    within = all(found[100_000, case][0] < MAX_SECONDS and found[100_000, case][1] < MAX_MEGABYTES for case in CASES)
     return 0 if within and growth < 5 else 1
 
 

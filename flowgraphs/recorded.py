@@ -73,8 +73,8 @@ def receive_continuous(
     counter = BitCounter(modem, conditions.fading, sent, receiver.meter)
 
     def count(decided: Iterable[Bits]) -> None:
-        for views in decided:
-            counter.bert.add(views)
+        for ambiguities in decided:
+            counter.bert.add(ambiguities)
             receiver.forget_before(counter.bert.judged - min(counter.bert.out_of_sync, _LONGEST_METERED_GAP))
 
     run_chain(Source(chunks, np.complex64), *front_end, spectrum, Sink(lambda chunk: count(receiver.add(chunk))))

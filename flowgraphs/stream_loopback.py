@@ -1,4 +1,4 @@
-"""The link that trials run on, for a modem that gives bare bits. The tester lines them up with those sent."""
+"""The link that trials run on, for a modem that gives unframed bits. The BERT lines them up with those sent."""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ class StreamLoopback(Loopback):
 
     @property
     def trial_samples(self) -> int:
-        return self._quiet_samples + self.modem.most_samples(self._bits)
+        return self._quiet_samples + self.modem.max_samples(self._bits)
 
     def run(self, seeds: Sequence[int], probe: bool = False) -> Batch:
         batches = []
@@ -84,7 +84,7 @@ class StreamLoopback(Loopback):
     def _count(self, samples: Complexes, seed: int, probe: bool) -> Batch:
         modem: Modem = self.modem
         heard = transceiver_for(modem).receive_bits(samples, self.design or self.channel.fading, self.folder)
-        stretches = trial_stretches(modem, modem.payload.state_from(seed), self._bits, heard.views)
+        stretches = trial_stretches(modem, modem.payload.state_from(seed), self._bits, heard.ambiguities)
         scored = slice(modem.settle_bits, modem.settle_bits + self.burst.frames * modem.payload.size)
         tallies: list[Tally] = [trial_tally(stretches, scored, modem.payload.size, heard.meter)]
         if not probe:

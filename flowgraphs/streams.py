@@ -206,8 +206,8 @@ def _keep_freed_memory() -> None:
     By default glibc hands large arrays back to the kernel, and every trial then pays to fault them in again.
     """
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
-        mallopt(most_arenas, 1)  # Each flowgraph has new threads, whose own arenas would start empty.
+        trim_threshold, mmap_threshold, max_arenas = -1, -3, -8
+        mallopt(max_arenas, 1)  # Each flowgraph has new threads, whose own arenas would start empty.
         mallopt(trim_threshold, 64 << 20)
         mallopt(mmap_threshold, 8 << 20)
 

@@ -23,7 +23,7 @@ from .studies.find.records import Limits
 Location: TypeAlias = str | PathLike[str]
 Plannable: TypeAlias = Plan | Location | Mapping[str, Any]
 
-_MOST_JOBS = 1024
+_MAX_JOBS = 1024
 
 
 def load_plan(source: Location | Mapping[str, Any], overrides: Overrides = ()) -> Plan:
@@ -99,8 +99,8 @@ def run(
         with with_functions(plan, transmitter=transmitter, receiver=receiver) as plan:
             return run(plan, folder, jobs=jobs, replace=replace, allow_commands=allow_commands)
     plan = as_plan(plan)
-    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= _MOST_JOBS):
-        raise InputError(f"jobs: must be a whole number from 1 to {_MOST_JOBS}, not {jobs!r}")
+    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= _MAX_JOBS):
+        raise InputError(f"jobs: must be a whole number from 1 to {_MAX_JOBS}, not {jobs!r}")
     if folder is None:
         if any(point.config.radio.capture != "none" for point in plan.points):
             raise InputError(f"{plan.source}: radio.capture: the captures would be lost; give run() a folder")

@@ -13,10 +13,10 @@ from .plan.keys import Flat, nest
 from .plan.plan import Plan
 from .plan.point import Point, build_point
 from .plan.reading import each_combination, input_digests, read_plan
-from .plan.sweep import MOST_POINTS
+from .plan.sweep import MAX_POINTS
 from .results.route_records import Coverage
 
-_MOST_ROUTES = 16
+_MAX_ROUTES = 16
 
 
 def load_plan(
@@ -61,7 +61,7 @@ def _points(values: Flat, sweep: Flat, folder: Path, recorded: bool) -> list[Poi
         values,
         sweep,
         folder,
-        MOST_POINTS,
+        MAX_POINTS,
         lambda draft, settings, label: build_point(draft.config, folder, settings, label, recorded),
     )
 
@@ -72,6 +72,6 @@ def _routes(values: Flat, sweep: Flat, folder: Path) -> tuple[Sequence[Point], C
 
     if "link.distance" in sweep:
         raise InputError("sweep.link.distance: on a route, each point has its own distance; remove it")
-    routes = each_combination(values, sweep, folder, _MOST_ROUTES, build_route)
+    routes = each_combination(values, sweep, folder, _MAX_ROUTES, build_route)
     first, *others = map(summarise_route, routes)
     return RoutePoints(routes), replace(first, others=others)

@@ -20,7 +20,7 @@ from .results.exports import to_csv, to_junit
 from .results.records import Results, to_json
 from .results.run_folder import default_folder, open_run_folder
 
-_MOST_SNAPSHOTS = 6
+_MAX_SNAPSHOTS = 6
 _SELF_TEST = ("link.ebn0=4 dB", "stop.bits=300000", "channel.clock_offset=20 ppm")
 _SELF_TEST_CASES = (
     ("modem.modulation=qpsk", "channel.fading=rayleigh", "channel.speed=200 mph"),
@@ -31,7 +31,7 @@ _SELF_TEST_CASES = (
 
 def probed_points(count: int) -> set[int]:
     """Which points of a sweep keep a constellation and a spectrum."""
-    return set(np.linspace(0, count - 1, min(count, _MOST_SNAPSHOTS)).round().astype(int).tolist())
+    return set(np.linspace(0, count - 1, min(count, _MAX_SNAPSHOTS)).round().astype(int).tolist())
 
 
 def run(plan: Plan, options: Options) -> tuple[Results, Path]:

@@ -13,9 +13,27 @@ from support.twins import serve
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+LONG_TIMEOUT_S = 4 * 3600
+QUICK = re.compile(
+    r"tests/(models|hardware|flowgraphs/(dsp|counting|channel)|harness/(plan|inputs))/"
+    r"|test_(project|docstrings|every_modem|judging|bit_energy|stream_commands|blocks|safety|drivers|shared_suite)\.py"
+    r"|test_(channels|handover|reuse|validate)\.py|frames_alone"
+)
+
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the long statistical checks")
+    parser.addoption("--quick", action="store_true", help="run only the quick tests, which touch every layer")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--long"):
+        for item in items:
+            item.add_marker(pytest.mark.timeout(LONG_TIMEOUT_S))
+    if config.getoption("--quick"):
+        quick = {item for item in items if QUICK.search(item.nodeid)}
+        config.hook.pytest_deselected(items=[item for item in items if item not in quick])
+        items[:] = [item for item in items if item in quick]
 
 
 def pytest_configure(config):

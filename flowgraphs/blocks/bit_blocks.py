@@ -1,4 +1,4 @@
-"""Blocks for bare bits: a receiver of a signal with no frames, and the tester's view of a running stream."""
+"""Blocks for unframed bits: a receiver of a signal with no frames, and the BERT's view of a running stream."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -32,11 +32,11 @@ class BlindReceiver(Stage):
         self._receiver.design = design
 
     def process(self, chunk: Complexes) -> Iterator[Bits]:
-        self._receiver.forget_before(self._receiver.symbols.end * self._receiver.views.width)
-        return (views[0] for views in self._receiver.add(chunk))
+        self._receiver.forget_before(self._receiver.symbols.end * self._receiver.ambiguities.width)
+        return (ambiguities[0] for ambiguities in self._receiver.add(chunk))
 
     def finish(self) -> Iterator[Bits]:
-        return (views[0] for views in self._receiver.finish())
+        return (ambiguities[0] for ambiguities in self._receiver.finish())
 
 
 class LiveCounter(BitCounter):
@@ -58,5 +58,5 @@ class LiveCounter(BitCounter):
         modem = self._modem
         self.flush()
         burst = modem.recording_burst(max(self.groups.frames, 1))
-        closing_bits = (burst.tail + modem.reach) * modem.payload.size / modem.frame_symbols
+        closing_bits = (burst.tail + modem.half_length) * modem.payload.size / modem.frame_symbols
         self.finish(may_end_in_silence=modem.continuous and self.bert.out_of_sync <= closing_bits)

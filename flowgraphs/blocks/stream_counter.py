@@ -57,7 +57,7 @@ class StreamCounter(Stage):
         self._totals = deque([(0, 0)])
         """Frames and errors so far, at each step within the window."""
         self._from_first_frame = from_first_frame
-        self.tester: LiveCounter | None = None
+        self.bert: LiveCounter | None = None
         """For bits that no `frame` tag lines up."""
         self.ended = False
         self.on_stop.append(self._end)
@@ -70,12 +70,12 @@ class StreamCounter(Stage):
             if self._takes_bits:
                 self._counter = RecordingCounter(self._modem, _bits_alone, self._fading, self._modem.sample_rate_hz)
                 if isinstance(self._modem.payload.pattern, Prbs) and not self.get_tags_in_window(0, 0, 1, FRAME_TAG):
-                    self.tester = LiveCounter(self._modem, self._fading, self._frames_sent)
+                    self.bert = LiveCounter(self._modem, self._fading, self._frames_sent)
         if self._takes_bits and chunk.max() > 1:
             raise InputError("its input must be bits, one a byte")
-        if self.tester:
-            self.tester.add(chunk)
-            self.counts = self.tester.so_far(self._from_first_frame and not self._frames_sent)
+        if self.bert:
+            self.bert.add(chunk)
+            self.counts = self.bert.so_far(self._from_first_frame and not self._frames_sent)
             yield self._running_ber()
             return
         for report in self._framed(chunk) if self._takes_bits else self._reader.read(chunk):
@@ -93,10 +93,10 @@ class StreamCounter(Stage):
 
     def _end(self) -> None:
         """Close the count. Bits show no time, so those that were sent and have not come by now are lost."""
-        if self.tester and not self.ended:
-            self.tester.end()
-            self.counts = self.tester.groups
-        elif self._takes_bits and not self.tester:
+        if self.bert and not self.ended:
+            self.bert.end()
+            self.counts = self.bert.groups
+        elif self._takes_bits and not self.bert:
             self._counter.capture_ended()
             self.counts = self._with_overdue(max(self._frames_sent, self.counts.frames))
         self.ended = True

@@ -11,11 +11,11 @@ from ...models.physics import from_db
 from ...models.propagation.fading import Fading
 from ...models.propagation.interference import Interferer
 from ..dsp.mixing import mixed
+from .biasing import BiasingDensity
 from .fading_gain import FadingGain
 from .gaussian import add_noise
 from .interference import InterfererDraw
-from .paths import REACH, Delay, Spline, add_path
-from .steering import Steering
+from .paths import HALF_LENGTH, Delay, Spline, add_path
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ChannelSettings:
     """The output power that interferers' ratios are taken against."""
     signal_band: float = 1.0
     """The share of the sample rate that the input occupies. Delays are quicker if it is known to be small."""
-    steering: Steering | None = None
+    biasing: BiasingDensity | None = None
     """If set, shadowing and fades are drawn where it says, and each draw has a `draw_weight`."""
     drawn: "dict[tuple[int, int], ChannelDraw] | None" = field(default=None, compare=False)
     """If set, each draw is kept here by its seed and antenna."""
@@ -54,7 +54,7 @@ class ChannelDraw:
         self.channel = channel
         self.deviations = common.standard_normal()
         self.delay = channel.arrival_spread * common.random()
-        if choice := channel.steering and channel.steering.choose(seed, self.delay / (1 + channel.clock_offset)):
+        if choice := channel.biasing and channel.biasing.choose(seed, self.delay / (1 + channel.clock_offset)):
             self.deviations = choice.deviations
         self.amplitude = math.sqrt(from_db(channel.gain_db + fading.shadowing_db * self.deviations))
         self.phase = 2 * math.pi * random.random() * (channel.arrival_spread > 0)
@@ -64,8 +64,8 @@ class ChannelDraw:
             for tap, key in zip(fading.taps, keys, strict=True)
             if tap.scattered_power
         ]
-        if channel.steering and choice:
-            self.gains = channel.steering.faded(self.gains, choice, np.random.default_rng([seed, antenna, 0, 1]))
+        if channel.biasing and choice:
+            self.gains = channel.biasing.faded(self.gains, choice, np.random.default_rng([seed, antenna, 0, 1]))
         if channel.drawn is not None:
             channel.drawn[seed, antenna] = self
         self._interferers = [
@@ -86,13 +86,13 @@ class ChannelDraw:
     def earliest_input(self, output: int) -> int:
         """The first input sample that output from `output` onward depends on."""
         longest = self.delay + self.channel.fading.longest_delay_s * self.channel.sample_rate_hz
-        return math.floor(output * (1 + self.channel.clock_offset) - longest) - REACH - 2
+        return math.floor(output * (1 + self.channel.clock_offset) - longest) - HALF_LENGTH - 2
 
     def inputs_needed(self, outputs: int) -> int:
-        return math.ceil(outputs * (1 + self.channel.clock_offset) - self.delay) + REACH + 2
+        return math.ceil(outputs * (1 + self.channel.clock_offset) - self.delay) + HALF_LENGTH + 2
 
     def outputs_possible(self, inputs: int) -> int:
-        return math.floor((inputs - REACH - 3 + self.delay) / (1 + self.channel.clock_offset))
+        return math.floor((inputs - HALF_LENGTH - 3 + self.delay) / (1 + self.channel.clock_offset))
 
     def render(self, samples: Complexes, origin: int, start: int, end: int) -> Complexes:
         """Compute output samples `start` to `end`. `samples` is the input from `origin` on; the rest is silence."""
@@ -112,8 +112,8 @@ class ChannelDraw:
 
 
 def draw_weight(channel: ChannelSettings, seed: int) -> float:
-    """How much likelier this seed's draw, once it has been made, is in the true channel than under its steering."""
-    assert channel.steering and channel.drawn is not None
-    draws = [channel.drawn[seed, antenna] for antenna in range(channel.steering.antennas)]
+    """The likelihood ratio of this seed's draw, once it has been made: its true density over its biasing density."""
+    assert channel.biasing and channel.drawn is not None
+    draws = [channel.drawn[seed, antenna] for antenna in range(channel.biasing.antennas)]
     delay = draws[0].delay / (1 + channel.clock_offset)
-    return channel.steering.weight(draws[0].deviations, delay, [draw.gains for draw in draws])
+    return channel.biasing.weight(draws[0].deviations, delay, [draw.gains for draw in draws])

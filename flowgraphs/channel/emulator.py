@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Complexes
 from ..streams import Backlog, Stage, sample_type
 from .draw import ChannelDraw, ChannelSettings
-from .paths import REACH
+from .paths import HALF_LENGTH
 
 _SHORT_DRAW = 1 << 17
 """In samples. Such a draw is rendered in one piece, which spares a fixed cost."""
@@ -55,4 +55,4 @@ class Emulator(Stage):
 
     def finish(self) -> Iterator[Complexes]:
         # Zeros push the last samples through the interpolator.
-        return self.process(np.zeros(REACH + 3, np.complex64))
+        return self.process(np.zeros(HALF_LENGTH + 3, np.complex64))

@@ -12,11 +12,11 @@ from ..dsp.simd import COMPLEX_LANES, PLACES, complex_product, first_items, load
 
 f32 = np.float32
 
-REACH = 16
+HALF_LENGTH = 16
 """The most samples used on each side."""
 
 _WIDEST_BAND = {4: 0.38, 8: 0.68}
-"""The share of the sample rate within which fewer also keep the error under -60 dB. `REACH` does within 0.84."""
+"""The share of the sample rate within which fewer also keep the error under -60 dB. `HALF_LENGTH` does within 0.84."""
 
 _PHASES = 256
 _GREATEST_DRIFT, _LONGEST_BLOCK = 2e-3, 1024
@@ -47,9 +47,9 @@ class Spline(NamedTuple):
 
 
 @cache
-def _table(reach: int) -> Reals:
-    offsets = np.arange(1 - reach, reach + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
-    window = np.i0(7 * np.sqrt(1 - (offsets / reach) ** 2)) / np.i0(7)
+def _table(half_length: int) -> Reals:
+    offsets = np.arange(1 - half_length, half_length + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
+    window = np.i0(7 * np.sqrt(1 - (offsets / half_length) ** 2)) / np.i0(7)
     return np.round(np.sinc(offsets) * window, 12).astype(f32)
 
 
@@ -57,8 +57,8 @@ def add_path(out: Complexes, start: int, samples: Complexes, origin: int, delay:
     """Add to `out`, which begins at output `start`. `samples` begins at input `origin`, and the rest is silence."""
     late, drift, band = delay
     block = int(min(max(_GREATEST_DRIFT / abs(drift), 1), _LONGEST_BLOCK)) if drift else _LONGEST_BLOCK
-    reach = next((reach for reach, widest in _WIDEST_BAND.items() if band <= widest), REACH)
-    table = _table(1 if drift == 0 and late == int(late) else reach)
+    half_length = next((half_length for half_length, widest in _WIDEST_BAND.items() if band <= widest), HALF_LENGTH)
+    table = _table(1 if drift == 0 and late == int(late) else half_length)
     _add_path(out, start, samples, origin, float(late), float(drift), block, table, *gain)
 
 

@@ -21,7 +21,7 @@ _SEED_PROOF, _SEED_DROP = 40, 30
 """A seed is kept once the bits after it have gained this much, and is followed until they have lost that much."""
 _RIVAL_SEEDS, _RIVAL_BITS = 128, 1024
 """A seed with a wrong bit predicts well for hundreds of bits, so it is held against its neighbours over this many."""
-_FEWEST_OF_EACH = 12
+_MIN_OF_EACH = 12
 """Zeros and ones. Constant bits follow the sparse parts of a long pattern closely, and must not lock."""
 _SHORTEST_INVERSION = 512
 """Bits that are inverted for less than this are a burst of errors, and not two slips."""
@@ -35,7 +35,7 @@ _MAX_PACKETS_SKIPPED, _MAX_PACKET_GAP = 512, 4096
 
 
 class Alignment(NamedTuple):
-    view: int
+    ambiguity: int
     """Which reading of the receiver's symbols, where their phase is ambiguous."""
     inverted: bool
     state: int
@@ -48,33 +48,33 @@ class Segment(NamedTuple):
     alignment: Alignment
 
 
-def mismatches(pattern: Prbs, views: Bits, alignment: Alignment) -> Bits:
-    """Mark each wrong bit with a 1. `views` has a row of bits for each reading."""
-    wrong = pattern.bits(alignment.state, views.shape[1])
-    wrong ^= views[alignment.view]
+def mismatches(pattern: Prbs, ambiguities: Bits, alignment: Alignment) -> Bits:
+    """Mark each wrong bit with a 1. `ambiguities` has a row of bits for each reading."""
+    wrong = pattern.bits(alignment.state, ambiguities.shape[1])
+    wrong ^= ambiguities[alignment.ambiguity]
     return wrong ^ np.uint8(1) if alignment.inverted else wrong
 
 
 def segments(
-    pattern: Prbs, views: Bits, held: Alignment | None = None, in_sync: bool = False, packet_bits: int = 0
+    pattern: Prbs, ambiguities: Bits, held: Alignment | None = None, in_sync: bool = False, packet_bits: int = 0
 ) -> list[Segment]:
     """The stretches that are in sync, in order. `held` is the alignment that came before, and `in_sync` if it holds.
 
     The receiver may drop whole packets of `packet_bits`.
     """
     known = [held] if held else []
-    found = _cheapest(pattern, views, known, in_sync)
-    edges = [0, *(edge for segment in found for edge in segment[:2]), views.shape[1]]
+    found = _cheapest(pattern, ambiguities, known, in_sync)
+    edges = [0, *(edge for segment in found for edge in segment[:2]), ambiguities.shape[1]]
     seeded = {
-        Alignment(view, inverted, state): None
+        Alignment(ambiguity, inverted, state): None
         for start, end in zip(edges[::2], edges[1::2], strict=True)
         if start < end
-        for view, bits in enumerate(views)
+        for ambiguity, bits in enumerate(ambiguities)
         for inverted in (False, True)
         for state in _seeds(bits[:end] ^ np.uint8(inverted ^ pattern.inverted), start, pattern.degree, pattern.tap)[1:]
     }
     if new := [alignment for alignment in seeded if alignment != held]:
-        found = _cheapest(pattern, views, known + new, in_sync)
+        found = _cheapest(pattern, ambiguities, known + new, in_sync)
     kept: list[Segment] = []
     for segment, following in zip(found, [*found[1:], None], strict=False):
         before, own = kept[-1].alignment if kept else held, segment.alignment
@@ -87,16 +87,16 @@ def segments(
         kept.insert(0, Segment(0, 0, held))
     filled: list[Segment] = []
     for following in [*kept, None] if kept else []:
-        filled += _with_packets_between(pattern, views, filled.pop() if filled else None, following, packet_bits)
+        filled += _with_packets_between(pattern, ambiguities, filled.pop() if filled else None, following, packet_bits)
     return [segment for segment in filled if segment.start < segment.end]
 
 
 def _with_packets_between(
-    pattern: Prbs, views: Bits, before: Segment | None, after: Segment | None, size: int
+    pattern: Prbs, ambiguities: Bits, before: Segment | None, after: Segment | None, size: int
 ) -> list[Segment]:
     """Two segments, with any lone packets that lie between them. Either is None at an end of the stream."""
     neighbours = [each for each in (before, after) if each]
-    start, end = before.end if before else 0, after.start if after else views.shape[1]
+    start, end = before.end if before else 0, after.start if after else ambiguities.shape[1]
     anchor, skips = neighbours[0].alignment, range(_MAX_PACKETS_SKIPPED // 4)
     sync_change = _SYNC_CHANGE_AT_AN_END
     if before and after:
@@ -113,7 +113,7 @@ def _with_packets_between(
     start = max(start - _PACKET_MARGIN, before.start) if before else start
     end = min(end + _PACKET_MARGIN, after.end) if after else end
     expected = pattern.bits(pattern.advance(anchor.state, start + skips[0] * size), end - start + len(skips) * size)
-    wrong = sliding_window_view(expected, end - start)[::size][: len(skips)] ^ views[anchor.view, start:end]
+    wrong = sliding_window_view(expected, end - start)[::size][: len(skips)] ^ ambiguities[anchor.ambiguity, start:end]
     found = [
         Segment(start + first, start + last, anchor._replace(state=pattern.advance(anchor.state, skips[row] * size)))
         for first, last, row in _viterbi(wrong ^ np.uint8(anchor.inverted), bool(before), sync_change)[:0:-1]
@@ -131,12 +131,12 @@ def _with_packets_between(
     return found
 
 
-def _cheapest(pattern: Prbs, views: Bits, alignments: list[Alignment], in_sync: bool) -> list[Segment]:
-    if not alignments or not views.shape[1]:
+def _cheapest(pattern: Prbs, ambiguities: Bits, alignments: list[Alignment], in_sync: bool) -> list[Segment]:
+    if not alignments or not ambiguities.shape[1]:
         return []
-    wrong = np.array([mismatches(pattern, views, alignment) for alignment in alignments])
+    wrong = np.array([mismatches(pattern, ambiguities, alignment) for alignment in alignments])
     if in_sync and len(wrong) == 1 and _holds(wrong[0]):
-        return [Segment(0, views.shape[1], alignments[0])]
+        return [Segment(0, ambiguities.shape[1], alignments[0])]
     return [Segment(start, end, alignments[row]) for start, end, row in _viterbi(wrong, in_sync, _SYNC_CHANGE)[:0:-1]]
 
 
@@ -190,7 +190,7 @@ def _follow(bits: Bits, start: int, stop: int, degree: int, tap: int, state: int
         state = (state << 1 | bit) & ((1 << degree) - 1)
         miss = bit ^ int(bits[n])
         gain, errors, ones = gain + 1 - _WRONG * miss, errors + miss, ones + int(bits[n])
-        if gain > best and min(ones, n + 1 - start - ones) >= _FEWEST_OF_EACH + 2 * errors:
+        if gain > best and min(ones, n + 1 - start - ones) >= _MIN_OF_EACH + 2 * errors:
             best, end = gain, n + 1
         elif gain < best - _SEED_DROP:
             break

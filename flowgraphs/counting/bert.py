@@ -1,4 +1,4 @@
-"""A bit error rate tester, for a stream of any length and for a trial whose bits are known.
+"""A bit error rate tester (BERT), for a stream of any length and for a trial whose bits are known.
 
 Each marks every bit that was due. Across a slip, the bits lost are the most of those that came out of sync, those that
 the pattern moved on by, and those that it went back by. So no receiver gains by dropping, adding or repeating bits.
@@ -49,14 +49,16 @@ def _lost(count: int) -> Stretch:
 
 def pattern_of(modem: Modem) -> Prbs:
     if not isinstance(modem.payload.pattern, Prbs):
-        raise InputError("frame.pattern: bare bits are scored against a PRBS; drop frame.message or frame.payload_bits")
+        raise InputError(
+            "frame.pattern: unframed bits are scored against a PRBS; drop frame.message or frame.payload_bits"
+        )
     return modem.payload.pattern
 
 
-def _compared(pattern: Prbs, views: Bits, segment: Segment, acquired: Alignment, origin: int = 0) -> Stretch:
+def _compared(pattern: Prbs, ambiguities: Bits, segment: Segment, acquired: Alignment, origin: int = 0) -> Stretch:
     """A segment against its own place in the pattern, in the polarity and rotation that were `acquired`."""
     start, end, alignment = segment
-    bits = views[acquired.view, start:end]
+    bits = ambiguities[acquired.ambiguity, start:end]
     wrong = mismatches(pattern, bits[None], Alignment(0, acquired.inverted, pattern.advance(alignment.state, start)))
     return Stretch(wrong | np.uint8(INVERTED * acquired.inverted), origin + start, bits)
 
@@ -87,15 +89,15 @@ class Bert:
         self.jumps = 0
         """Slips too long to measure, across which an unknown number of bits went missing."""
 
-    def add(self, views: Bits) -> None:
+    def add(self, ambiguities: Bits) -> None:
         """Take the next bits, with a row for each phase ambiguity."""
-        self._waiting.append(views)
+        self._waiting.append(ambiguities)
         if sum(each.shape[1] for each in self._waiting) >= (size := self._block + LOOK_AHEAD):
-            views = np.concatenate(self._waiting, axis=1)
-            while views.shape[1] >= size:
-                self._judge(views[:, :size], self._block)
-                views = views[:, self._block :]
-            self._waiting = [views]
+            ambiguities = np.concatenate(self._waiting, axis=1)
+            while ambiguities.shape[1] >= size:
+                self._judge(ambiguities[:, :size], self._block)
+                ambiguities = ambiguities[:, self._block :]
+            self._waiting = [ambiguities]
 
     def finish(self, padding: int = 0) -> None:
         """Judge what is left.
@@ -103,42 +105,46 @@ class Bert:
         The last `padding` bits may only be filling a byte, and are left out from the first that is wrong.
         """
         if self._waiting:
-            views, self._waiting = np.concatenate(self._waiting, axis=1), []
-            if padding and (found := segments(self._pattern, views, self._held, self._in_sync)):
-                wrong = mismatches(self._pattern, views, found[-1].alignment)[-padding:]
-                views = views[:, : views.shape[1] - padding + int(np.argmax(wrong))] if wrong.any() else views
-            self._judge(views, views.shape[1])
+            ambiguities, self._waiting = np.concatenate(self._waiting, axis=1), []
+            if padding and (found := segments(self._pattern, ambiguities, self._held, self._in_sync)):
+                wrong = mismatches(self._pattern, ambiguities, found[-1].alignment)[-padding:]
+                ambiguities = (
+                    ambiguities[:, : ambiguities.shape[1] - padding + int(np.argmax(wrong))]
+                    if wrong.any()
+                    else ambiguities
+                )
+            self._judge(ambiguities, ambiguities.shape[1])
 
     def other_pattern(self) -> str | None:
         """The name of a pattern that bits which never locked do follow."""
-        return next((name for views in self._unlocked for name in patterns_in(views)), None)
+        return next((name for ambiguities in self._unlocked for name in patterns_in(ambiguities)), None)
 
     @property
     def _in_sync(self) -> bool:
         return self._held is not None and not self.out_of_sync
 
-    def _judge(self, views: Bits, count: int) -> None:
+    def _judge(self, ambiguities: Bits, count: int) -> None:
         done = 0
-        for start, end, alignment in segments(self._pattern, views, self._held, self._in_sync, self._frame_bits):
+        for start, end, alignment in segments(self._pattern, ambiguities, self._held, self._in_sync, self._frame_bits):
             if start >= count:
                 break
             end = min(end, count)
             if self.before_lock is None:
-                start = min(self._first_bit(mismatches(self._pattern, views, alignment), start, alignment), end)
+                start = min(self._first_bit(mismatches(self._pattern, ambiguities, alignment), start, alignment), end)
                 self.before_lock = self.judged + start
-            self._coast(views, done, start)
+            self._coast(ambiguities, done, start)
             if self.judged + start <= self.before_lock + self._settle_bits:
                 self._acquired = alignment
-            stretch = _compared(self._pattern, views, Segment(start, end, alignment), self._acquired, self.judged)
+            stretch = _compared(self._pattern, ambiguities, Segment(start, end, alignment), self._acquired, self.judged)
             self._rejoin(alignment, stretch)
             self._emit(stretch)
             self._held, done = alignment, end
-        self._coast(views, done, count)
+        self._coast(ambiguities, done, count)
         self.judged += count
         if self._held:
             self._held = self._held._replace(state=self._pattern.advance(self._held.state, count))
         else:
-            self._unlocked[1:] = [views.copy()]
+            self._unlocked[1:] = [ambiguities.copy()]
 
     def _first_bit(self, wrong: Bits, start: int, alignment: Alignment) -> int:
         if self._opening:
@@ -147,11 +153,13 @@ class Bert:
                 return start + opens
         return start + 1 + int(np.flatnonzero(wrong[start:][:_ACQUISITION_BITS]).max(initial=-1))
 
-    def _coast(self, views: Bits, start: int, end: int) -> None:
+    def _coast(self, ambiguities: Bits, start: int, end: int) -> None:
         if self._held and start < end:
             self.out_of_sync += end - start
             if self._gap_errors < _SYNC_LOSS_BER * self._second:
-                gap = _compared(self._pattern, views, Segment(start, end, self._held), self._acquired, self.judged)
+                gap = _compared(
+                    self._pattern, ambiguities, Segment(start, end, self._held), self._acquired, self.judged
+                )
                 self._gap.append(gap)
                 self._gap_errors += int(np.count_nonzero(gap.marks & WRONG))
 
@@ -173,8 +181,8 @@ class Bert:
             self._emit(_lost(min(count - done, _LONGEST_SECOND)))
 
 
-def patterns_in(views: Bits) -> Iterator[str]:
-    return (name for name, pattern in PATTERNS.items() if segments(pattern, views))
+def patterns_in(ambiguities: Bits) -> Iterator[str]:
+    return (name for name, pattern in PATTERNS.items() if segments(pattern, ambiguities))
 
 
 class _Run(NamedTuple):
@@ -186,32 +194,32 @@ class _Run(NamedTuple):
     shift: int
 
 
-def trial_stretches(modem: Modem, state: int, count: int, views: Bits) -> Iterator[Stretch]:
+def trial_stretches(modem: Modem, state: int, count: int, ambiguities: Bits) -> Iterator[Stretch]:
     """Stretches that cover, at least, the `count` bits that were sent from `state`.
 
     Knowing those, it holds sync through any fade that does not end in a slip, and at any BER that beats chance.
     """
-    runs = [run for run in _runs(modem, state, count, views) if not _goes_beyond(run, count, views)]
+    runs = [run for run in _runs(modem, state, count, ambiguities) if not _goes_beyond(run, count, ambiguities)]
     acquired = next((run for run in runs if run.end + run.shift > modem.settle_bits), None)
     covered, last = 0, None
     for run in runs:
         start = max(-run.shift, 0)
         if last:
             start = max(run.start, covered + max(run.start - last.end, last.shift - run.shift) - run.shift)
-        end = views.shape[1] if run is runs[-1] else run.end
+        end = ambiguities.shape[1] if run is runs[-1] else run.end
         if start < end:
             segment = Segment(start, end, run.alignment)
-            stretch = _compared(pattern_of(modem), views, segment, (acquired or run).alignment)
+            stretch = _compared(pattern_of(modem), ambiguities, segment, (acquired or run).alignment)
             stretch.marks[0] |= SLIP * (last is not None)
             yield from (_lost(start + run.shift - covered), stretch)
             covered, last = end + run.shift, run
     yield _lost(max(count - covered, 0))
 
 
-def _runs(modem: Modem, state: int, count: int, views: Bits) -> list[_Run]:
+def _runs(modem: Modem, state: int, count: int, ambiguities: Bits) -> list[_Run]:
     pattern, runs = pattern_of(modem), list[_Run]()
-    shift, strongest = _correlation_peak(pattern, state, count, views)
-    found = segments(pattern, views, strongest, packet_bits=modem.payload.size)
+    shift, strongest = _correlation_peak(pattern, state, count, ambiguities)
+    found = segments(pattern, ambiguities, strongest, packet_bits=modem.payload.size)
     if strongest and not found:
         found = [Segment(max(-shift, 0), max(-shift, 0), strongest)]
     state = pattern.advance(state, shift)
@@ -228,9 +236,9 @@ def _runs(modem: Modem, state: int, count: int, views: Bits) -> list[_Run]:
     return [run._replace(shift=run.shift + periods * pattern.period) for run in runs]
 
 
-def _goes_beyond(run: _Run, count: int, views: Bits) -> bool:
+def _goes_beyond(run: _Run, count: int, ambiguities: Bits) -> bool:
     """Whether it follows the pattern where nothing was sent. Padding may follow a sparse part of it, so must vary."""
-    bits = views[run.alignment.view, run.start : run.end]
+    bits = ambiguities[run.alignment.ambiguity, run.start : run.end]
     first = run.start + run.shift
     for unsent in (bits[: max(-first, 0)], bits[max(count - first, 0) :]):
         ones = int(np.count_nonzero(unsent))
@@ -239,17 +247,17 @@ def _goes_beyond(run: _Run, count: int, views: Bits) -> bool:
     return False
 
 
-def _correlation_peak(pattern: Prbs, state: int, count: int, views: Bits) -> tuple[int, Alignment | None]:
+def _correlation_peak(pattern: Prbs, state: int, count: int, ambiguities: Bits) -> tuple[int, Alignment | None]:
     """The shift and alignment at which most bits match those sent, if that is beyond chance."""
-    if not views.shape[1]:
+    if not ambiguities.shape[1]:
         return 0, None
     sent, peaks = 1 - 2 * pattern.bits(state, count).astype(np.float32), []
-    for bits in views:
+    for bits in ambiguities:
         match = signal.fftconvolve(sent, (np.float32(bits.mean()) - bits[::-1]) * np.float32(2))
         peaks.append((float(match[lag := int(np.argmax(np.abs(match)))]), lag))
-    view = int(np.argmax([abs(peak) for peak, _ in peaks]))
-    peak, lag = peaks[view]
-    if abs(peak) < _CLEAR_PEAK * math.sqrt(min(count, views.shape[1])):
+    ambiguity = int(np.argmax([abs(peak) for peak, _ in peaks]))
+    peak, lag = peaks[ambiguity]
+    if abs(peak) < _CLEAR_PEAK * math.sqrt(min(count, ambiguities.shape[1])):
         return 0, None
-    shift = lag + 1 - views.shape[1]
-    return shift, Alignment(view, peak < 0, pattern.advance(state, shift))
+    shift = lag + 1 - ambiguities.shape[1]
+    return shift, Alignment(ambiguity, peak < 0, pattern.advance(state, shift))

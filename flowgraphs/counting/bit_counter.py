@@ -1,4 +1,4 @@
-"""From the tester's marks to tallies. A frame is here just `frame.payload_size` bits in a row."""
+"""From the BERT's marks to tallies. A frame is here just `frame.payload_size` bits in a row."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -9,11 +9,11 @@ import numpy as np
 from ...arrays import Bits, Reals
 from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
+from .ambiguities import EITHER_POLARITY, PhaseAmbiguities
 from .bert import INVERTED, LOST, SLIP, WRONG, Bert, Stretch
 from .series import Outages
 from .tally import Tally
 from .trial_groups import TrialGroups
-from .views import EITHER_POLARITY, Views
 
 Meter = Callable[[Stretch], Reals]
 """Rows with a value for each bit: the power received, that sent, and the noise. All are 0 where they are unknown."""
@@ -87,7 +87,7 @@ class BitCounter:
         relabellings: Bits = EITHER_POLARITY,
         block: int = _BLOCK,
     ) -> None:
-        self._views, self._spare = Views(relabellings), np.zeros(0, np.uint8)
+        self._ambiguities, self._spare = PhaseAmbiguities(relabellings), np.zeros(0, np.uint8)
         self.groups = TrialGroups(modem, fading)
         opening = modem.payload.opening_state if bits_sent else 0
         self.bert = Bert(modem, self._take, block, opening)
@@ -117,14 +117,14 @@ class BitCounter:
 
     def add(self, bits: Bits) -> None:
         bits = np.concatenate([self._spare, bits])
-        whole = len(bits) - len(bits) % self._views.width
-        self.bert.add(self._views.of_bits(bits[:whole]))
+        whole = len(bits) - len(bits) % self._ambiguities.width
+        self.bert.add(self._ambiguities.of_bits(bits[:whole]))
         self._spare = bits[whole:]
 
     def flush(self, padding: int = 0) -> None:
         """Judge the last bits, of which `padding` may only be filling a byte."""
         if len(self._spare):
-            self.bert.add(self._views.of_bits(self._spare))
+            self.bert.add(self._ambiguities.of_bits(self._spare))
         self.bert.finish(padding)
 
     def finish(self, may_end_in_silence: bool = False, silent_lead: int = 0) -> None:

@@ -19,11 +19,11 @@ _OPENING_GUESSES = 16
 _BEYOND_CHANCE = 4.0
 """In standard deviations, for a fixed payload."""
 _TELLING_BITS = 64
-_REMEMBERED, _MOST_DOUBTS = 32, 8
+_REMEMBERED, _MAX_DOUBTFUL_FRAMES = 32, 8
 _WORSE_PREAMBLE = 1.5
 """A preamble with this many times the others' usual residual is not as good as theirs."""
 _BEAT_SYMBOLS = 1.5
-"""How near a frame must come to its expected time, beside clock drift and echoes, to keep the others' rhythm."""
+"""How near a frame must come to its expected time, beside clock drift and multipath, to keep the others' rhythm."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class RecordingCounter(TrialGroups):
                 self._count(start, identity[0], 0 if jumped else missed, tally)
             elif reception.certain[row]:
                 self._doubts.append((reception, row))
-                if len(self._doubts) == _MOST_DOUBTS or (len(self._true) > 1 and self._keeps_rhythm(start)):
+                if len(self._doubts) == _MAX_DOUBTFUL_FRAMES or (len(self._true) > 1 and self._keeps_rhythm(start)):
                     self._settle_doubts()
 
     def heard_silence(self, energy: float, symbols: int) -> None:

@@ -43,7 +43,7 @@ class Tally:
     error_power_squared: float = 0.0
     error_tone: float = 0.0
     error_image: float = 0.0
-    # Only the tester of bare bits counts these.
+    # Only the BERT of unframed bits counts these.
     bits_in_sync: int = 0
     bits_inverted: int = 0
     slips: int = 0

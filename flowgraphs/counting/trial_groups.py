@@ -4,7 +4,7 @@ from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
 from .tally import Tally, lost_frames
 
-_MOST_TRIALS = 64
+_MAX_TRIALS = 64
 _COHERENCE_CYCLES = 2
 """A trial cut from a fading recording lasts at least this many cycles of the greatest Doppler."""
 _ENDLESS = 2**62
@@ -40,7 +40,7 @@ class TrialGroups:
     def room(self) -> int:
         """How many more frames the last trial takes, after opening a new one if it is full."""
         if self.tallies[-1].frames >= self._trial_frames:
-            if len(self.tallies) == _MOST_TRIALS:
+            if len(self.tallies) == _MAX_TRIALS:
                 pairs = zip(self.tallies[::2], self.tallies[1::2], strict=True)
                 self.tallies = [first + second for first, second in pairs]
                 self._trial_frames *= 2

@@ -242,14 +242,17 @@ def _alternating_sums(matched: Complexes, positions: Reals, block: int, size: in
 
 
 @fast_kernel
-def _centroid(spectrum: Reals, centre: float, reach: float) -> float:
-    """The centroid of the power within `reach` of `centre`, and again round the answer.
+def _centroid(spectrum: Reals, centre: float, half_length: float) -> float:
+    """The centroid of the power within `half_length` of `centre`, and again round the answer.
 
     All are in bins from the middle.
     """
     middle = len(spectrum) / 2
     for _ in range(2):
-        low, high = max(math.ceil(middle + centre - reach), 0), min(math.ceil(middle + centre + reach), len(spectrum))
+        low, high = (
+            max(math.ceil(middle + centre - half_length), 0),
+            min(math.ceil(middle + centre + half_length), len(spectrum)),
+        )
         if high - low > 8:
             total = moment = 0.0
             for n in range(low, high):

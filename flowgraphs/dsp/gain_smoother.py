@@ -20,7 +20,7 @@ f32, u64 = np.float32, np.uint64
 _ORDER = 6
 """`_eliminate` spells out this many items."""
 _WIDTH = _ORDER + 1
-_MOST_POOLED = 64
+_MAX_POOLED = 64
 _BAND_PER_KNOT = 0.125
 """The bandwidth, each way, in cycles per knot."""
 
@@ -35,9 +35,9 @@ class Observations(NamedTuple):
     matched: Complexes
     weights: Reals
 
-    def weighted(self, trust: Reals) -> "Observations":
-        """The observations reweighted for noise of variance N0 over `trust` at each position."""
-        return Observations(self.positions, self.matched * trust, self.weights * trust)
+    def weighted(self, reliability: Reals) -> "Observations":
+        """The observations reweighted for noise of variance N0 over `reliability` at each position."""
+        return Observations(self.positions, self.matched * reliability, self.weights * reliability)
 
 
 class GainFit(NamedTuple):
@@ -66,7 +66,7 @@ def smooth(seen: Observations, bandwidth: float, snr: float) -> GainFit:
 def smooth_every_symbol(matched: Complexes, weights: Reals, bandwidth: float, snr: float) -> Complexes:
     """The gains alone, from an observation of every symbol. Neighbours are pooled, which costs under -55 dB."""
     rate = bandwidth / _BAND_PER_KNOT
-    size = 1 << max(int(0.25 / max(rate, 0.25 / _MOST_POOLED)).bit_length() - 1, 0)
+    size = 1 << max(int(0.25 / max(rate, 0.25 / _MAX_POOLED)).bit_length() - 1, 0)
     knots = _solve(*_pool(matched, weights, size), rate, _predictors(), 1 / snr)[0]
     return GainFit(knots, rate, 0.0, 0.0).gains(len(matched))
 

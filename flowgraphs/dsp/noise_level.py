@@ -17,7 +17,7 @@ _UNEVEN_KURTOSIS, _STANDARD_ERRORS = 2.2, 3
 """Complex Gaussian noise has a kurtosis of 2, known to 2 over the root of the count. Rayleigh fading makes it 4."""
 _WINDOW = 25
 """Symbols. Applied twice, it gives the power to about 16%, and follows a Doppler of up to 1% of the symbol rate."""
-_LEAST_NOISE = 0.02
+_MIN_AWGN = 0.02
 """Of the mean. No stretch is trusted more than this allows, as the gain's own error is then most of what is left."""
 
 
@@ -46,7 +46,7 @@ def noise_weights(
     gains: Complexes,
     points: Complexes,
     noise: float,
-    trust: Reals | None,
+    reliability: Reals | None,
     known: Integers,
     known_symbols: Complexes,
 ) -> Reals:
@@ -55,12 +55,12 @@ def noise_weights(
 
     The noise is the local mean of E|y - h s|^2, over what each symbol s may be given the weights so far.
     """
-    scales = np.float32(1) if trust is None else np.sqrt(trust)
+    scales = np.float32(1) if reliability is None else np.sqrt(reliability)
     means, powers = soft_symbols(*combine(received * scales, gains * scales), points, noise)
     means[known], powers[known] = known_symbols, np.abs(known_symbols) ** 2
     errors = np.abs(received - gains * means) ** 2 + np.abs(gains) ** 2 * np.maximum(powers - np.abs(means) ** 2, 0)
     local = uniform_filter1d(uniform_filter1d(errors / np.float32(noise), _WINDOW), _WINDOW)
-    return (1 / np.maximum(local, _LEAST_NOISE)).astype(np.float32)
+    return (1 / np.maximum(local, _MIN_AWGN)).astype(np.float32)
 
 
 def weighted_feedback(
@@ -68,14 +68,14 @@ def weighted_feedback(
     gains: Complexes,
     points: Complexes,
     noise: float,
-    trust: Reals | None,
+    reliability: Reals | None,
     known: Integers,
     known_symbols: Complexes,
 ) -> tuple[Complexes, list[Reals]]:
     """Run `feedback` under the weights of `noise_weights`, if there are any. Each branch has weights of its own."""
-    if trust is None:
+    if reliability is None:
         matched, weights = feedback(received, gains, points, noise, known, known_symbols)
         return matched, [weights] * len(received)
-    scales = np.sqrt(trust)
+    scales = np.sqrt(reliability)
     matched, weights = feedback(received * scales, gains * scales, points, noise, known, known_symbols)
-    return matched * scales, list(weights * trust)
+    return matched * scales, list(weights * reliability)

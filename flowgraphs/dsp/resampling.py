@@ -14,7 +14,7 @@ from .kernels import fast_kernel
 
 _PHASES = 2048
 _FLAT_AT_LEAST = 0.7
-_WIDEST_REACH = 48
+_MAX_HALF_LENGTH = 48
 
 
 def resampled(samples: Complexes, start: float, step: float, count: int, flat_share: float = 0.0) -> Complexes:
@@ -23,7 +23,7 @@ def resampled(samples: Complexes, start: float, step: float, count: int, flat_sh
     The response is flat, and free of aliases to -65 dB, over the middle `flat_share` of the lower of the two rates.
     """
     flat_share = min(max(flat_share, _FLAT_AT_LEAST), 0.99)
-    table = _table(min(math.ceil(2.4 / (1 - flat_share)), _WIDEST_REACH), float(f"{max(step, 1):.3g}"))
+    table = _table(min(math.ceil(2.4 / (1 - flat_share)), _MAX_HALF_LENGTH), float(f"{max(step, 1):.3g}"))
     first, size = math.floor(start) - table.shape[1] // 2 + 1, math.ceil(count * step) + table.shape[1] + 2
     part = samples[max(first, 0) : max(first + size, 0)]
     planes = np.zeros((2, size), np.float32)
@@ -32,9 +32,9 @@ def resampled(samples: Complexes, start: float, step: float, count: int, flat_sh
 
 
 @lru_cache(maxsize=16)
-def _table(reach: int, stretch: float) -> Reals:
+def _table(half_length: int, stretch: float) -> Reals:
     """A row of taps for each fraction of an input sample."""
-    half, phases = math.ceil(reach * stretch), math.ceil(_PHASES / stretch)
+    half, phases = math.ceil(half_length * stretch), math.ceil(_PHASES / stretch)
     offsets = np.arange(1 - half, half + 1) - (np.arange(phases)[:, None] + 0.5) / phases
     taps = np.sinc(offsets / stretch) * np.i0(7 * np.sqrt(1 - (offsets / half) ** 2))
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)

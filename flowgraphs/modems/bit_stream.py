@@ -8,7 +8,7 @@ To give a modem `frame.layout = "continuous"`:
    for each burst, so `modulate` may keep a state from call to call. Its `decide` turns a window of samples into labels.
    With more than one bit to a symbol, it gives its own `relabellings`.
 
-The tester then lines the bits up, in either polarity, and counts slips: in trials, radios, recordings and blocks.
+The BERT then lines the bits up, in either polarity, and counts slips: in trials, radios, recordings and blocks.
 """
 
 import math
@@ -24,8 +24,8 @@ from ...arrays import Bits, Complexes, Reals
 from ...errors import InputError
 from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
+from ..counting.ambiguities import PhaseAmbiguities
 from ..counting.bert import WRONG, Stretch
-from ..counting.views import Views
 from ..streams import BUFFER_ITEMS, Backlog
 from .transceiver import AnyModem, FrameDemodulator, Heard, Transceiver, transceiver_for
 
@@ -36,9 +36,9 @@ ONLY_IN_RUNS = (
 _WINDOW, _OVERLAP = 16384, 2048
 """In symbols: what is kept of a window, and how much more it holds on each side for its estimates to settle in."""
 _COMPARED = 256
-_FEWEST_SYMBOLS, _MAX_OPENING_BLOCKS = 128, 1 << 16
+_MIN_SYMBOLS, _MAX_OPENING_BLOCKS = 128, 1 << 16
 _SILENT_SHARE = 0.75
-"""Of the power of signal and noise together. Noise alone has less, at any SNR at which the tester can lock."""
+"""Of the power of signal and noise together. Noise alone has less, at any SNR at which the BERT can lock."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class StreamReceiver:
         self._transceiver, self._rate_hz, self.design = transceiver, sample_rate_hz, design
         self._step = sample_rate_hz / transceiver.modem.frame_symbol_rate_hz
         self._relabellings = transceiver.relabellings
-        self.views = Views(self._relabellings)
+        self.ambiguities = PhaseAmbiguities(self._relabellings)
         self._input, self.symbols = Backlog(), Backlog()
         self._ahead: Decisions | None = None
         """What the last window made of the symbols after its own, with times in the stream."""
@@ -104,7 +104,7 @@ class StreamReceiver:
             self._input.drop_before(self._input.start + kept)
 
     def finish(self) -> Iterator[Bits]:
-        if len(self._input.samples) > _FEWEST_SYMBOLS * self._step:
+        if len(self._input.samples) > _MIN_SYMBOLS * self._step:
             yield self._decide(self._input.samples, math.inf)
 
     def whole(self, samples: Complexes) -> Heard:
@@ -113,21 +113,21 @@ class StreamReceiver:
         return Heard(np.concatenate(bits, axis=1), self.meter, self.constellation)
 
     def meter(self, stretch: Stretch) -> Reals:
-        powers, width = np.zeros((3, len(stretch.marks)), np.float32), self.views.width
+        powers, width = np.zeros((3, len(stretch.marks)), np.float32), self.ambiguities.width
         first, end = -(-stretch.start // width), (stretch.start + len(stretch.marks)) // width
         if stretch.received is not None and self.symbols.start <= first < end <= self.symbols.end:
             part = slice(first * width - stretch.start, end * width - stretch.start)
-            labels = self.views.labels((stretch.received ^ stretch.marks & WRONG)[part])
+            labels = self.ambiguities.labels((stretch.received ^ stretch.marks & WRONG)[part])
             symbols = self.symbols.samples[first - self.symbols.start : end - self.symbols.start]
             powers[:, part] = np.repeat(self._transceiver.meter(symbols, labels), width, axis=1)
         return powers
 
     def forget_before(self, bit: int) -> None:
-        self.symbols.drop_before(bit // self.views.width)
+        self.symbols.drop_before(bit // self.ambiguities.width)
 
     def fell_silent(self, last_bits: int, usual_power: float) -> bool:
         """Whether the signal has gone from the end of the stream, or this receiver cannot say."""
-        last = self.symbols.samples[-max(last_bits // self.views.width, 1) :]
+        last = self.symbols.samples[-max(last_bits // self.ambiguities.width, 1) :]
         if not len(last) or not usual_power:
             return True
         return sum(power > _SILENT_SHARE * usual_power for power in _block_powers(last)) <= 1
@@ -135,7 +135,7 @@ class StreamReceiver:
     def silent_lead(self, usual_power: float) -> int:
         """How many of the stream's first bits came before any signal did."""
         blocks = sum(1 for _ in takewhile(lambda power: power < _SILENT_SHARE * usual_power, self._opening_powers))
-        return blocks * _COMPARED * self.views.width
+        return blocks * _COMPARED * self.ambiguities.width
 
     def _decide(self, window: Complexes, until: float) -> Bits:
         new, origin = self._transceiver.decide(window, self._rate_hz, self.design), self._input.start
@@ -150,7 +150,7 @@ class StreamReceiver:
                 self._opening_powers += _block_powers(new.symbols)
         if new.equalised is not None and not len(self.constellation):
             self.constellation = new.equalised[count // 4 : count * 3 // 4]
-        return self.views.of_labels(new.labels)
+        return self.ambiguities.of_labels(new.labels)
 
     def _joined(self, new: Decisions) -> Decisions:
         assert self._ahead

@@ -15,7 +15,7 @@ from pathlib import Path
 from ...errors import FaultError
 
 _STDERR_KEPT, _STDERR_SHOWN_LINES = 2000, 12
-_MOST_STDERR = 64 << 20
+_MAX_STDERR = 64 << 20
 _PIPE_BYTES = 1 << 16
 _POLL_S = 0.1
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -48,9 +48,9 @@ def failure(name: str, problem: str, stderr: bytes) -> FaultError:
 
 
 def run_command(
-    name: str, words: Sequence[str], folder: Path, given: bytes, most_bytes: int, timeout_s: float
+    name: str, words: Sequence[str], folder: Path, given: bytes, max_bytes: int, timeout_s: float
 ) -> tuple[bytes, bytes]:
-    """Run a program, and give its output, cut off soon after `most_bytes`, and the end of its standard error.
+    """Run a program, and give its output, cut off soon after `max_bytes`, and the end of its standard error.
 
     `name` is for messages.
     """
@@ -68,7 +68,7 @@ def run_command(
     output, stderr = bytearray(), bytearray()
     with process:
         try:
-            problem = _converse(process, memoryview(given), output, stderr, most_bytes, timeout_s)
+            problem = _converse(process, memoryview(given), output, stderr, max_bytes, timeout_s)
         finally:
             _kill(process.pid)
             _groups.discard(process.pid)
@@ -82,7 +82,7 @@ def _converse(
     given: memoryview,
     output: bytearray,
     stderr: bytearray,
-    most_bytes: int,
+    max_bytes: int,
     timeout_s: float,
 ) -> str | None:
     """Write and read together until it has ended. Gives what went wrong, if anything did."""
@@ -111,9 +111,9 @@ def _converse(
                     del stderr[:-_STDERR_KEPT]
                 else:
                     selector.unregister(key.fileobj)
-            if len(output) > most_bytes:
+            if len(output) > max_bytes:
                 return None
-            if stderr_bytes > _MOST_STDERR:
+            if stderr_bytes > _MAX_STDERR:
                 return "flooded its standard error"
     try:
         code = process.wait(max(deadline - time.monotonic(), 0))

@@ -25,7 +25,7 @@ class Captures:
     length: int
     burst_frames: int
     """A window holds twice this many frames, so memory does not grow with the length of a capture."""
-    echo_s: float
+    max_delay_s: float
     """The longest delay to allow for."""
     count: int = 1
 
@@ -36,13 +36,13 @@ class WindowedReceiver(Stage):
     def __init__(
         self, transceiver: Transceiver[Any], captures: Captures, demodulator: FrameDemodulator, listener: Listener
     ) -> None:
-        modem, echo = transceiver.modem, captures.echo_s * captures.sample_rate_hz
+        modem, echo = transceiver.modem, captures.max_delay_s * captures.sample_rate_hz
         super().__init__("demodulator", sample_type(modem.receive_antennas), None)
         self._demodulator, self._listener, self._capture_length = demodulator, listener, captures.length
         self._step = captures.sample_rate_hz / modem.frame_symbol_rate_hz
         self._noise_filter, self._silence = transceiver.noise_filter(captures.sample_rate_hz), modem.silence_symbols
         self._frame_samples = modem.frame_symbols * self._step
-        self._margin = math.ceil(modem.reach * self._step + echo)
+        self._margin = math.ceil(modem.half_length * self._step + echo)
         # The next frame may start this much before its mean time.
         self._slack = self._frame_samples * CLOCK_RANGE + (2 + modem.frame_jitter) * self._step + echo
         self._slack = min(self._slack, self._frame_samples * 0.9)

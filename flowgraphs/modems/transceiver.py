@@ -16,10 +16,10 @@ from ...models.modems.modem import Burst, Modem, Wrapped
 from ...models.propagation.fading import Fading
 from ...models.registries import load_members
 from ...models.signal.frame import Frame
+from ..counting.ambiguities import EITHER_POLARITY
 from ..counting.bit_counter import Meter
 from ..counting.reception import Reception
 from ..counting.tally import Tally, bit_errors
-from ..counting.views import EITHER_POLARITY
 from ..dsp.pulse_filter import PulseFilter
 from ..streams import Sink, Source, run_chain
 from ..sync.hop_detector import HopDetector
@@ -38,9 +38,9 @@ class FrameDemodulator(Protocol):
 
 @dataclass(frozen=True)
 class Heard:
-    """The bare bits of one burst: a row for each way of reading the receiver's symbols."""
+    """The unframed bits of one burst: a row for each way of reading the receiver's symbols."""
 
-    views: Bits
+    ambiguities: Bits
     meter: Meter | None = None
     constellation: Complexes = field(default_factory=lambda: np.zeros(0, np.complex64))
 
@@ -88,7 +88,7 @@ class Transceiver(ABC, Generic[AnyModem]):
 
     @property
     def relabellings(self) -> Bits:
-        """A row for each way in which a receiver of bare bits may have mixed the labels up. The first is no way."""
+        """A row for each way in which a receiver of unframed bits may have mixed the labels up. The first is no way."""
         return EITHER_POLARITY
 
     def send_bits(self, bits: Bits, folder: Path) -> Complexes:

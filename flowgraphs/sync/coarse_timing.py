@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Complexes, Flags, Reals
 from ...models.modems.modem import CLOCK_RANGE
 from .preamble_search import LONGEST_TEMPLATE, Detection
-from .setup import RESOLVED_ECHO, Setup
+from .setup import RESOLVED_DELAY, Setup
 from .timing import Correction, SymbolClock, fit_line
 
 
@@ -24,12 +24,12 @@ def coarse_clock(
     `nominal` starts at the first detection, and `starts` has the symbol at which each one's frame starts.
     """
     times, variances, _ = np.array(list(zip(*chain, strict=True)))
-    errors, weights, apart = times - times[0] - starts, 1 / variances, RESOLVED_ECHO * setup.chip
+    errors, weights, apart = times - times[0] - starts, 1 / variances, RESOLVED_DELAY * setup.chip
     # A detection times the middle of the part of the preamble that was searched for.
     preamble = setup.frame.preamble
     middles = starts + (len(preamble) - min(len(preamble), LONGEST_TEMPLATE) / 2)
     fit = fit_line(middles, weights * errors, weights)
-    if not setup.has_resolved_echoes or np.max(np.abs(errors - fit.offset - fit.drift * middles)) < apart:
+    if not setup.has_resolved_paths or np.max(np.abs(errors - fit.offset - fit.drift * middles)) < apart:
         return nominal.corrected(fit)
     kept = _consensus(middles, errors, apart)
     drift = fit_line(middles[kept], (weights * (errors - np.median(errors[kept])))[kept], weights[kept]).drift

@@ -12,9 +12,9 @@ from ...models.signal.pulse import raised_cosine
 from .setup import Setup
 from .timing import GATE, Correction, SymbolClock, fit_line
 
-_MOST_SYMBOLS, _MOST_FAINT_SYMBOLS, _FAINT = 768, 6144, 2
+_MAX_SYMBOLS, _MAX_FAINT_SYMBOLS, _FAINT = 768, 6144, 2
 """Where signal and noise come to less than twice the noise, squaring loses so much that the gate needs more symbols."""
-_MOST_FINGERS = 8
+_MAX_FINGERS = 8
 _PROFILE_STEP = 0.25
 """In chips."""
 _PULSE_CHIPS = 8
@@ -85,18 +85,18 @@ def delay_lock_correction(
     The timing error is (|late|^2 - |early|^2) over the slope of that difference: the non-coherent delay-lock loop's
     discriminator, here fitted with a line over whole frames.
     """
-    symbols = _spread_over(setup, starts, _MOST_SYMBOLS)
+    symbols = _spread_over(setup, starts, _MAX_SYMBOLS)
     if np.mean(np.abs(setup.matched.read(samples, clock.times(symbols))) ** 2) < _FAINT * noise:
-        symbols = _spread_over(setup, starts, _MOST_FAINT_SYMBOLS)
+        symbols = _spread_over(setup, starts, _MAX_FAINT_SYMBOLS)
     gates = setup.chip * np.array([-GATE, 0, GATE])[:, None]
     early, prompt, late = np.abs(setup.matched.read(samples, clock.times(symbols + gates))) ** 2 / noise
     near, far = raised_cosine([GATE - 0.01, GATE + 0.01], setup.rolloff) ** 2
     signal = max(float(np.mean(prompt)) - 1, 0.05)
     # With so weak a signal, squaring loses this much.
-    trust = 2 * signal / (1 + signal) / setup.chip
+    reliability = 2 * signal / (1 + signal) / setup.chip
     slope = (near - far) / 0.01 / setup.chip
     strengths = np.maximum(prompt - 1, 0) + 1e-9
-    return fit_line(symbols, trust * (late - early), trust * slope * signal * strengths / strengths.mean())
+    return fit_line(symbols, reliability * (late - early), reliability * slope * signal * strengths / strengths.mean())
 
 
 def find_fingers(
@@ -108,20 +108,20 @@ def find_fingers(
     right drift is the one that lines up the frames' delay profiles most sharply.
     """
     preamble, step = setup.frame.preamble, _PROFILE_STEP * setup.chip
-    reach = math.ceil((setup.longest_echo + 1.5 * setup.chip) / step)
-    delays = step * np.arange(-reach, reach + 1)
-    needed, where = _profile_steps(reach, round(1 / step), len(preamble))
+    half_length = math.ceil((setup.max_delay + 1.5 * setup.chip) / step)
+    delays = step * np.arange(-half_length, half_length + 1)
+    needed, where = _profile_steps(half_length, round(1 / step), len(preamble))
     times = clock.times(starts[:, None] + step * needed)
     received = [setup.matched.read(samples, times) for samples in branches]
     profiles = sum(np.abs(np.einsum("fds,s->fd", rows.take(where, 1), preamble.conj())) ** 2 for rows in received)
 
     middle, half = (starts[0] + starts[-1]) / 2, max((starts[-1] - starts[0]) / 2, 1)
-    slides = np.arange(-reach, reach + 1) if len(starts) > 1 else np.zeros(1)
+    slides = np.arange(-half_length, half_length + 1) if len(starts) > 1 else np.zeros(1)
     # No clock is further off than its range, and long echoes would leave thousands of drifts to try.
     beyond = np.abs(slides + (clock.step / setup.step - 1) * half / step) - 2 * CLOCK_RANGE * half / step
     slides = slides[beyond <= max(beyond.min(), 0) + 1]
-    shifts = reach + np.round(slides[:, None] * (starts - middle) / half).astype(np.int64)
-    shifted = sliding_window_view(np.pad(profiles, ((0, 0), (reach, reach))), len(delays), axis=1)
+    shifts = half_length + np.round(slides[:, None] * (starts - middle) / half).astype(np.int64)
+    shifted = sliding_window_view(np.pad(profiles, ((0, 0), (half_length, half_length))), len(delays), axis=1)
     aligned = shifted[np.arange(len(starts)), shifts].mean(axis=1)
     best = int(np.argmax(np.sum(aligned.astype(float) ** 2, axis=1) * (1 - 1e-4 * np.abs(slides))))
     drift = float(slides[best] * step / half)
@@ -132,11 +132,11 @@ def find_fingers(
     profile = aligned[best] - floor
     least = max(4 * floor / math.sqrt(len(starts) * len(branches)), 0.01 * profile.max())
     # A code's sidelobes look like echoes, but hold only a copy of another finger's signal and noise.
-    lone = _lone_path_profile(setup, 2 * reach)
+    lone = _lone_path_profile(setup, 2 * half_length)
     fingers = [int(np.argmax(profile))]
-    while len(fingers) < _MOST_FINGERS:
+    while len(fingers) < _MAX_FINGERS:
         latest = fingers[-1]
-        profile = profile - _SIDELOBE_MARGIN * profile[latest] * lone[2 * reach - latest :][: len(delays)]
+        profile = profile - _SIDELOBE_MARGIN * profile[latest] * lone[2 * half_length - latest :][: len(delays)]
         profile[np.abs(delays - delays[latest]) < 0.9 * setup.chip] = -np.inf
         if profile.max() < least:
             break
@@ -145,20 +145,20 @@ def find_fingers(
 
 
 @lru_cache(maxsize=8)
-def _profile_steps(reach: int, per_symbol: int, symbols: int) -> tuple[Integers, Integers]:
+def _profile_steps(half_length: int, per_symbol: int, symbols: int) -> tuple[Integers, Integers]:
     """The steps at which to read, each once, and which of them serves each delay and symbol."""
-    steps = np.arange(-reach, reach + 1)[:, None] + per_symbol * np.arange(symbols)
+    steps = np.arange(-half_length, half_length + 1)[:, None] + per_symbol * np.arange(symbols)
     needed = np.unique(steps)
     return needed, needed.searchsorted(steps)
 
 
-def _lone_path_profile(setup: Setup, reach: int) -> Reals:
-    """The delay profile that one path of power 1 leaves, from `reach` steps before it to as many after."""
+def _lone_path_profile(setup: Setup, half_length: int) -> Reals:
+    """The delay profile that one path of power 1 leaves, from `half_length` steps before it to as many after."""
     chips, per_chip = np.kron(setup.frame.preamble, setup.code), round(1 / _PROFILE_STEP)
     span = _PULSE_CHIPS * per_chip
-    size = 1 << (len(chips) + reach + span).bit_length()
+    size = 1 << (len(chips) + half_length + span).bit_length()
     correlation = np.fft.ifft(np.abs(np.fft.fft(chips, size)) ** 2)
-    steps = np.arange(-reach - span, reach + span + 1)
+    steps = np.arange(-half_length - span, half_length + span + 1)
     impulses = np.where(steps % per_chip, 0, correlation[steps // per_chip] / correlation[0])
     pulse = raised_cosine(_PROFILE_STEP * np.arange(-span, span + 1), setup.rolloff)
     return np.abs(np.convolve(impulses, pulse, "valid")) ** 2

@@ -53,11 +53,11 @@ def _groupings(frame: Frame) -> tuple[Integers, Reals, Reals]:
         starts = np.flatnonzero(np.diff(frame.known_positions[:count] // span, prepend=-1))
         ends.append(np.append(starts[1:], count))
         energies.append(np.add.reduceat(np.abs(frame.known_symbols[:count]) ** 2, starts))
-        ways.append([len(starts), *(least_share(each, len(starts), count) for each in (_LIKELY, _CERTAIN))])
+        ways.append([len(starts), *(min_share(each, len(starts), count) for each in (_LIKELY, _CERTAIN))])
     return np.concatenate(ends), np.concatenate(energies), np.array(ways)
 
 
-def least_share(statistic: float, gains: int, symbols: int) -> float:
+def min_share(statistic: float, gains: int, symbols: int) -> float:
     """The inverse of `detection_statistic`. It is infinite if so few symbols can never reach the statistic."""
     if gains >= symbols or detection_statistic(1, gains, symbols) <= statistic:
         return math.inf

@@ -23,7 +23,7 @@ _OVERLAP = 1.5
 """Symbols by which two runs may seem to overlap, as multipath moves the timing about."""
 _WORTH_SCOUTING = 7
 """In frames. In a shorter window the full search costs no more than scouting does."""
-_FEWEST_SCOUTED, _SCOUTED_CERTAIN = 4, 0.9
+_MIN_SCOUTED, _SCOUTED_CERTAIN = 4, 0.9
 """A scouted run is trusted if this many preambles set its clock, and this share of its frames is beyond doubt."""
 _LONG_FRAME = 1024
 """In symbols. Over a longer frame, the greatest clock offset moves the timing by over a fifth of a symbol."""
@@ -35,7 +35,7 @@ _ENOUGH_FOR_SCATTER = 6
 """Fewer detections give no useful standard deviation."""
 _STRONG_SNR = 8
 """Above this ratio, a frame that is only likely is more probably false than faint."""
-_MOST_PREAMBLES = 32
+_MAX_PREAMBLES = 32
 """So many say all that is needed of carrier, noise and timing."""
 _SETTLED = 0.06
 """In symbols. The gate is straight this near, so one more step would add nothing."""
@@ -55,7 +55,7 @@ class Rake:
 
 
 @dataclass(frozen=True)
-class Run:
+class FrameRun:
     """Frames back to back. Timing holds across all of them, so a fade on one preamble loses nothing."""
 
     branches: list[Complexes]
@@ -68,7 +68,7 @@ class Run:
     """The delays, in symbols, at which to read."""
     presence: Integers
     snr: float
-    """Roughly, over noise and echoes together."""
+    """Roughly, over noise and multipath together."""
     rake: Rake | None = None
 
     @property
@@ -86,8 +86,8 @@ def _carrier(chain: list[Detection]) -> float:
     count, plain_mean = len(chain), sum(each.frequency for each in chain) / len(chain)
     mean = sum(each.frequency / each.time_variance for each in chain) / sum(1 / each.time_variance for each in chain)
     scatter = sum((each.frequency - plain_mean) ** 2 for each in chain) / count
-    doubt = 2 * math.sqrt(scatter / (count - 1)) if count >= _ENOUGH_FOR_SCATTER else 0.0
-    return 0.0 if abs(mean) < min(doubt, 2 * _WORTH_RETUNING) else mean
+    uncertainty = 2 * math.sqrt(scatter / (count - 1)) if count >= _ENOUGH_FOR_SCATTER else 0.0
+    return 0.0 if abs(mean) < min(uncertainty, 2 * _WORTH_RETUNING) else mean
 
 
 class FrameFinder:
@@ -95,7 +95,7 @@ class FrameFinder:
 
     def __init__(self, setup: Setup, antennas: list[Complexes]) -> None:
         self._setup, self._frame, self._step, self._antennas = setup, setup.frame, setup.step, antennas
-        self._overlap = _OVERLAP + setup.longest_echo
+        self._overlap = _OVERLAP + setup.max_delay
         # Timing and carrier come from the antenna that hears most.
         self._best = int(np.argmax([mean_power(each) for each in antennas])) if len(antennas) > 1 else 0
 
@@ -110,14 +110,14 @@ class FrameFinder:
         joined = np.concatenate([each[: round(symbols * self._step)] for each in self._antennas])
         return PreambleSearch(self._setup, joined), symbols
 
-    def runs(self, begin: float, end: float) -> list[Run]:
+    def runs(self, begin: float, end: float) -> list[FrameRun]:
         """Every run, in order, whose symbols all peak between these two samples."""
         begin, end = begin / self._step, end / self._step
         length = self._frame.length
         if end - begin > _WORTH_SCOUTING * length and (only := self._only_run(begin, end)):
             return [only]
         chains = self._chains(self._search.clear(begin, end - (length - 1) * (1 - CLOCK_RANGE)))
-        runs: list[Run] = []
+        runs: list[FrameRun] = []
         free = begin
         for chain, following in zip(chains, [*chains[1:], None], strict=False):
             if run := self._extend(chain, free, following[0].time - 1 + self._overlap if following else end):
@@ -125,22 +125,22 @@ class FrameFinder:
                 free = min(self._after(run), following[0].time if following else end)
         return runs + self._faint_runs(free, end)
 
-    def _only_run(self, begin: float, end: float) -> Run | None:
+    def _only_run(self, begin: float, end: float) -> FrameRun | None:
         """The usual case, found without a full search: one strong run that leaves no room for another frame."""
         chains = self._chains(scout(self._setup, self._antennas[self._best], begin, end))
-        run = self._extend(chains[0], begin, end) if len(chains) == 1 and len(chains[0]) >= _FEWEST_SCOUTED else None
+        run = self._extend(chains[0], begin, end) if len(chains) == 1 and len(chains[0]) >= _MIN_SCOUTED else None
         heard = run.presence.tolist() if run else []
         if run is None or not all(heard) or heard.count(Presence.CERTAIN) < _SCOUTED_CERTAIN * len(heard):
             return None
         return run if max(self._before(run) - begin, end - self._after(run)) < self._frame.length - 1 else None
 
-    def _before(self, run: Run) -> float:
+    def _before(self, run: FrameRun) -> float:
         return run.span(self._frame)[0] / self._step - 1 + self._overlap
 
-    def _after(self, run: Run) -> float:
+    def _after(self, run: FrameRun) -> float:
         return run.span(self._frame)[1] / self._step - self._overlap
 
-    def _faint_runs(self, begin: float, end: float) -> list[Run]:
+    def _faint_runs(self, begin: float, end: float) -> list[FrameRun]:
         latest = end - (self._frame.length - 1)
         detection = self._search.faint(begin, latest)
         if detection is None and len(self._antennas) > 1 and latest > begin:
@@ -164,14 +164,14 @@ class FrameFinder:
                 chains.append([later])
         return chains
 
-    def _extend(self, chain: list[Detection], begin: float, end: float) -> Run | None:
+    def _extend(self, chain: list[Detection], begin: float, end: float) -> FrameRun | None:
         """Carry a chain's grid across the free stretch, and keep it from the first frame heard to the last."""
         setup, frame, step, length = self._setup, self._frame, self._step, self._frame.length
         gaps = (round((later.time - earlier.time) / length) for earlier, later in pairwise(chain))
         numbers = list(accumulate(gaps, initial=0))
         starts, first = np.array(numbers) * float(length), chain[0].time
 
-        margin = half_span(setup.rolloff) + 2 + 2 * setup.longest_echo
+        margin = half_span(setup.rolloff) + 2 + 2 * setup.max_delay
         origin = max(int((begin - margin) * step), 0)
         branches = [each[origin : int((end + margin) * step)] for each in self._antennas]
         if frequency := _carrier(chain):
@@ -192,11 +192,11 @@ class FrameFinder:
         heard[detected] = vouched[heard[detected]]
         if not heard.any():
             return None
-        if setup.has_resolved_echoes and not heard.all():
-            self._listen_for_echoes(branches, clock, symbols, heard)
+        if setup.has_resolved_paths and not heard.all():
+            self._listen_on_other_paths(branches, clock, symbols, heard)
         found = heard.nonzero()[0].tolist()
         kept = slice(found[0], found[-1] + 1)
-        rough = Run(branches, origin, clock.from_symbol(grid[found[0]] * length), fingers, heard[kept], 0.0)
+        rough = FrameRun(branches, origin, clock.from_symbol(grid[found[0]] * length), fingers, heard[kept], 0.0)
         return self._refined(rough, known[:, kept, : len(frame.preamble)])
 
     def _listen(self, branches: list[Complexes], times: Reals) -> tuple[Complexes, Integers]:
@@ -204,21 +204,21 @@ class FrameFinder:
         known = np.concatenate([self._setup.matched.read(samples, times) for samples in branches])
         return known, presence(self._frame, known.reshape(-1, known.shape[2])).reshape(len(known), -1).max(axis=0)
 
-    def _listen_for_echoes(
+    def _listen_on_other_paths(
         self, branches: list[Complexes], clock: SymbolClock, known: Integers, heard: Integers
     ) -> None:
         """Add to `heard`. The path that the clock is on may fade for a frame while another carries it."""
         missing, (first, last) = np.flatnonzero(heard == Presence.ABSENT), heard.nonzero()[0][[0, -1]]
-        reach = math.ceil(self._setup.longest_echo / self._setup.chip)
-        delays = self._setup.chip * np.arange(-reach, reach + 1)
+        half_length = math.ceil(self._setup.max_delay / self._setup.chip)
+        delays = self._setup.chip * np.arange(-half_length, half_length + 1)
         again = self._listen(branches, clock.times(delays[:, None, None] + known[missing]))[1]
         # With so many tries, noise is often likely. That is evidence only between frames that were heard.
         heard[missing] = again * ((again == Presence.CERTAIN) | ((first < missing) & (missing < last)))
 
-    def _refined(self, run: Run, preambles: Complexes) -> Run:
+    def _refined(self, run: FrameRun, preambles: Complexes) -> FrameRun:
         """The run, with the carrier, timing and SNR that its own preambles give. Those are by branch and frame."""
         frame, branches, found = self._frame, run.branches, run.presence.nonzero()[0]
-        some = found[:: 1 + len(found) // _MOST_PREAMBLES]
+        some = found[:: 1 + len(found) // _MAX_PREAMBLES]
         preambles = preambles[:, some].reshape(-1, len(frame.preamble))
         # In fast fading each detection's own frequency may be anywhere in the Doppler spread.
         if abs(residual := preamble_frequency(frame, preambles)) > _WORTH_RETUNING:
@@ -227,7 +227,7 @@ class FrameFinder:
         noise = preamble_noise(frame, preambles)
         clock = self._timed(branches[self._best], run.clock, some * float(frame.length), noise)
         snr = mean_power(preambles) * len(run.fingers) / noise
-        return Run(branches, run.origin, clock, run.fingers, run.presence, snr)
+        return FrameRun(branches, run.origin, clock, run.fingers, run.presence, snr)
 
     # A spread signal does these three in its own way.
 

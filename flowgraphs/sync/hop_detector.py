@@ -20,7 +20,7 @@ from .preamble_search import PreambleSearch
 from .setup import Setup
 from .timing import SymbolClock, preamble_correction
 
-_FREQUENCY_DOUBT = 0.012
+_FREQUENCY_UNCERTAINTY = 0.012
 """In cycles per symbol: how far sync words as short as a hop's may leave the carrier."""
 _JAMMED_SYNC, _JAMMED_NOISE = 10, 3
 """A hop with this many times the median strength, or noise, is taken to be jammed. Fading alone seldom gives that."""
@@ -157,9 +157,11 @@ class SyncWordDetector(ABC):
         steps = math.ceil(CLOCK_RANGE * size * np.abs(self._hopping.offsets_hz).max() / self._symbol_rate_hz / 2)
         drifts = np.linspace(-CLOCK_RANGE, CLOCK_RANGE, 2 * steps + 1)
         spread = round(self._setup.doppler * size)
-        bins = np.arange(-round(_FREQUENCY_DOUBT * size) - 2 * spread, round(_FREQUENCY_DOUBT * size) + 2 * spread + 1)
-        reach = bins[-1] + 2 * steps + 1
-        near = np.arange(-reach, reach + 1)
+        bins = np.arange(
+            -round(_FREQUENCY_UNCERTAINTY * size) - 2 * spread, round(_FREQUENCY_UNCERTAINTY * size) + 2 * spread + 1
+        )
+        half_length = bins[-1] + 2 * steps + 1
+        near = np.arange(-half_length, half_length + 1)
         parts = np.array_split(matched, min(1 + matched.shape[1] * size // BUFFER_ITEMS, matched.shape[1]), axis=1)
         spectra = np.concatenate(
             [(np.abs(fft.fft(part, size).take(near, -1, mode="wrap")) ** 2).sum(0) for part in parts]
@@ -168,7 +170,9 @@ class SyncWordDetector(ABC):
         scores = np.empty((len(drifts), len(bins)))
         for index, tried in enumerate(drifts):
             shifts = np.round(tried * size * offsets[heard, None]).astype(np.int64)
-            scores[index] = np.convolve(spectra[rows, bins + shifts + reach].sum(axis=0, dtype=float), kernel, "same")
+            scores[index] = np.convolve(
+                spectra[rows, bins + shifts + half_length].sum(axis=0, dtype=float), kernel, "same"
+            )
             # Where the hops cannot tell drifts apart, the smallest wins.
             scores[index] *= 1 - 1e-6 * abs(tried / CLOCK_RANGE)
         drift, peak = np.unravel_index(np.argmax(scores), scores.shape)

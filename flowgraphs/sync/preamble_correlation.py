@@ -67,10 +67,10 @@ def clear_lags(
     stride: int,
     rotors: Reals,
     bins: int,
-    least_share: float,
+    min_share: float,
     apart: float,
 ) -> Integers:
-    """Find, in order, the lags that explain `least_share`.
+    """Find, in order, the lags that explain `min_share`.
 
     The best are kept first, and none within `apart` of those.
     """
@@ -80,7 +80,7 @@ def clear_lags(
             lags[count], count = n, count + 1
     found, good = correlate_coherently(limited, lags[:count], one, one, stride, rotors, bins), 0
     for n in range(count):
-        if found[0, n] >= least_share:
+        if found[0, n] >= min_share:
             lags[good], found[0, good], good = lags[n], found[0, n], good + 1
     ranks = correlate_coherently(filtered, lags[:good], one, one, stride, rotors, bins)[1] if stride > 2 else found[0]
     # A lag that beats every open rival within reach is kept, and closes them. Its rank then marks it.

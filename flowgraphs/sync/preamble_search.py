@@ -17,7 +17,7 @@ from ...models.signal.frame import Frame
 from ..dsp.correlators import correlate_products, correlate_real, limit
 from ..dsp.noise_level import mean_power
 from ..dsp.pulse_filter import PulseFilter
-from .detection import detection_statistic, least_share
+from .detection import detection_statistic, min_share
 from .preamble_correlation import BINS_AT_ONCE, clear_lags, correlate_coherently, refine
 from .setup import Setup
 
@@ -31,7 +31,7 @@ _CLEAR_SHARE = 0.5
 """A clear preamble explains this share of the energy: more than payload ever does by chance."""
 _FAINT_THRESHOLD = 19.0
 _FAINT_CANDIDATES = 48
-_MOST_FOLDED = 8
+_MAX_FOLDED = 8
 
 
 class Detection(NamedTuple):
@@ -57,14 +57,14 @@ class _Template(NamedTuple):
 @lru_cache(maxsize=8)
 def _template(frame: Frame) -> _Template:
     sent = frame.preamble[-LONGEST_TEMPLATE:]
-    steps, reach = sent[1:] * sent[:-1].conj(), math.ceil(2 * len(sent) * CAPTURE_RANGE) + 1
-    bins = np.arange(-(-(2 * reach + 1) // BINS_AT_ONCE) * BINS_AT_ONCE) - reach
+    steps, half_length = sent[1:] * sent[:-1].conj(), math.ceil(2 * len(sent) * CAPTURE_RANGE) + 1
+    bins = np.arange(-(-(2 * half_length + 1) // BINS_AT_ONCE) * BINS_AT_ONCE) - half_length
     tuned = (sent / np.linalg.norm(sent))[:, None] * np.exp(
         1j * np.pi * np.arange(len(sent))[:, None] * bins / len(sent)
     )
-    clear = max(_CLEAR_SHARE, least_share(_FAINT_THRESHOLD - 4, 1, len(sent)))
+    clear = max(_CLEAR_SHARE, min_share(_FAINT_THRESHOLD - 4, 1, len(sent)))
     rotors = np.stack([tuned.real, -tuned.imag], axis=1).astype(f32)
-    return _Template(len(sent), steps / f32(np.linalg.norm(steps)), rotors, 2 * reach + 1, clear)
+    return _Template(len(sent), steps / f32(np.linalg.norm(steps)), rotors, 2 * half_length + 1, clear)
 
 
 class PreambleSearch:
@@ -85,7 +85,7 @@ class PreambleSearch:
 
     def clear(self, earliest: float, latest: float, spacing: float | None = None) -> list[Detection]:
         """Every unmistakable preamble that starts between the two times, in order, a frame or `spacing` apart."""
-        apart = max(spacing or self._frame.length * (1 - CLOCK_RANGE) - 1.6 - self._setup.longest_echo, 1.0)
+        apart = max(spacing or self._frame.length * (1 - CLOCK_RANGE) - 1.6 - self._setup.max_delay, 1.0)
         samples, share = (self._products, self._limited, self._filtered), self._template.clear_share
         lags = clear_lags(*samples, *self._tuning, share, float(self._stride * apart)).tolist()
         first, last = self._lag_range(earliest, latest)
@@ -95,7 +95,7 @@ class PreambleSearch:
         """The best preamble between the two times that noise cannot explain, pooling frames in a row."""
         first, last = self._lag_range(earliest, latest)
         period = self._stride * self._frame.length
-        most = min(_MOST_FOLDED, 1 + (last - first - 1) // period, 1 + 16384 // period)
+        most = min(_MAX_FOLDED, 1 + (last - first - 1) // period, 1 + 16384 // period)
         for frames in sorted({most, 1}, reverse=True) if last > first else []:
             if detection := self._pooled(first, last - first - (frames - 1) * period, frames, period):
                 return detection
@@ -118,9 +118,9 @@ class PreambleSearch:
             return None
         return self._detections([int(lags[best])], repeats, period)[0]
 
-    def best_near(self, time: float, doubt: int, repeats: int, period: int) -> Detection:
-        """The best start within `doubt` symbols of `time`, for a preamble that repeats every `period` symbols."""
-        lags = round(self._stride * time) + np.arange(-self._stride * doubt, self._stride * doubt + 1)
+    def best_near(self, time: float, uncertainty: int, repeats: int, period: int) -> Detection:
+        """The best start within `uncertainty` symbols of `time`, for a preamble that repeats every `period` symbols."""
+        lags = round(self._stride * time) + np.arange(-self._stride * uncertainty, self._stride * uncertainty + 1)
         best = int(np.argmax(self._shares(lags, repeats, self._stride * period)))
         return self._detections([int(lags[best])], repeats, self._stride * period)[0]
 
@@ -144,16 +144,16 @@ class PreambleSearch:
 def scout(setup: Setup, window: Complexes, begin: float, end: float) -> list[Detection]:
     """Search only the start of the window, and then only where a few later preambles should be."""
     step, length, preamble = setup.step, setup.frame.length, len(setup.frame.preamble)
-    for reach in (_SCOUTED_SYMBOLS + preamble, 2 * _SCOUTED_SYMBOLS + length):
-        if found := PreambleSearch(setup, window[: int((begin + reach) * step)]).clear(begin, end)[:1]:
+    for half_length in (_SCOUTED_SYMBOLS + preamble, 2 * _SCOUTED_SYMBOLS + length):
+        if found := PreambleSearch(setup, window[: int((begin + half_length) * step)]).clear(begin, end)[:1]:
             break
     else:
         return []
     last = int((end - found[0].time) / (length * (1 + CLOCK_RANGE))) - 1
     numbers = sorted({round(1 + (last - 1) * n / (_SCOUTED_FRAMES - 1)) for n in range(_SCOUTED_FRAMES)})
-    doubt = CLOCK_RANGE * last * length + _HALF_SPAN + 2 + setup.longest_echo
-    size = int((2 * doubt + preamble) * step)
-    starts = [min(max(int((found[0].time + length * n - doubt) * step), 0), len(window) - size) for n in numbers]
+    uncertainty = CLOCK_RANGE * last * length + _HALF_SPAN + 2 + setup.max_delay
+    size = int((2 * uncertainty + preamble) * step)
+    starts = [min(max(int((found[0].time + length * n - uncertainty) * step), 0), len(window) - size) for n in numbers]
     snippets = np.concatenate([window[start : start + size] for start in starts])
     for each in PreambleSearch(setup, snippets).clear(0, len(snippets) / step, preamble):
         index = int(each.time * step // size)

@@ -20,12 +20,12 @@ from .timing import SymbolClock
 
 _FLANK, _NEAREST = 0.5, 0.3
 """In chips: how far to each side of a path a further finger goes, unless another is already this near."""
-_LEAST_NOISE = 0.05
+_MIN_AWGN = 0.05
 """A mix of fingers that passes less of one finger's noise than this is all but cancelled, signal and all."""
 _PULSE_CHIPS = 6
 _CHUNK = 16
 """Symbols of a preamble over which the channel is taken to hold still."""
-_WEAKEST_BRANCH, _MOST_BRANCHES = 1e-3, 8
+_WEAKEST_BRANCH, _MAX_BRANCHES = 1e-3, 8
 """Of the strongest. A weaker one holds little but the code's sidelobes."""
 _NOISE_MARGIN = 1.3
 """Over the greatest eigenvalue that noise alone tends to (Marchenko and Pastur)."""
@@ -50,7 +50,7 @@ def mixed_fingers(
     differential = setup.frame.modulation.differential
     powers, modes = (each[..., ::-1] for each in np.linalg.eigh(covariance.real if differential else covariance))
     by_chance = _NOISE_MARGIN * floor * (1 + math.sqrt(len(gains) / gains.shape[1])) ** 2
-    count = int(np.clip(np.sum(powers > max(by_chance, _WEAKEST_BRANCH * powers[0])), 1, _MOST_BRANCHES))
+    count = int(np.clip(np.sum(powers > max(by_chance, _WEAKEST_BRANCH * powers[0])), 1, _MAX_BRANCHES))
     if differential and count > 1:
         count = int(worth_combining((powers[None, :count] - floor) / noise)[0])
     mixing = (modes[:, :count].conj().T @ whitener).astype(np.complex64)
@@ -64,11 +64,11 @@ def _whitener(setup: Setup, fingers: Reals, snrs: Reals) -> Reals:
     and after the wanted one to every finger (Bottomley, Ottosson and Wang, A generalized RAKE receiver, 2000).
     """
     chips, apart = len(setup.code), fingers[:, None] - fingers
-    reach = math.ceil(apart.max() / chips) + 1
-    others = chips * np.delete(np.arange(-reach, reach + 1), reach)
+    half_length = math.ceil(apart.max() / chips) + 1
+    others = chips * np.delete(np.arange(-half_length, half_length + 1), half_length)
     leaks = _despread(setup, apart[:, : len(snrs), None] + others)
     powers, mixes = np.linalg.eigh(_despread(setup, apart) + np.einsum("fpk,p,gpk->fg", leaks, snrs, leaks))
-    return (mixes[:, powers > _LEAST_NOISE] / np.sqrt(powers[powers > _LEAST_NOISE])).T
+    return (mixes[:, powers > _MIN_AWGN] / np.sqrt(powers[powers > _MIN_AWGN])).T
 
 
 def _despread(setup: Setup, delays: Reals) -> Reals:

@@ -10,7 +10,7 @@ from ...models.signal.pulse import half_span
 from ...models.theory.ber import delay_spread_ceiling_db
 from ..dsp.pulse_filter import PulseFilter
 
-RESOLVED_ECHO = 0.5
+RESOLVED_DELAY = 0.5
 """In symbols, or chips. A later echo is all but missed by reading at the first path's time."""
 _WORTH_EQUALISING = 0.05
 """The echoes' share of all that disturbs the signal. Less costs under 0.2 dB."""
@@ -29,10 +29,10 @@ class Setup:
     """Samples per symbol."""
     code: tuple[int, ...] = (1,)
     doppler: float = 0.0
-    longest_echo: float = 0.0
+    max_delay: float = 0.0
     delay_spread: float = 0.0
     rake: bool = False
-    echo_interference: float = 0.0
+    isi: float = 0.0
     """Intersymbol interference over signal power, if there is an equaliser to remove it."""
     spread_symbols: int | None = None
     """How many symbols of a frame carry the code, if not all do."""
@@ -58,9 +58,9 @@ class Setup:
         return 1 / len(self.code)
 
     @property
-    def has_resolved_echoes(self) -> bool:
+    def has_resolved_paths(self) -> bool:
         """Whether one clock, with no rake, reads only some of the paths."""
-        return self.longest_echo > RESOLVED_ECHO * self.chip and not self.rake
+        return self.max_delay > RESOLVED_DELAY * self.chip and not self.rake
 
     @cached_property
     def matched(self) -> PulseFilter:
@@ -68,4 +68,4 @@ class Setup:
         return PulseFilter(self.rolloff, self.step * self.chip, half_span(self.rolloff), self.code)
 
     def should_equalise(self, signal_over_disturbance: float) -> bool:
-        return self.echo_interference * signal_over_disturbance > _WORTH_EQUALISING
+        return self.isi * signal_over_disturbance > _WORTH_EQUALISING

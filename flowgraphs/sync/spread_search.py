@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from .code_tracking import delay_lock_correction, find_fingers, lone_frame_correction, neighbours_correction
-from .frame_search import FrameFinder, Run
+from .frame_search import FrameFinder, FrameRun
 from .preamble_search import Detection
 from .rake import mixed_fingers
 from .timing import SymbolClock, settled
@@ -31,7 +31,7 @@ class SpreadFrameFinder(FrameFinder):
         correction, fingers = find_fingers(self._setup, branches, clock, starts)
         return clock.corrected(correction), fingers
 
-    def _refined(self, run: Run, preambles: Complexes) -> Run:
+    def _refined(self, run: FrameRun, preambles: Complexes) -> FrameRun:
         run = super()._refined(run, preambles)
         if not self._setup.rake:
             return run

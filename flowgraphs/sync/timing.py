@@ -121,9 +121,9 @@ def _gated_line(
             powers[gate] = (total.real**2 + total.imag**2) / (noise * energy)
         weight = 2 * slope * max(powers[1] - 1, 0.5)
         # Echoes pull each preamble's timing about, which must not be taken for a drifting clock.
-        trust = 2 / (1 + weight * delay_spread**2)
+        reliability = 2 / (1 + weight * delay_spread**2)
         middles[row] = starts[row % len(starts)] + len(sent) / 2
-        errors[row], weights[row] = trust * (powers[2] - powers[0]), trust * weight / 2
+        errors[row], weights[row] = reliability * (powers[2] - powers[0]), reliability * weight / 2
     return _line(middles, errors, weights)
 
 
@@ -156,8 +156,8 @@ def likeliest_drift(ripples: Complexes, block: int) -> float:
         ripples, block = np.add.reduceat(ripples, np.arange(0, len(ripples), _POOLED)), block * _POOLED
     size = fft.next_fast_len(32 * len(ripples))
     spectrum = np.abs(fft.fft((ripples / (np.abs(ripples).max() + 1e-300)).astype(np.complex64), size)) ** 2
-    reach = int(1.5 * CLOCK_RANGE * block * size)
-    bins = np.roll(np.arange(-reach, reach + 1), -reach)
+    half_length = int(1.5 * CLOCK_RANGE * block * size)
+    bins = np.roll(np.arange(-half_length, half_length + 1), -half_length)
     drifts, usual = bins / (block * size), float(np.median(spectrum)) + 1e-300
     return float(
         drifts[np.argmax(spectrum[bins].astype(float) * math.log(2) / usual - (drifts / _TYPICAL_DRIFT) ** 2 / 2)]

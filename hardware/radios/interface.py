@@ -53,7 +53,7 @@ class Streaming:
 
     cyclic_samples: int
     """The most that `start` repeats."""
-    most_samples: int
+    max_samples: int
     """The most that `send` sends, or that a capture holds over all its channels."""
     once_up_to_hz: float
     """The highest sample rate at which the host keeps ahead of `send`."""
@@ -112,7 +112,7 @@ class Radio(ABC):
     def __init__(self, address: str) -> None: ...
 
     @abstractmethod
-    def tune(self, frequency_hz: float, least_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
+    def tune(self, frequency_hz: float, min_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
         """Mute, and set both oscillators and the sample rate. Gives the transmitter's side, then the receiver's."""
 
     @abstractmethod

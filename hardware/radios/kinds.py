@@ -41,7 +41,7 @@ def _names_one_usrp(address: str) -> bool:
 @dataclass(frozen=True)
 class Kind:
     name: str
-    most_output_dbm: float
+    max_output_dbm: float
     """A full-scale tone at the highest gain, by the maker's figures. A given unit may be several dB below."""
     damage_dbm: float
     names_one_device: Callable[[str], bool]

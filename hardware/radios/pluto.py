@@ -150,10 +150,10 @@ class Pluto(Radio):
             min(len(self._receivers), sum(each.scan_element for each in self._adc.channels) // 2),
         )
 
-    def tune(self, frequency_hz: float, least_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
+    def tune(self, frequency_hz: float, min_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
         self.mute()
         self._channels = receive_channels
-        radio, rate_hz = self._radio, 1000 * math.ceil(max(least_rate_hz, LOWEST_RATE_HZ) / 1000)
+        radio, rate_hz = self._radio, 1000 * math.ceil(max(min_rate_hz, LOWEST_RATE_HZ) / 1000)
         with self._faults(f"tuning to {frequency_hz / 1e6:g} MHz at {rate_hz / 1e6:g} MS/s"):
             # These writes calibrate the transmitter, which the chip's driver may refuse to do with no oscillator.
             self._power_down(False)

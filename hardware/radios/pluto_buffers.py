@@ -16,13 +16,13 @@ QUEUE_SAMPLES = 1 << 24
 """64 MB each way, of the 256 MB that its kernel sets aside for blocks."""
 USUAL_BLOCKS = 4
 
-_MOST_BLOCKS = 64
+_MAX_BLOCKS = 64
 _DAC_FULL_SCALE, _ADC_FULL_SCALE = 2**15, 2**11
 
 
 def blocks_for(count: int, block_samples: int) -> tuple[int, int]:
     """How many blocks hold so many samples, and of what even size."""
-    blocks = min(math.ceil(count / block_samples), _MOST_BLOCKS)
+    blocks = min(math.ceil(count / block_samples), _MAX_BLOCKS)
     return blocks, 2 * math.ceil(count / blocks / 2)
 
 

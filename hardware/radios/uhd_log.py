@@ -15,7 +15,7 @@ _WRITING_S = 0.1
 """A thread of UHD's own writes the log, a little after each event."""
 _RECORD_START = re.compile(r"^\d{4}-\w+-\d\d [\d:.]+,[^,\n]*,[^,\n]*,(\d),[^,\n]*,", re.MULTILINE)
 """Time, thread, source line, level and component. A message may have several lines."""
-_WARNING, _MOST_SHOWN = 3, 3
+_WARNING, _MAX_SHOWN = 3, 3
 
 # Faults are counted by the driver, so UHD's banners and its letters O and U are only noise.
 os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
@@ -41,5 +41,5 @@ def warnings_since(position: int) -> list[str]:
         _, *parts = _RECORD_START.split(file.read().decode(errors="replace"))
         records = zip(parts[::2], parts[1::2], strict=True)
         messages = (" ".join(text.split()) for level, text in records if int(level) >= _WARNING)
-        return list(dict.fromkeys(messages))[-_MOST_SHOWN:]
+        return list(dict.fromkeys(messages))[-_MAX_SHOWN:]
     return []

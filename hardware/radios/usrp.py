@@ -47,14 +47,14 @@ _LEAD_S = 0.05
 _SLICE_S = 0.1
 _DEADLINE_S = 3.0
 _LOWEST_RATE_HZ = 250e3
-_MOST_SAMPLES = 1 << 24
+_MAX_SAMPLES = 1 << 24
 """A burst is streamed from the host's memory and back to it, which this bounds."""
 _HOST_LATENCY_S = 0.1
 _OPENING_SAMPLES = 256
 """Less than a packet, so that sending them does not wait for the burst to begin."""
 _CLOCK_ERROR = 1e-6
 """How far short of the rate asked for a clock's synthesiser may fall."""
-_LEAST_GAINS_DB = Span(-30, 0)
+_MIN_GAINS_DB = Span(-30, 0)
 """Where the transmit gain of every USRP begins."""
 _CURES = {
     "Could not find path for image": f"UHD lacks this USRP's firmware or FPGA image. {IMAGES_ADVICE}",
@@ -151,12 +151,12 @@ class Usrp(Radio):
                 _span("frequency", FREQUENCIES_HZ, usrp.get_fe_rx_freq_range(), usrp.get_fe_tx_freq_range()),
                 Span(max(rates.low, _LOWEST_RATE_HZ), self._top_clock_hz or rates.high),
                 self._bandwidths_hz.high,
-                Streaming(_MOST_SAMPLES, _MOST_SAMPLES, math.inf, _LEAD_S + _HOST_LATENCY_S, _LEAD_S, math.inf),
+                Streaming(_MAX_SAMPLES, _MAX_SAMPLES, math.inf, _LEAD_S + _HOST_LATENCY_S, _LEAD_S, math.inf),
                 usrp.get_rx_num_channels(),
                 clocks.high / 2 if self._is_b2xx else math.inf,
             )
 
-    def tune(self, frequency_hz: float, least_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
+    def tune(self, frequency_hz: float, min_rate_hz: float, receive_channels: int = 1) -> tuple[Side, Side]:
         self.mute()
         with _faults(f"tuning to {frequency_hz / 1e6:g} MHz"):
             if receive_channels != self._channels:
@@ -164,7 +164,7 @@ class Usrp(Radio):
                 self._tx_stream = self._rx_stream = None
                 self._channels = receive_channels
                 self._prepare_ports()
-            self._set_rate(max(least_rate_hz, self.limits.sample_rate_hz.low))
+            self._set_rate(max(min_rate_hz, self.limits.sample_rate_hz.low))
             # A retune calibrates an AD936x with tones that a narrow filter would stop. On other models the filters
             # are left alone: most are fixed, and an N310 restarts its daughterboard at each change.
             if self._is_b2xx:
@@ -197,8 +197,8 @@ class Usrp(Radio):
             self._usrp.set_rx_bandwidth(bandwidth_hz, channel)
         return self._usrp.get_tx_bandwidth(), self._usrp.get_rx_bandwidth()
 
-    def _set_rate(self, least_hz: float) -> None:
-        """Set a sample rate of at least `least_hz`.
+    def _set_rate(self, min_hz: float) -> None:
+        """Set a sample rate of at least `min_hz`.
 
         UHD rounds a rate to its clock over a whole number. Only an even one gives a flat passband.
 
@@ -207,17 +207,17 @@ class Usrp(Radio):
         usrp = self._usrp
         if self._top_clock_hz:
             top_hz = self._top_clock_hz if self._channels == 1 else self.limits.shared_rate_hz
-            rate_hz = min(1000 * math.ceil(least_hz / 1000), top_hz)
+            rate_hz = min(1000 * math.ceil(min_hz / 1000), top_hz)
             usrp.set_master_clock_rate(rate_hz * 2 ** math.floor(math.log2(top_hz / rate_hz)))
         clock_hz = usrp.get_master_clock_rate()
-        divisor = max(1, math.floor(clock_hz / least_hz * (1 + _CLOCK_ERROR)))
+        divisor = max(1, math.floor(clock_hz / min_hz * (1 + _CLOCK_ERROR)))
         divisor -= divisor % (4 if divisor > 256 else 2 if divisor > 1 else 1)
         usrp.set_rx_rate(clock_hz / divisor)
         usrp.set_tx_rate(clock_hz / divisor)
         confirm("master clock", clock_hz, usrp.get_master_clock_rate(), 0)
-        if (found_hz := min(usrp.get_rx_rate(), usrp.get_tx_rate())) < 0.999 * least_hz:
+        if (found_hz := min(usrp.get_rx_rate(), usrp.get_tx_rate())) < 0.999 * min_hz:
             raise FaultError(
-                f"the USRP runs at {found_hz / 1e6:g} MS/s where {least_hz / 1e6:g} are needed; raise "
+                f"the USRP runs at {found_hz / 1e6:g} MS/s where {min_hz / 1e6:g} are needed; raise "
                 "master_clock_rate in its address, or lower modem.bit_rate"
             )
 
@@ -352,9 +352,9 @@ class Usrp(Radio):
             self._enough.set()
             for channel in range(self._usrp.get_tx_num_channels()):
                 listed_db = self._usrp.get_tx_gain_range(channel).start()
-                least_db = listed_db if listed_db in _LEAST_GAINS_DB else _LEAST_GAINS_DB.high
-                self._usrp.set_tx_gain(least_db, channel)
-                confirm("transmit gain", least_db, self._usrp.get_tx_gain(channel), 0.26)
+                min_db = listed_db if listed_db in _MIN_GAINS_DB else _MIN_GAINS_DB.high
+                self._usrp.set_tx_gain(min_db, channel)
+                confirm("transmit gain", min_db, self._usrp.get_tx_gain(channel), 0.26)
             self._end_sending()
 
     def release(self) -> None:

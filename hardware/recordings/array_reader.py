@@ -15,16 +15,16 @@ NUMPY_MAGIC = b"\x93NUMPY"
 _CHUNK = 1 << 16
 
 
-class Column(NamedTuple):
+class ArrayColumn(NamedTuple):
     """Values that lie end to end in a file."""
 
     offset: int
     stored: np.dtype[np.generic]
     length: int
 
-    def halves(self) -> list["Column"]:
+    def halves(self) -> list["ArrayColumn"]:
         half = self.length // 2
-        return [Column(self.offset + start * self.stored.itemsize, self.stored, half) for start in (0, half)]
+        return [ArrayColumn(self.offset + start * self.stored.itemsize, self.stored, half) for start in (0, half)]
 
 
 def read_numpy(path: Path, sample_rate_hz: float | None, usual_rate_hz: float | None) -> Recording:
@@ -37,7 +37,9 @@ def read_numpy(path: Path, sample_rate_hz: float | None, usual_rate_hz: float | 
     sample_type = SampleType(array.real.dtype.str)
     if in_pairs:
         return Recording(path, sample_type, ((array.offset, array.nbytes),), rate_hz, notes=notes)
-    return from_columns(path, path, Column(array.offset, array.dtype, array.size).halves(), sample_type, rate_hz, notes)
+    return from_columns(
+        path, path, ArrayColumn(array.offset, array.dtype, array.size).halves(), sample_type, rate_hz, notes
+    )
 
 
 def rate_and_notes(rate_hz: float | None, usual_rate_hz: float | None) -> tuple[float, tuple[str, ...]]:
@@ -54,7 +56,12 @@ def check_shape(shape: tuple[int, ...], stored: np.dtype[np.generic]) -> bool:
 
 
 def from_columns(
-    path: Path, source: Path, columns: list[Column], sample_type: SampleType, rate_hz: float, notes: tuple[str, ...]
+    path: Path,
+    source: Path,
+    columns: list[ArrayColumn],
+    sample_type: SampleType,
+    rate_hz: float,
+    notes: tuple[str, ...],
 ) -> Recording:
     """Make a recording of columns in a file. `source` holds I and Q as two columns, or by turns in one."""
 

@@ -17,7 +17,7 @@ from .sigmf_reader import LARGEST_METADATA, Metadata, data_beside, described, on
 
 _OPENERS: dict[str, Callable[[BinaryIO], Any]] = {".gz": gzip.open, ".xz": lzma.open, ".bz2": bz2.open}
 SUFFIXES = (*_OPENERS, ".zip")
-_FREE_BYTES, _GREATEST_RATIO, _MOST_BYTES = 64 << 20, 100, 16 << 30
+_FREE_BYTES, _GREATEST_RATIO, _MAX_BYTES = 64 << 20, 100, 16 << 30
 
 
 def read_compressed(path: Path, sample_rate_hz: float | None) -> Recording:
@@ -53,9 +53,9 @@ def within_limits(parts: Iterator[bytes], packed: BinaryIO) -> Iterator[bytes]:
     first, total = packed.tell(), 0
     for part in parts:
         total += len(part)
-        if total > min(_FREE_BYTES + _GREATEST_RATIO * (packed.tell() - first), _MOST_BYTES):
+        if total > min(_FREE_BYTES + _GREATEST_RATIO * (packed.tell() - first), _MAX_BYTES):
             raise InputError(
-                f"unpacks to over {_GREATEST_RATIO} times its size, or over {_MOST_BYTES >> 30} GiB; "
+                f"unpacks to over {_GREATEST_RATIO} times its size, or over {_MAX_BYTES >> 30} GiB; "
                 "if you trust it, unpack it yourself"
             )
         yield part

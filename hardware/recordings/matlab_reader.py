@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...errors import InputError
-from .array_reader import Column, check_shape, from_columns, rate_and_notes
+from .array_reader import ArrayColumn, check_shape, from_columns, rate_and_notes
 from .compressed import within_limits
 from .recording import Recording, SampleType, agreed_rate
 from .scratch import Scratch
@@ -77,7 +77,7 @@ def _inflated(blocks: Iterator[bytes]) -> Iterator[bytes]:
         raise ValueError("its samples end early")
 
 
-def _parts(path: Path, order: str, count: int) -> list[Column]:
+def _parts(path: Path, order: str, count: int) -> list[ArrayColumn]:
     """Find an array's real and imaginary parts in a file of format 5.
 
     An array is its flags, shape and name, then its real part and any imaginary one, each padded to 8 bytes.
@@ -90,13 +90,13 @@ def _parts(path: Path, order: str, count: int) -> list[Column]:
             is_in_tag = stored >> 16
             parts.append((stored, at + 8, size))
             at += 8 if is_in_tag else 8 + size + -size % 8
-    columns = [Column(offset, np.dtype(order + _STORED[stored]), count) for stored, offset, _ in parts[3:]]
+    columns = [ArrayColumn(offset, np.dtype(order + _STORED[stored]), count) for stored, offset, _ in parts[3:]]
     if any(size != count * each.stored.itemsize for (_, _, size), each in zip(parts[3:], columns, strict=True)):
         raise ValueError("its samples do not fill their shape")
     return columns
 
 
-def _parts_in_format_4(path: Path, index: int) -> list[Column]:
+def _parts_in_format_4(path: Path, index: int) -> list[ArrayColumn]:
     """Find an array's real and imaginary parts in a file of format 4.
 
     Each array is five numbers, its name, its real part and any imaginary one.
@@ -108,4 +108,4 @@ def _parts_in_format_4(path: Path, index: int) -> list[Column]:
         stored = np.dtype("<>"[code // 1000] + ("f8", "f4", "i4", "i2", "u2", "u1")[code // 10 % 10])
         first, size = at + 20 + name_bytes, rows * across * stored.itemsize
         at = first + size * (1 + is_complex)
-    return [Column(first + size * part, stored, rows * across) for part in range(1 + is_complex)]
+    return [ArrayColumn(first + size * part, stored, rows * across) for part in range(1 + is_complex)]

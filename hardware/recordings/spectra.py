@@ -8,8 +8,8 @@ from scipy import fft
 from ...arrays import Flags, Reals
 from .recording import Recording
 
-_MOST_SLICES, _MOST_SLICE_BINS = 120, 4096
-_LEAST_DC = 1e-3
+_MAX_SLICES, _MAX_SLICE_BINS = 120, 4096
+_MIN_DC = 1e-3
 """Of the recording's power. Less than this is not worth taking off."""
 
 
@@ -54,8 +54,8 @@ def spectra_of(recording: Recording, size: int) -> Spectra:
     """
     while size > 16 and 8 * size > recording.length:
         size //= 2
-    rows_each = max(-(-(recording.length // size) // _MOST_SLICES), 1)
-    slices = np.zeros((_MOST_SLICES, min(size, _MOST_SLICE_BINS)))
+    rows_each = max(-(-(recording.length // size) // _MAX_SLICES), 1)
+    slices = np.zeros((_MAX_SLICES, min(size, _MAX_SLICE_BINS)))
     power, window, left = np.zeros(size), np.hanning(size + 1)[:-1].astype(np.float32), np.zeros(0, np.complex64)
     total, rows = 0j, 0
     for chunk in recording.chunks():
@@ -72,5 +72,5 @@ def spectra_of(recording: Recording, size: int) -> Spectra:
     counts = np.bincount([0]) if not rows else np.diff(np.arange(0, rows, rows_each), append=rows)
     power /= max(rows, 1)
     mean = total / recording.length
-    dc = mean if abs(mean) ** 2 > _LEAST_DC * power.mean() / np.sum(window**2) else 0
+    dc = mean if abs(mean) ** 2 > _MIN_DC * power.mean() / np.sum(window**2) else 0
     return Spectra(recording.sample_rate_hz, power, rows, slices[: len(counts)] / counts[:, None], rows_each * size, dc)

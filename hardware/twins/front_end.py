@@ -47,7 +47,7 @@ class SignalChain:
 @dataclass(eq=False)
 class FrontEnd:
     serial: str
-    most_output_dbm: float
+    max_output_dbm: float
     highest_tx_gain_db: float
     tx: SignalChain
     rx: SignalChain
@@ -66,7 +66,7 @@ class FrontEnd:
 
     def output_dbm(self, gain_db: float) -> float:
         """The power of a full-scale tone at the transmit port."""
-        return self.most_output_dbm + _TX_GAIN_SLOPE * (gain_db - self.highest_tx_gain_db)
+        return self.max_output_dbm + _TX_GAIN_SLOPE * (gain_db - self.highest_tx_gain_db)
 
     def port_dbm(self, gain_db: float, power: float) -> float | None:
         """What leaves a transmit port whose mixer gives this share of full-scale power, if anything does."""
@@ -96,7 +96,7 @@ class FrontEnd:
             self.phase_error_rad = phase_rad[-1]
             samples *= np.exp(1j * phase_rad.astype(np.float32))
         if "compression" in self.variants:
-            drive = from_db(self.output_dbm(self.tx.gain_db) - self.most_output_dbm + _SATURATION_BELOW_TOP_DB)
+            drive = from_db(self.output_dbm(self.tx.gain_db) - self.max_output_dbm + _SATURATION_BELOW_TOP_DB)
             samples /= (1 + (np.float32(drive) * np.abs(samples) ** 2) ** 2) ** 0.25
         if warmth := self._warmth(now_s):
             samples *= np.float32(from_db(_WARM_GAIN_DB * warmth / 2))

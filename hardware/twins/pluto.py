@@ -27,7 +27,7 @@ def pluto_front_end(serial: str) -> FrontEnd:
 
 class PlutoTwin(TwinServer):
     def __init__(self, port: int, radio: FrontEnd, cable: Cable, faults: Faults, ad9364: bool) -> None:
-        super().__init__(port, _Client, radio, cable, faults)
+        super().__init__(port, _IiodClient, radio, cable, faults)
         self.attributes = PlutoAttributes(radio, ad9364)
         self.kernel_buffers = {DAC: 4, ADC: 4}
         self.owners: dict[str, Connection] = {}
@@ -73,7 +73,7 @@ def _key(words: list[str]) -> Key:
     return words[0], " ".join(words[1:-1]), words[-1]
 
 
-class _Client(Connection):
+class _IiodClient(Connection):
     """One connection to the twin. libiio makes one connection for attributes, and one more for each buffer."""
 
     server: PlutoTwin
@@ -152,8 +152,8 @@ class _Client(Connection):
 
     def _on_open(self, device: str, samples: str, mask: str, *cyclic: str) -> None:
         twin = self.server
-        channels, most_channels = _CHANNELS.get(mask, 0), twin.radio.channels if device == ADC else 1
-        if device not in twin.kernel_buffers or not 0 < channels <= most_channels:
+        channels, max_channels = _CHANNELS.get(mask, 0), twin.radio.channels if device == ADC else 1
+        if device not in twin.kernel_buffers or not 0 < channels <= max_channels:
             raise _Refusal(errno.EINVAL)
         if int(samples) % 2 or int(samples) <= 0:
             raise _Refusal(errno.EINVAL)

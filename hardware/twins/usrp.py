@@ -62,7 +62,7 @@ class _Stream:
 
 class UsrpTwin(TwinServer):
     def __init__(self, port: int, radio: FrontEnd, cable: Cable, faults: Faults) -> None:
-        super().__init__(port, _Client, radio, cable, faults)
+        super().__init__(port, _UhdClient, radio, cable, faults)
         self.clock, self.calibrated_at_hz = MasterClock(radio), radio.tx.frequency_hz
         self.settings = {"tx_bandwidth": 56e6, "rx_bandwidth": 56e6, "tx_shift": 0, "rx_shift": 0}
         self.polls_to_lock = {"tx": 0, "rx": 0}
@@ -100,7 +100,7 @@ class UsrpTwin(TwinServer):
         return f"type={TWIN_TYPE},addr=127.0.0.1,port={self.server_address[1]}"
 
 
-class _Client(Connection):
+class _UhdClient(Connection):
     server: UsrpTwin
 
     def setup(self) -> None:

@@ -15,7 +15,7 @@ from ..studies.route.route import RoutePoints
 from ..studies.route.summary import summarise_coverage
 from .terminal import check_page, open_console, print_summary, show_warnings, table_of, write_page
 
-_MOST_BUDGETS = 3
+_MAX_BUDGETS = 3
 
 
 def _budget(predicted: Predicted) -> Listing:
@@ -39,7 +39,7 @@ def show_predictions(predictions: Predictions, as_json: bool) -> None:
         return
     console, points = open_console(), predictions.points
     console.print(predictions.name, style="bold")
-    for number, point in enumerate(points if len(points) <= _MOST_BUDGETS else points[:1], 1):
+    for number, point in enumerate(points if len(points) <= _MAX_BUDGETS else points[:1], 1):
         if point.predicted.budget:
             console.print(f"\nLink budget of point {number}: {point.label}" if point.label else "\nLink budget")
             console.print(table_of(_budget(point.predicted)))
@@ -69,12 +69,12 @@ def show_predictions(predictions: Predictions, as_json: bool) -> None:
     show_warnings(console, [point.predicted for point in points])
 
 
-_MOST_EXACT_POINTS = 200
+_MAX_EXACT_POINTS = 200
 _WORST_LISTED = 10
 
 
 def _predictions(points: RoutePoints) -> Iterator[PointPrediction]:
-    if len(points) <= _MOST_EXACT_POINTS:
+    if len(points) <= _MAX_EXACT_POINTS:
         return (PointPrediction(point.label, point.settings, predict_point(point)) for point in points)
     return (each for route in points.routes for each in route.predictions())
 
@@ -93,7 +93,7 @@ def _write_json(plan: Plan, points: RoutePoints) -> None:
 
 def _worst(points: RoutePoints, number: int) -> list[str | Listing]:
     route = points.routes[number]
-    count = min(route.draft.config.route.worst or _WORST_LISTED, _MOST_EXACT_POINTS)
+    count = min(route.draft.config.route.worst or _WORST_LISTED, _MAX_EXACT_POINTS)
     rows, by_gap = [], route.draft.config.route.worst_of == "gap" and route.gaps
     for point in map(route.point, route.worst(count).tolist()):
         settings, predicted = point.settings, predict_point(point)

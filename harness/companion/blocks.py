@@ -35,16 +35,16 @@ from ..prediction.predicting import predict, require_level
 from ..results import wording
 from ..results.records import PointResult, Predicted
 
-MOST_FRAMES = 10**12
+MAX_FRAMES = 10**12
 _BIT, _SAMPLE = gr.sizeof_char, gr.sizeof_gr_complex
 
 
 def _pattern(modem: Modem, frames: int) -> Source:
-    return Source(payloads(modem.payload, frame_count("frames", frames, MOST_FRAMES) or MOST_FRAMES), np.uint8)
+    return Source(payloads(modem.payload, frame_count("frames", frames, MAX_FRAMES) or MAX_FRAMES), np.uint8)
 
 
 def _modulating(modem: Modem) -> list[Any]:
-    framer, *rest = transceiver_for(modem).transmitter(modem.recording_burst(MOST_FRAMES), [0])
+    framer, *rest = transceiver_for(modem).transmitter(modem.recording_burst(MAX_FRAMES), [0])
     return [*finishing(framer, np.uint8, np.complex64), *rest]
 
 
@@ -204,8 +204,8 @@ class BerCounter(Chain):
         print_result: bool = True,
     ) -> None:
         (point,) = load_link(plan, overrides).points
-        frames = frame_count("frames", frames, MOST_FRAMES)
-        window_frames = frame_count("window_frames", window_frames, MOST_FRAMES)
+        frames = frame_count("frames", frames, MAX_FRAMES)
+        window_frames = frame_count("window_frames", window_frames, MAX_FRAMES)
         counter = StreamCounter(point.modem, point.fading, frames, window_frames, from_first_frame)
         super().__init__("railber BER counter", _BIT, [gr.sizeof_float], [counter])
         self._point, self._frames_sent, self._counter = point, frames, counter
@@ -220,8 +220,8 @@ class BerCounter(Chain):
         if not counts.frames:
             raise FaultError("the BER counter has counted no frame: none has fallen due, or a block before it stopped")
         batch = Batch(list(counts.tallies), frames_unrecognised=counts.unrecognised)
-        if tester := self._counter.tester:
-            result = judge_bits(self._point, tester, batch, "end_of_stream").result
+        if bert := self._counter.bert:
+            result = judge_bits(self._point, bert, batch, "end_of_stream").result
         else:
             result = judge(self._point, STREAM, batch, "end_of_stream").result
         if counts.frames < self._frames_sent and result.verdict != "fail":

@@ -15,8 +15,8 @@ from .maps.geojson import Feature
 from .tables.coordinates import misplaced
 from .tables.reading import choose
 
-MOST_LINES = 10_000
-MOST_WAYS_M = 30_000e3
+MAX_LINES = 10_000
+MAX_WAYS_M = 30_000e3
 CHOOSE_SHAPE = "choose one with route.shape"
 _LONGEST_LEG_M = 1_000e3
 _NAMING_PROPERTIES = ("shape_id", "shape", "name", "line", "route", "ref")
@@ -53,13 +53,13 @@ def map_railway(features: list[Feature], shape: str | None) -> tuple[Railway, li
     ways, spare = _ways(running), _ways(others)
     if not ways:
         raise InputError("has no length; a track needs two different points")
-    if len(ways) > MOST_LINES:
-        raise InputError(f"has {len(ways):,} lines; the limit is {MOST_LINES:,}")
+    if len(ways) > MAX_LINES:
+        raise InputError(f"has {len(ways):,} lines; the limit is {MAX_LINES:,}")
     whole = track_of([way for way, _ in ways])
     if problem := far_leg(whole):
         raise InputError(f"point {problem[0] + 1} {problem[1]}")
-    if len(ways) > 1 and whole.length_m > MOST_WAYS_M:
-        raise InputError(f"its lines add up to over the limit of {MOST_WAYS_M / 1e3:,.0f} km; {CHOOSE_SHAPE}")
+    if len(ways) > 1 and whole.length_m > MAX_WAYS_M:
+        raise InputError(f"its lines add up to over the limit of {MAX_WAYS_M / 1e3:,.0f} km; {CHOOSE_SHAPE}")
     railway = assemble([way for way, _ in ways], [way for way, _ in spare])
 
     notes = []
@@ -84,7 +84,7 @@ def map_railway(features: list[Feature], shape: str | None) -> tuple[Railway, li
         notes.append(
             f"the ways are drawn in both directions; milepost 0 is put at {start.lat[0]:.5f}, {start.lon[0]:.5f}"
         )
-    back_m = retraced_m(ways[0][0]) if len(ways) == 1 and whole.length_m <= MOST_WAYS_M else 0
+    back_m = retraced_m(ways[0][0]) if len(ways) == 1 and whole.length_m <= MAX_WAYS_M else 0
     if back_m > max(BESIDE_M, whole.length_m / 10):
         notes.append(f"the line runs back beside itself for {back_m / 1e3:,.1f} km, which is counted both ways")
     return railway, notes

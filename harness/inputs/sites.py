@@ -19,7 +19,7 @@ from .tables.reading import TableLayout, read_table
 from .tables.sheets import MAP
 from .tables.table import DataTable
 
-MOST_SITES = 5000
+MAX_SITES = 5000
 SITE_OWNERS = "tx base bs station tower wiu wayside ap"
 """What a heading may call a site, as in base_lat."""
 SITE_NAMES = "site site_name station station_name base tower wiu ap stop_name site_id cell_id cell"
@@ -73,8 +73,8 @@ def read_sites(path: Path, columns: str, plan_hz: float, check: Callable[[dict[s
     is_export = table.delimiter == MAP or squash(table.found["lat"].heading) == "stoplat"
     notes: list[str] = []
     table = _with_frequency_unit(stations(table, notes), plan_hz, notes)
-    if len(table) > MOST_SITES:
-        raise InputError(f"{table.source}: has {len(table):,} sites, over the limit of {MOST_SITES:,}")
+    if len(table) > MAX_SITES:
+        raise InputError(f"{table.source}: has {len(table):,} sites, over the limit of {MAX_SITES:,}")
     lat, lon = read_coordinates(table)
     names = table.texts("name") if "name" in table else [""] * len(table)
     ids = table.texts("stop_id") if "stop_id" in table else names

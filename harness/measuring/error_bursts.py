@@ -15,14 +15,14 @@ from .intervals import NO_ERRORS_BOUND
 PROVING_BURSTS = 1500
 """A receiver that loses one burst in 500, at any level, shows it within so many in 19 runs of 20."""
 UNKNOWN_BURST_BITS = 6.0
-"""What one error event in noise may cost a modem with no theory: as much as it costs a convolutional code."""
+"""What one error event in AWGN may cost a modem with no theory: as much as it costs a convolutional code."""
 _LONGEST_FADE_CYCLES = 0.5
 """Of the greatest Doppler: a fade that spoils frames seldom lasts longer."""
 _ONE_FADE_CYCLES = 2.5
 """Of the greatest Doppler. In a longer frame, a decoder mostly fails on several fades that come together."""
 _ORDINARY_FADES_BER = 2e-3
 """In a shadow with this BER, the fades of an ordinary trial often bring errors."""
-_THEORY_DOUBT_DB = 3.0
+_THEORY_UNCERTAINTY_DB = 3.0
 
 
 def frames_spoiled(point: Point) -> float:
@@ -38,8 +38,8 @@ def frames_spoiled(point: Point) -> float:
 def fails_on_many_fades(point: Point) -> bool:
     """Whether a decoder's errors come from several fades in one frame, in time or over hops, and not from shadows."""
     fading, modem = point.fading, point.modem
-    hops_over_echoes = len(modem.hop_offsets_hz) > 1 and len(fading.taps) > 1
-    spans_many = hops_over_echoes or fading.doppler_hz * modem.frame_duration_s > _ONE_FADE_CYCLES
+    hops_over_multipath = len(modem.hop_offsets_hz) > 1 and len(fading.taps) > 1
+    spans_many = hops_over_multipath or fading.doppler_hz * modem.frame_duration_s > _ONE_FADE_CYCLES
     if not (point.curve and point.curve.is_decoded and fading.scattered_power and spans_many):
         return False
     return not (fading.shadowing_db and point.ebn0_db is not None and _shadows_bring_errors(point.curve, point.ebn0_db))
@@ -60,7 +60,7 @@ def plausible_burst(point: Point, ebn0_db: float, shortfall_db: float, bits: int
     theory = point.theory
     if not (theory and theory.accuracy(ebn0_db + point.modem.snr_less_ebn0_db).has_worst):
         return math.inf
-    weaker = replace(theory, curve=theory.curve.with_loss(_THEORY_DOUBT_DB + shortfall_db))
+    weaker = replace(theory, curve=theory.curve.with_loss(_THEORY_UNCERTAINTY_DB + shortfall_db))
     return max(weaker.worst_ber(ebn0_db) * bits / NO_ERRORS_BOUND, theory.curve.detector.burst_bits)
 
 

@@ -16,7 +16,7 @@ from .intervals import Rate, gamma_interval, small_sample_factor
 from .measurement import BURSTS, Measurement, Trials
 from .snr_estimate import Snr
 
-_FEWEST_TRIALS, _FEWEST_WITH_ERRORS, _FEWEST_PLAIN_TRIALS = 64, 32, 16
+_MIN_TRIALS, _MIN_WITH_ERRORS, _MIN_PLAIN_TRIALS = 64, 32, 16
 """Fewer say too little of the spread of the weights."""
 _UNFAVOURED_WEIGHT = 2.0
 """From this weight up, a draw belongs to the plain trials."""
@@ -93,7 +93,7 @@ class WeightedMeasurement(Measurement):
     def can_restore(self, sums: dict[str, Any]) -> bool:
         """Whether a checkpoint can be carried on.
 
-        Release 0.2 summed weighted trials, and counted bare bits, in ways that cannot be carried on.
+        Release 0.2 summed weighted trials, and counted unframed bits, in ways that cannot be carried on.
         """
         return "strata" in sums or not (self.point.modem.continuous or sums.get("weighted", [None])[0] is not None)
 
@@ -113,8 +113,8 @@ class WeightedMeasurement(Measurement):
     @property
     def is_weighted(self) -> bool:
         weighted, plain = self._bit_rate.weighted, self._bit_rate.plain
-        is_spread_known = weighted.trials >= _FEWEST_TRIALS and weighted.with_errors >= _FEWEST_WITH_ERRORS
-        return is_spread_known and plain.trials >= _FEWEST_PLAIN_TRIALS
+        is_spread_known = weighted.trials >= _MIN_TRIALS and weighted.with_errors >= _MIN_WITH_ERRORS
+        return is_spread_known and plain.trials >= _MIN_PLAIN_TRIALS
 
     @property
     def _failure_is_unseen(self) -> bool:
@@ -145,9 +145,9 @@ class WeightedMeasurement(Measurement):
         result, stop = super().result(stop_reason, frames_unrecognised), self.point.config.stop
         if stop.method != "weighted" or self.weighted_from is not None:
             return result
-        why = "stop.bits is fixed" if stop.bits else "only simulated fading and shadowing can be weighted"
+        why = "stop.bits is fixed" if stop.bits else "only simulated fading and shadowing can be importance sampled"
         if fails_on_many_fades(self.point) and not stop.bits:
-            why = "this decoder fails on several fades together, which weighted trials do not favour"
+            why = "this decoder fails on several fades together, which importance sampling does not favour"
         warnings = [*result.predicted.warnings, f"every trial is counted, as {why}"]
         return replace(result, predicted=replace(result.predicted, warnings=warnings))
 

@@ -112,10 +112,10 @@ class _PointInProgress:
 
     @property
     def has_more(self) -> bool:
-        return self._submitted < self.rule.most_trials
+        return self._submitted < self.rule.max_trials
 
     def submit(self) -> None:
-        first, most, since = self._submitted, self.rule.most_trials - self._submitted, self._measurement.weighted_from
+        first, most, since = self._submitted, self.rule.max_trials - self._submitted, self._measurement.weighted_from
         count, batch = (
             self._medium.submit(first, most) if since is None else self._medium.submit_weighted(first, most, since)
         )

@@ -35,7 +35,7 @@ _NEAR_DB = 0.3
 """A lower limit that comes this near the planned SNR has not missed much."""
 _HEAVY_BER = 0.02
 """Under this, the payload is plainly the plan's."""
-_PAYLOAD_EXCESS, _PAYLOAD_EXCESS_IN_ECHOES = 1.25, 2.5
+_PAYLOAD_EXCESS, _PAYLOAD_EXCESS_IN_MULTIPATH = 1.25, 2.5
 """How much more residual a payload may have than its preamble. Echoes disturb fixed and random symbols differently."""
 _STANDARD_ERRORS = 6
 _TELLING_TRIALS = 30
@@ -72,7 +72,7 @@ class Measurement:
         self.stressed_burst: float | None = None
         """The size of this modem's bursts of errors, if that has been measured at a weaker signal."""
         self._bursts_lost = 0
-        self._is_doubted = point.has_third_party_receiver and not point.config.verdict.error_burst
+        self._is_unproven = point.has_third_party_receiver and not point.config.verdict.error_burst
         self._separate_draws = independent_shadowing and point.fading.varies
         self.counts, self._frames = ErrorCounts(), ErrorCounts()
         self._total = Tally()
@@ -122,13 +122,13 @@ class Measurement:
     @property
     def bits_to_prove(self) -> int:
         """How many more it takes before someone else's receiver is trusted not to lose frames whatever the level."""
-        return max(PROVING_BURSTS * self.trial_bits - self.bits_sent, 0) * self._is_doubted
+        return max(PROVING_BURSTS * self.trial_bits - self.bits_sent, 0) * self._is_unproven
 
     @property
     def _failure_is_unseen(self) -> bool:
         """Whether nothing yet shows how someone else's receiver fails."""
         counts = self.counts if self.trials.counts_bits else self._frames
-        return self._is_doubted and self.stressed_burst is None and counts.with_errors < _TELLING_TRIALS
+        return self._is_unproven and self.stressed_burst is None and counts.with_errors < _TELLING_TRIALS
 
     @property
     def wants_stress_test(self) -> bool:
@@ -160,14 +160,14 @@ class Measurement:
     def _channel_burst(self, as_proven: bool, ebn0_db: float) -> float:
         point, counts = self.point, self.counts
         if (
-            self._is_doubted
+            self._is_unproven
             and not (point.curve or point.fading.varies)
             and (as_proven or self.stressed_burst is not None)
         ):
             return UNKNOWN_BURST_BITS  # The stress test has shown what any interferer does to it.
         trial_bits = counts.bits // counts.trials
         burst = channel_burst(point, ebn0_db, trial_bits)
-        if fails_on_many_fades(point) and not self._is_doubted and (snr := self._snr.estimate(self._total)):
+        if fails_on_many_fades(point) and not self._is_unproven and (snr := self._snr.estimate(self._total)):
             planned_db = combined_snr_db(ebn0_db + point.modem.snr_less_ebn0_db, point.interference_db)
             plausible = plausible_burst(point, ebn0_db, max(min(planned_db, 300) - snr.db, 0), counts.bits)
             return max(min(burst, plausible), hit_burst(point, ebn0_db, trial_bits))
@@ -275,7 +275,7 @@ class Measurement:
     def _measured(self, snr: Snr | None, expected_db: float | None, predicted: Predicted) -> Measured:
         point, total, counts = self.point, self._total, self.counts
         ebn0_db = snr.db - point.modem.snr_less_ebn0_db if snr else None
-        is_bare = total.bits_in_sync > 0 or point.modem.continuous
+        is_unframed = total.bits_in_sync > 0 or point.modem.continuous
         ber = low = high = loss_db = fer = fer_low = fer_high = None
         if counts.bits:
             ber, low, high = self.ber(ebn0_db_if_unplanned=ebn0_db or 0.0)
@@ -308,9 +308,9 @@ class Measurement:
             fer=fer,
             fer_low=fer_low,
             fer_high=fer_high,
-            slips=total.slips if is_bare else None,
-            inverted=2 * total.bits_inverted > total.bits_in_sync if is_bare else None,
-            bits_lost=total.bits - total.bits_in_sync if is_bare else None,
+            slips=total.slips if is_unframed else None,
+            inverted=2 * total.bits_inverted > total.bits_in_sync if is_unframed else None,
+            bits_lost=total.bits - total.bits_in_sync if is_unframed else None,
             burst_loss_high=self.burst_loss_high,
         )
 
@@ -331,7 +331,7 @@ class Measurement:
         point = self.point
         if point.curve is None or snr is None or expected_db is None:
             return None
-        # An SNR that is only a lower limit may have counted echoes as noise, which would flatter the modem.
+        # An SNR that is only a lower limit may have counted multipath as noise, which would flatter the modem.
         if math.isinf(snr.high_db) and snr.db + (snr.db - snr.low_db) < (predicted.sinr_db or -math.inf) - _NEAR_DB:
             return None
         curve, snr_db = point.curve.with_loss(-point.curve.loss_db), snr.db
@@ -356,5 +356,5 @@ class Measurement:
         if residual.is_mirrored(total):
             return True
         chance = _STANDARD_ERRORS / math.sqrt(total.frames_found * preamble)
-        allowed = _PAYLOAD_EXCESS if len(self.point.fading.taps) == 1 else _PAYLOAD_EXCESS_IN_ECHOES
+        allowed = _PAYLOAD_EXCESS if len(self.point.fading.taps) == 1 else _PAYLOAD_EXCESS_IN_MULTIPATH
         return total.residual > (allowed + chance) * total.preamble_residual

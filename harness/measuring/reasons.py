@@ -12,7 +12,7 @@ _ON_THE_EDGE = 100
 """A rate that needs this many times the bits so far is within a tenth of its own interval of the edge."""
 _WIDE_INTERVAL = 4
 """Its top over its bottom. A rate so loosely known is near an edge only by chance."""
-_MOST_BITS_ADVISED = 1e10
+_MAX_BITS_ADVISED = 1e10
 """About twenty minutes of simulation."""
 
 NO_LOCK = "The bits never locked to the pattern: the signal is absent or too weak, or they are not frame.pattern."
@@ -200,9 +200,9 @@ def _advice(evidence: Evidence, factor: float, edge: str) -> str:
     is_wide = (measured.ber_high or 0) > _WIDE_INTERVAL * (measured.ber_low or math.inf)
     if is_placed(measured) and factor > _ON_THE_EDGE and is_wide:
         return "The interval is still too wide to say how many more bits would settle it."
-    if is_placed(measured) and (factor > _ON_THE_EDGE or more > _MOST_BITS_ADVISED):
+    if is_placed(measured) and (factor > _ON_THE_EDGE or more > _MAX_BITS_ADVISED):
         return f"The point sits on {edge}, so no practical number of bits would settle it."
-    if more > _MOST_BITS_ADVISED:
+    if more > _MAX_BITS_ADVISED:
         return f"Errors are too rare for any practical number of {unit} to settle it."
     return f"{_rounded(more)} more {unit} would settle it."
 

@@ -5,8 +5,8 @@ import math
 from ...flowgraphs.counting.tally import Tally
 from ...models.physics import to_db
 
-_FEWEST_SYMBOLS = 200
-_FEWEST_SILENT_SYMBOLS = 32
+_MIN_SYMBOLS = 200
+_MIN_SILENT_SYMBOLS = 32
 _STANDARD_ERRORS = 6
 _CORRELATED = 0.15
 """A correlation coefficient. Errors of timing and of the gain's estimate leave less."""
@@ -28,7 +28,7 @@ def _correlation(total: Tally, excess: float) -> float:
 
 
 def was_examined(total: Tally) -> bool:
-    return total.symbols_examined >= _FEWEST_SYMBOLS and total.error_power > 0
+    return total.symbols_examined >= _MIN_SYMBOLS and total.error_power > 0
 
 
 def is_mirrored(total: Tally) -> bool:
@@ -48,10 +48,12 @@ def unlike_noise(total: Tally) -> str | None:
     kurtosis = total.error_power_squared * total.symbols_examined / total.error_power**2
     if kurtosis > _BURSTY + _STANDARD_ERRORS * 2 / math.sqrt(total.symbols_examined):
         return "What disturbs the symbols comes in bursts, as impulses, lost samples or a loss of lock do."
-    if total.silence_symbols >= _FEWEST_SILENT_SYMBOLS:
+    if total.silence_symbols >= _MIN_SILENT_SYMBOLS:
         silence = total.silence_energy / total.silence_symbols
         residual = total.residual / total.frames_found
         if residual > silence * _DISTORTED * (1 + _STANDARD_ERRORS / math.sqrt(total.silence_symbols)):
             amount = f"{min(to_db(residual) - to_db(silence), 99):.0f} dB"
-            return f"The symbols are disturbed {amount} more than the silence beside them, as by distortion or echoes."
+            return (
+                f"The symbols are disturbed {amount} more than the silence beside them, as by distortion or multipath."
+            )
     return None

@@ -75,7 +75,7 @@ class SnrEstimator:
         if (steady := received - residual * noise_gain) <= 0:
             return None
         symbols = found * self._metering.symbols_per_frame
-        noise, noise_variance, least_share = self._noise(total, steady, residual, symbols)
+        noise, noise_variance, min_share = self._noise(total, steady, residual, symbols)
         if noise <= _ROUNDING * steady:
             return Snr(math.inf, math.inf, math.inf)
 
@@ -94,20 +94,20 @@ class SnrEstimator:
 
         missed_db = -to_db(self._metering.sampled_share)
         snr_db = to_db(signal / noise * self._metering.symbols_per_word) + missed_db
-        doubt_db = _Z * math.hypot(math.sqrt(variance) / NEPERS_PER_DB, self._unseen_shadowing_db)
+        uncertainty_db = _Z * math.hypot(math.sqrt(variance) / NEPERS_PER_DB, self._unseen_shadowing_db)
         if_lost_were_strong_db = to_db(self.sums.frames / found) / self._order
-        if self._metering.misses_echoes or least_share <= 0:
-            above_db, least_share = math.inf, 1.0
+        if self._metering.misses_paths or min_share <= 0:
+            above_db, min_share = math.inf, 1.0
         return Snr(
             snr_db,
-            snr_db - math.hypot(doubt_db, below_db) - missed_db,
-            snr_db + math.hypot(doubt_db, above_db) + if_lost_were_strong_db - to_db(least_share),
+            snr_db - math.hypot(uncertainty_db, below_db) - missed_db,
+            snr_db + math.hypot(uncertainty_db, above_db) + if_lost_were_strong_db - to_db(min_share),
         )
 
     def _noise(self, total: Tally, signal: float, residual: float, symbols: float) -> tuple[float, float, float]:
         """Noise power, its relative variance, and the least share of it that is truly noise and not distortion."""
         echoes, ceiling = len(self._fading.taps) > 1, from_db(self._metering.ceiling_db)
-        least_share = 0.0 if echoes or not residual else 1 - signal / ceiling / residual
+        min_share = 0.0 if echoes or not residual else 1 - signal / ceiling / residual
         if self._interfered and residual:
             # Interference comes and goes, so the silence says little of it, and only the trials show its spread.
             seen = (self.sums.residual_squares * total.frames_found / total.residual**2 - 1) / max(
@@ -115,16 +115,16 @@ class SnrEstimator:
             )
             shadowed = math.expm1(self._sigma**2) / self.sums.trials
             variance = max(_RESIDUAL_VARIANCE / symbols, 1.5 * seen, shadowed) if self.sums.trials > 1 else 1.0
-            return residual, variance, least_share
+            return residual, variance, min_share
         if not (echoes or self._metering.distorts) and signal < _DISTORTION_MAY_SHOW * residual:
-            return residual, _RESIDUAL_VARIANCE / symbols, least_share
+            return residual, _RESIDUAL_VARIANCE / symbols, min_share
         if total.silence_symbols >= 32:
             silence, variance = total.silence_energy / total.silence_symbols, 1 / total.silence_symbols
             if silence * (1 + 2.5 * math.sqrt(variance)) < residual:
                 return silence, variance, 1.0
             if silence * (1 - 4 * math.sqrt(variance)) < residual:
                 return residual, variance, 1.0
-        return residual, _RESIDUAL_VARIANCE / symbols, least_share
+        return residual, _RESIDUAL_VARIANCE / symbols, min_share
 
     def _moment(self, order: float) -> float:
         """E[power^order] for a trial, taking its mean over fast fading to be gamma distributed."""

@@ -13,11 +13,11 @@ _FINEST_DEFAULT_PRECISION = 0.025
 """With no stated precision, a point whose agreement is open goes on until its interval is this narrow."""
 _DEFAULT_MAX_BITS, _GREATEST_DEFAULT_MAX_BITS = 100_000_000, 1_000_000_000
 """Where errors come in large bursts, it may take more than the first to show the target, even with no errors."""
-_FEWEST_TRIALS = 16
-_FEWEST_VARYING_TRIALS = 64
+_MIN_TRIALS = 16
+_MIN_VARYING_TRIALS = 64
 _TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING = 128, 6e6
 """Whichever comes first, so that costly trials are not spent on finding out what a few would show."""
-_MOST_COUNTED_SAMPLES = 3e7
+_MAX_COUNTED_SAMPLES = 3e7
 """Several seconds of simulation. A point that counting would settle within this is counted."""
 _PATIENCE = 1024
 """Weighted trials that are run before a point may stop without their precision."""
@@ -35,7 +35,7 @@ class StopRule:
         self._decoder_burst = 0.0
         if fails_on_many_fades(point) and point.ebn0_db is not None:
             self._decoder_burst = channel_burst(point, point.ebn0_db, measurement.trial_bits)
-        self._fewest_trials = _FEWEST_VARYING_TRIALS if point.fading.varies else _FEWEST_TRIALS
+        self._min_trials = _MIN_VARYING_TRIALS if point.fading.varies else _MIN_TRIALS
         self.progress = 0.0
         """A guess at the share of the work that is done."""
 
@@ -55,7 +55,7 @@ class StopRule:
         return -(-self._stop.bits // self._measurement.trial_bits) if self._stop.bits else math.inf
 
     @property
-    def most_trials(self) -> int:
+    def max_trials(self) -> int:
         if self._stop.bits and (self._stop.max_bits or math.inf) >= self._stop.bits:
             return int(self._wanted_trials)
         return int(min(max(1, self._max_bits // self._measurement.trial_bits), self._wanted_trials))
@@ -63,10 +63,10 @@ class StopRule:
     def reason(self, elapsed_s: float) -> str | None:
         """Why the point should stop now, if it should."""
         trials = self._measurement.trials_done
-        self.progress = max(self.progress, trials / self.most_trials)
-        if not self._stop.bits and trials >= self._fewest_trials and (reason := self._settled()):
+        self.progress = max(self.progress, trials / self.max_trials)
+        if not self._stop.bits and trials >= self._min_trials and (reason := self._settled()):
             return reason
-        if trials >= self.most_trials:
+        if trials >= self.max_trials:
             return "bits" if trials >= self._wanted_trials else "max_bits"
         if self._stop.max_time_s and elapsed_s >= self._stop.max_time_s:
             return "max_time"
@@ -79,7 +79,7 @@ class StopRule:
             return not stop.bits and stop.method == "weighted"
         modem, done = measurement.point.modem, measurement.trials_done
         trial_samples = modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
-        if done < max(min(_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING / trial_samples), _FEWEST_TRIALS):
+        if done < max(min(_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING / trial_samples), _MIN_TRIALS):
             return False
         rate, wanted = measurement.ber(as_proven=True), stop.precision or _DEFAULT_PRECISION
         ber, high, precision = rate.value, rate.high, rate.precision
@@ -89,7 +89,7 @@ class StopRule:
             wanted = _FINEST_DEFAULT_PRECISION
         trials = done * min((precision / wanted) ** 2, high / rare if ber < rare else math.inf)
         is_spread = done * (precision / 1.96) ** 2 > worth_weighting
-        return is_spread and (trials > self.most_trials or trials * trial_samples > _MOST_COUNTED_SAMPLES)
+        return is_spread and (trials > self.max_trials or trials * trial_samples > _MAX_COUNTED_SAMPLES)
 
     @property
     def _weights_had_a_chance(self) -> bool:
@@ -103,7 +103,7 @@ class StopRule:
     def _settled(self) -> str | None:
         measurement, rules = self._measurement, self._measurement.point.config.verdict
         by_frames = (rules.target_fer and not self._stop.settles) or not measurement.trials.counts_bits
-        rate = (measurement.fer if by_frames else measurement.ber)(as_proven=self._stop.only_steers)
+        rate = (measurement.fer if by_frames else measurement.ber)(as_proven=self._stop.only_guides)
         ber, high, precision, wanted = rate.value, rate.high, rate.precision, self._stop.precision or _DEFAULT_PRECISION
         self.progress = max(self.progress, min((wanted / precision) ** 2, 0.95))
         is_precise = precision <= wanted

@@ -162,8 +162,8 @@ def _snr_misses(evidence: Evidence, widening: float = 1.0) -> bool:
     if expected_db is None or measured.snr_db is None or measured.snr_low_db is None:
         return False
     end_db = measured.snr_high_db if expected_db > measured.snr_db else measured.snr_low_db
-    reach_db = math.inf if end_db is None else widening * abs(end_db - measured.snr_db)
-    return abs(expected_db - measured.snr_db) > reach_db + evidence.tolerance_db
+    half_width_db = math.inf if end_db is None else widening * abs(end_db - measured.snr_db)
+    return abs(expected_db - measured.snr_db) > half_width_db + evidence.tolerance_db
 
 
 def _judge_ber(evidence: Evidence, band: AgreementBand) -> Finding:
@@ -206,7 +206,6 @@ def verdict_of(require: Requirement, agreement: Verdict | None, target: Target) 
 
 
 def overruled(result: PointResult, agreement: Verdict, reason: str) -> PointResult:
-    """The result with a new verdict, for a count that is not the planned link's own, and so says nothing of its target.
-    """
+    """The result with a new verdict, for a count that is not the planned link's own and says nothing of its target."""
     verdict: Verdict = "fail" if agreement == "fail" else "inconclusive"
     return replace(result, verdict=verdict, agreement=result.agreement and agreement, target="unknown", reason=reason)

@@ -12,7 +12,7 @@ from ...models.keys.fields import OneOf, Ranged, Table
 from ...models.modems.modem import Modem
 from ...models.propagation.interference import KINDS, Interferer
 
-MOST_INTERFERERS = 16
+MAX_INTERFERERS = 16
 
 _ASSUMED = {"wifi": (20e6, 0.3), "microwave": (15e6, 0.5)}
 """Bandwidth and duty, where the plan gives none."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...models.keys.fields import nearest
-from .interferers import MOST_INTERFERERS
+from .interferers import MAX_INTERFERERS
 from .schema import LISTED, general_key, schema
 
 Flat = dict[str, Any]
@@ -26,9 +26,9 @@ def _walk(tables: Mapping[str, Any], prefix: str, context: str) -> Iterator[tupl
     for name, value in tables.items():
         key = prefix + re.sub(r"\[([0-9]+)\]", r".\1", name.strip().lower())
         if (index := re.match(rf"{LISTED}\.([0-9]+)", key)) and not (
-            len(index[1]) < 3 and int(index[1]) < MOST_INTERFERERS
+            len(index[1]) < 3 and int(index[1]) < MAX_INTERFERERS
         ):
-            raise InputError(f"{context}{key}: a plan may have at most {MOST_INTERFERERS} interferers")
+            raise InputError(f"{context}{key}: a plan may have at most {MAX_INTERFERERS} interferers")
         if general_key(key) in schema().keys:
             yield key, value
         elif key == LISTED and isinstance(value, list) and all(isinstance(entry, dict) for entry in value):

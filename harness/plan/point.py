@@ -23,7 +23,7 @@ from .interferers import build_interferers
 from .link import build_budget
 from .schema import Config
 
-_LONGEST_DESIGN_DELAY, _LONGEST_ECHO_SAMPLES = 32, 10_000
+_LONGEST_DESIGN_DELAY, _MAX_DELAY_SAMPLES = 32, 10_000
 _NOT_SHAPING = {"format", "name", "scenario", "radio", "route", "stop", "verdict"}
 
 
@@ -176,10 +176,8 @@ def _fading(config: Config, modem: Modem) -> Fading:
         if channel.taps is None:
             raise InputError('channel.taps: is missing; give each path, as in [["0 us", "0 dB"], ["5 us", "-9 dB"]]')
         delays_us, powers_db = zip(*((delay_s * 1e6, power_db) for delay_s, power_db in channel.taps), strict=True)
-        if delays_us[-1] * 1e-6 * modem.sample_rate_hz > _LONGEST_ECHO_SAMPLES:
-            raise InputError(
-                f"channel.taps: the last path is over {_LONGEST_ECHO_SAMPLES:,} samples late; check its unit"
-            )
+        if delays_us[-1] * 1e-6 * modem.sample_rate_hz > _MAX_DELAY_SAMPLES:
+            raise InputError(f"channel.taps: the last path is over {_MAX_DELAY_SAMPLES:,} samples late; check its unit")
         return Fading(delay_line(delays_us, powers_db), doppler, channel.shadowing_db)
     taps = {"none": (STEADY_TAP,), "rayleigh": (flat_tap(0, channel.doppler_spectrum),), **COST_207, **TETRA}
     return Fading(taps[channel.fading], doppler, channel.shadowing_db)

@@ -24,7 +24,7 @@ from .toml_text import as_toml, parse_toml
 _LARGEST_PLAN_BYTES = 2 << 20
 _TABLE_KEYS = {"route.track": "shapes.txt", "route.sites": "stops.txt", "terrain.profile": ""}
 """Keys that name a table, with its file in a GTFS folder."""
-_MOST_TRIES = 256
+_MAX_TRIES = 256
 """Parses of a plan in search of the order of its sweep: about two for each key that there is."""
 _ANY_MODEM = {"modem.modulation": "bpsk", "modem.bit_rate": "32 kbps"}
 
@@ -96,7 +96,7 @@ def _written_order(text: str, sweep: Flat) -> list[str]:
     tries = 0
     for index, line in enumerate(lines):
         key, equals, _ = line.partition("#")[0].partition("=")
-        if equals and key.rpartition(".")[2].strip(" \t\"'").lower() in names and (tries := tries + 1) <= _MOST_TRIES:
+        if equals and key.rpartition(".")[2].strip(" \t\"'").lower() in names and (tries := tries + 1) <= _MAX_TRIES:
             try:
                 order |= dict.fromkeys(_split_sweep(tomllib.loads("\n".join(lines[:index])))[1])
             except tomllib.TOMLDecodeError:

@@ -27,15 +27,15 @@ LISTED = "interferer"
 """The one table that a plan may have several of."""
 
 
-_MOST_TAPS = 24
+_MAX_TAPS = 24
 
 
 def _taps(value: object) -> tuple[tuple[float, float], ...]:
     """Each path's delay after the first, and its power in dB, in order of delay."""
     pairs = value if isinstance(value, list) else []
-    if not 0 < len(pairs) <= _MOST_TAPS or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+    if not 0 < len(pairs) <= _MAX_TAPS or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
         raise InputError(
-            f'must be 1 to {_MOST_TAPS} pairs of delay and power, as in [["0 us", "0 dB"], ["5 us", "-9 dB"]]'
+            f'must be 1 to {_MAX_TAPS} pairs of delay and power, as in [["0 us", "0 dB"], ["5 us", "-9 dB"]]'
         )
     taps = sorted(
         (Ranged(units.DURATION, 0, 0.01)(delay), Ranged(units.DECIBELS, -100, 100)(db)) for delay, db in pairs
@@ -72,7 +72,7 @@ class StopTable(Table):
 
     settles: ClassVar[bool] = True
     """Whether a point goes on until its verdict is settled."""
-    only_steers: ClassVar[bool] = False
+    only_guides: ClassVar[bool] = False
     """Whether the rate only guides a search, so that stopping need not wait to rule out faults that were not seen."""
 
 

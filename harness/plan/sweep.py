@@ -10,7 +10,7 @@ from ...models.keys.fields import OneOf, Whole
 from ...models.keys.units import split_quantity
 from .schema import quantity_of
 
-MOST_POINTS = 100_000
+MAX_POINTS = 100_000
 
 
 def sweep_values(key: str, entry: object) -> list[Any]:
@@ -42,14 +42,14 @@ def _range(key: str, entry: dict[str, Any]) -> list[Any]:
     if logarithmic and ("step" in entry or min(first, last) <= 0):
         raise InputError("a log range needs points, and both ends above zero")
     if "points" in entry:
-        count = Whole(1, MOST_POINTS)(entry["points"])
+        count = Whole(1, MAX_POINTS)(entry["points"])
         if count == 1 and first != last:
             raise InputError("one point cannot reach both ends of the range")
         numbers = (np.geomspace if logarithmic else np.linspace)(first, last, count)
     else:
         step = abs(quantity.step_in_unit(entry["step"], unit))
-        if not step or abs(last - first) / step >= MOST_POINTS:
-            raise InputError(f"step {entry['step']!r} gives more than {MOST_POINTS:,} points")
+        if not step or abs(last - first) / step >= MAX_POINTS:
+            raise InputError(f"step {entry['step']!r} gives more than {MAX_POINTS:,} points")
         numbers = first + math.copysign(step, last - first) * np.arange(int(abs(last - first) / step + 1e-9) + 1)
     numbers[np.abs(numbers) < 1e-12 * abs(last - first) * (not logarithmic)] = 0
     return [f"{number:.12g} {unit}" if unit else float(f"{number:.12g}") for number in numbers]

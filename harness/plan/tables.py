@@ -39,7 +39,7 @@ class RadioTable(Table):
         return self.device in KINDS
 
 
-MOST_ROUTE_POINTS = 2_000_000
+MAX_ROUTE_POINTS = 2_000_000
 
 _Share = Annotated[float, Check(Ranged(units.PER_CENT, 0.1, 99.9))]
 _Columns = Annotated[str, Check(text)]
@@ -60,7 +60,7 @@ class RouteTable(Table):
     track_columns: _Columns = ""
     site_columns: _Columns = ""
     step_m: Annotated[float, Check(Ranged(units.LENGTH, 0.01, 1e6))] | None = Field(None, alias="step")
-    worst: Annotated[int, Check(Whole(1, MOST_ROUTE_POINTS))] | None = None
+    worst: Annotated[int, Check(Whole(1, MAX_ROUTE_POINTS))] | None = None
     worst_of: Annotated[str, Check(OneOf(["route", "gap"]))] = "route"
 
 

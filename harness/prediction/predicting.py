@@ -20,7 +20,7 @@ from ..plan.point import Point
 from ..results.records import Curve, Figures, Finished, PointPrediction, Predicted, Predictions, plotted_ebn0_db
 from .warnings import receiver_limits, unheard_interferers, unused_keys
 
-MOST_CURVES = 8
+MAX_CURVES = 8
 
 BEST_CASE_ONLY = "theory gives only a best case"
 
@@ -158,7 +158,7 @@ def build_figures(points: Sequence[Point], finished: Sequence[Finished]) -> Figu
         if point.curve and (ebn0_db := plotted_ebn0_db(each.result)) is not None:
             groups.setdefault((point.curve, point.config.verdict.tolerance_db), {})[each.index] = ebn0_db
     curves = []
-    for (curve, tolerance_db), levels in groups.items() if len(groups) <= MOST_CURVES else []:
+    for (curve, tolerance_db), levels in groups.items() if len(groups) <= MAX_CURVES else []:
         grid = np.linspace(min(levels.values()) - 3, max(levels.values()) + 3, 61).tolist()
         lines = [[curve.ber_with_signal(level, shift) for level in grid] for shift in (0, tolerance_db, -tolerance_db)]
         parts = [points[index].label.split(", ") for index in levels]

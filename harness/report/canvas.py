@@ -67,7 +67,7 @@ def image(draw: Callable[[Axes], None], width: float, height: float) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()
 
 
-MOST_NAMES = 30
+MAX_NAMES = 30
 
 
 def near(lon: float, centre: float) -> float:
@@ -85,7 +85,7 @@ def frame_map(axes: Axes, lat: float) -> None:
 
 def name_places(axes: Axes, places: Sequence[tuple[str, float, float]]) -> None:
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    for name, lon, lat in places if len(places) <= MOST_NAMES else []:
+    for name, lon, lat in places if len(places) <= MAX_NAMES else []:
         axes.annotate(label(name), (lon, lat), (6, 5), textcoords="offset points", fontsize=8, path_effects=halo)
 
 

@@ -75,7 +75,7 @@ class Journal:
     def _replay(self, entry: Finished | Checkpoint) -> None:
         earlier = self.checkpoints.pop(entry.index, None)
         if isinstance(entry, Finished):
-            # Release 0.2 could be wrong to say "met" of bare bits, so such a point is measured again.
+            # Release 0.2 could be wrong to say "met" of unframed bits, so such a point is measured again.
             measured = entry.result.measured
             is_doubtful = entry.result.target == "met" and measured.slips is not None and not measured.burst_loss_high
             self.finished += [] if is_doubtful else [entry]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from .records import Measured, PointResult, Predicted, Results, Verdict
 
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 def decibels(value: float | None, signed: bool = False) -> str:
@@ -179,4 +179,4 @@ def counted(count: int, thing: str) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(repr(name[:60]) for name in names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+    return ", ".join(repr(name[:60]) for name in names[:_MAX_LISTED]) + ", ..." * (len(names) > _MAX_LISTED)

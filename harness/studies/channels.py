@@ -13,7 +13,7 @@ from ...models.modems.single_carrier.theory import plain_detector
 from ...models.network import spectrum
 from ...models.network.reach import radio_horizon_m, reach_m
 from ...models.physics import doppler_hz
-from ...models.propagation.budget import Link, link_cautions
+from ...models.propagation.budget import Link, link_warnings
 from ...models.propagation.fading import Fading
 from ...models.propagation.noise import noise_power_dbm
 from ...models.propagation.path_loss import RadioPath
@@ -125,7 +125,7 @@ def plan_channels(asked: ChannelQuestion) -> ChannelPlan:
     path = RadioPath(top_hz, math.inf, asked.tx_height_m, asked.rx_height_m)
     range_m = reach_m(Link(path, "egli", asked.tx_power_dbm, asked.temperature_k), sensitivity_dbm)
     at_range = RadioPath(top_hz, min(max(range_m, 1), 1e9), asked.tx_height_m, asked.rx_height_m)
-    warnings += link_cautions(Link(at_range, "egli", asked.tx_power_dbm, asked.temperature_k))
+    warnings += link_warnings(Link(at_range, "egli", asked.tx_power_dbm, asked.temperature_k))
     if range_m > (horizon_m := radio_horizon_m(asked.tx_height_m, asked.rx_height_m)):
         warnings.append(f"the Egli range is beyond the radio horizon of {horizon_m / 1e3:.1f} km, so it is optimistic")
     top_speed_m_s = spectrum.top_speed_m_s(

@@ -26,8 +26,8 @@ class Code(ABC):
         """An upper bound on the decoded BER with coherent detection, if one is known."""
         return None
 
-    def in_noise(self) -> Callable[[Reals], Reals] | None:
-        """The decoded BER against a coded bit's Es/N0, for long frames of BPSK in noise, if it is known."""
+    def in_awgn(self) -> Callable[[Reals], Reals] | None:
+        """The decoded BER against a coded bit's Es/N0, for long frames of BPSK in AWGN, if it is known."""
         return None
 
 

@@ -24,7 +24,7 @@ The union bound is customarily cut off about here. Further terms mostly count th
 """
 _ANGLES = (np.arange(64) + 0.5) * np.pi / 128
 
-_BER_IN_NOISE = {-6: 0.497, -4: 0.484, -3: 0.463, -2: 0.413, -1: 0.31, 0: 0.154, 1: 3.91e-2, 2: 4.97e-3, 3: 3.49e-4}
+_BER_IN_AWGN = {-6: 0.497, -4: 0.484, -3: 0.463, -2: 0.413, -1: 0.31, 0: 0.154, 1: 3.91e-2, 2: 4.97e-3, 3: 3.49e-4}
 """By Eb/N0 in dB, where the union bound is loose. benchmarks/code_curve.py works it out with a decoder of its own."""
 _TIGHT_DB = (4.5, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20)
 """From here on the union bound is within a tenth of the truth."""
@@ -80,11 +80,11 @@ class ViterbiBound:
 
 
 @cache
-def _curve_in_noise() -> tuple[Reals, Reals]:
+def _curve_in_awgn() -> tuple[Reals, Reals]:
     """A coded bit's Es/N0 in dB, and the log of the BER. ln(-ln(2 BER)) is nearly straight, so cubics join it well."""
-    known_db = np.array([*_BER_IN_NOISE, *_TIGHT_DB])
+    known_db = np.array([*_BER_IN_AWGN, *_TIGHT_DB])
     tight = ViterbiBound(MODULATIONS["bpsk"])(10 ** (np.array(_TIGHT_DB) / 10) / 2)
-    shape = np.log(-np.log(2 * np.array([*_BER_IN_NOISE.values(), *tight])))
+    shape = np.log(-np.log(2 * np.array([*_BER_IN_AWGN.values(), *tight])))
     levels_db = np.arange(known_db[0], known_db[-1], 0.02)
     near = np.clip(np.searchsorted(known_db, levels_db) - 2, 0, len(known_db) - 4)[:, None] + np.arange(4)
     cubics = np.linalg.solve((known_db[near] - levels_db[:, None])[..., None] ** np.arange(4), shape[near, None])
@@ -92,11 +92,11 @@ def _curve_in_noise() -> tuple[Reals, Reals]:
 
 
 def decoded_ber(bit_snr: Reals) -> Reals:
-    """The BER of long frames in noise, at each Es/N0 of a coded bit.
+    """The BER of long frames in AWGN, at each Es/N0 of a coded bit.
 
     It is read off a simulated curve, which the union bound of `ViterbiBound` continues where errors are rare.
     """
-    return np.exp(np.interp(10 * np.log10(bit_snr + 1e-30), *_curve_in_noise(), left=-math.log(2), right=-600))
+    return np.exp(np.interp(10 * np.log10(bit_snr + 1e-30), *_curve_in_awgn(), left=-math.log(2), right=-600))
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Convolutional(Code):
     def bound(self, fading: Fading, symbol_rate_hz: float, modulation: Modulation, antennas: int) -> Detector:
         return BlockFaded(fading, symbol_rate_hz, modulation, ViterbiBound(modulation), antennas)
 
-    def in_noise(self) -> Callable[[Reals], Reals]:
+    def in_awgn(self) -> Callable[[Reals], Reals]:
         return decoded_ber
 
 

@@ -47,8 +47,8 @@ class Continuous(Modem):
         return self.payload.size / self.modulation.bits_per_symbol
 
     @property
-    def reach(self) -> int:
-        return self.framed.reach
+    def half_length(self) -> int:
+        return self.framed.half_length
 
     @property
     def receive_filter(self) -> ReceiveFilter:
@@ -60,7 +60,7 @@ class Continuous(Modem):
 
     def first_symbol_sample(self, burst: Burst) -> float:
         """The sample at the middle of the first symbol that a trial scores."""
-        settling = self.reach + self.modulation.differential + self.settle_bits // self.modulation.bits_per_symbol
+        settling = self.half_length + self.modulation.differential + self.settle_bits // self.modulation.bits_per_symbol
         return self.framed.first_symbol_sample(burst) + settling * self.samples_per_symbol
 
     def theory(self, conditions: Conditions) -> Theory | None:

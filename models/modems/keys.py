@@ -14,14 +14,14 @@ from ..signal.messages import MESSAGES, MessageFormat
 from ..signal.payload import Payload
 from ..signal.prbs import PATTERNS
 
-MOST_PAYLOAD_BITS = 1 << 20
+MAX_PAYLOAD_BITS = 1 << 20
 _DEFAULT_PAYLOAD_BITS = 1216
 
 
 class PayloadKeys(Table):
     TABLE = "frame"
 
-    payload_size: Annotated[int, Check(Whole(1, MOST_PAYLOAD_BITS))] | None = None
+    payload_size: Annotated[int, Check(Whole(1, MAX_PAYLOAD_BITS))] | None = None
     pattern: Annotated[str, Check(OneOf([*PATTERNS, "traffic"]))] = "prbs23"
     message: Annotated[str, Check(OneOf(["none", *MESSAGES]))] = "none"
     payload_bits: Annotated[str, Check(bit_string)] | None = None
@@ -63,7 +63,7 @@ def build_payload(frame: PayloadKeys) -> Payload:
     if frame.payload_bits is None:
         return Payload(frame.payload_size or _DEFAULT_PAYLOAD_BITS, PATTERNS[frame.pattern])
     size = len(frame.payload_bits)
-    if size > MOST_PAYLOAD_BITS or frame.payload_size not in {None, size}:
+    if size > MAX_PAYLOAD_BITS or frame.payload_size not in {None, size}:
         limit = f"frame.payload_size is {frame.payload_size}" if frame.payload_size else "that is over the limit"
         raise InputError(f"frame.payload_bits: has {size:,} bits, but {limit}")
     return Payload(size, frame.payload_bits)

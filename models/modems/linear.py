@@ -14,7 +14,7 @@ from ..theory.interference import ReceiveFilter
 from ..theory.link_theory import Theory
 from .keys import PayloadKeys
 from .modem import Conditions, Modem
-from .registry import MOST_FRAME_SAMPLES, ModemKeys, Settings
+from .registry import MAX_FRAME_SAMPLES, ModemKeys, Settings
 
 CAPTURE_RANGE = 0.2
 """The carrier offset that the tracking receiver searches, each way, as a fraction of the symbol rate."""
@@ -105,7 +105,7 @@ def in_slot(frame: AnyFrame, settings: Settings) -> AnyFrame:
     if (message := settings[PayloadKeys].message) not in SLOTS_S:
         return frame
     slot = round(SLOTS_S[message] * (settings[ModemKeys].bit_rate_bps / frame.bits_per_symbol))
-    if not frame.length <= slot <= MOST_FRAME_SAMPLES:
+    if not frame.length <= slot <= MAX_FRAME_SAMPLES:
         raise InputError(
             f"frame.message: {message} takes {frame.length} symbols, which does not suit a slot of {slot} "
             "at this bit rate"

@@ -20,9 +20,9 @@ from ..theory.link_theory import Theory
 CLOCK_RANGE = 200e-6
 """The clock offset that a tracking receiver allows for."""
 
-_TRIAL_FRAMES, _FEWEST_TRIAL_SYMBOLS = 8, 4096
+_TRIAL_FRAMES, _MIN_TRIAL_SYMBOLS = 8, 4096
 """Eight frames let timing outlast a fade."""
-_MOST_TRIAL_SYMBOLS, _MOST_TRIAL_SAMPLES = 2**17, 2**22
+_MAX_TRIAL_SYMBOLS, _MAX_TRIAL_SAMPLES = 2**17, 2**22
 _SLOWEST_CLOCK = 1e-3
 """The greatest clock offset that a plan may have."""
 
@@ -65,7 +65,7 @@ class Metering:
     """Of the received power, what shows at the symbol times."""
     distorts: bool = False
     """Whether the residual holds more than noise even in flat fading."""
-    misses_echoes: bool = False
+    misses_paths: bool = False
     """Whether some paths' power may go unseen."""
     ceiling_db: float = 40.0
     """The least SNR that the receiver's own distortion may show, with no noise at all."""
@@ -98,7 +98,7 @@ class Modem(ABC):
     suits_long_trials = True
     """Whether a trial of many times the usual length is still received as well."""
     continuous = False
-    """Whether its receiver gives bare bits, for the tester to line up, and not frames."""
+    """Whether its receiver gives unframed bits, for the BERT to line up, and not frames."""
 
     @property
     @abstractmethod
@@ -166,13 +166,13 @@ class Modem(ABC):
         return self.frame_duration_s
 
     @property
-    def reach(self) -> int:
+    def half_length(self) -> int:
         """How many symbols beyond its frames a burst is felt, through both filters."""
         return 16
 
     @property
     def wanted_trial_frames(self) -> int:
-        return max(_TRIAL_FRAMES, int(_FEWEST_TRIAL_SYMBOLS // self.frame_symbols))
+        return max(_TRIAL_FRAMES, int(_MIN_TRIAL_SYMBOLS // self.frame_symbols))
 
     @property
     def settle_bits(self) -> int:
@@ -197,7 +197,7 @@ class Modem(ABC):
         """All the unframed bits of a trial that scores so many frames."""
         return (frames + math.ceil(2 * self.settle_bits / self.payload.size)) * self.payload.size
 
-    def most_samples(self, bits: int) -> int:
+    def max_samples(self, bits: int) -> int:
         """The longest that its transmitter takes over so many bits."""
         return self.burst_samples(self.burst(math.ceil(bits / self.payload.size), 0))
 
@@ -248,8 +248,8 @@ class Modem(ABC):
     @property
     def trial_frames(self) -> int:
         """Frames in one trial: fewer than are wanted if they are huge."""
-        most_symbols = min(_MOST_TRIAL_SYMBOLS, _MOST_TRIAL_SAMPLES / self.samples_per_symbol)
-        return max(1, min(self.wanted_trial_frames, int(most_symbols / self.frame_symbols)))
+        max_symbols = min(_MAX_TRIAL_SYMBOLS, _MAX_TRIAL_SAMPLES / self.samples_per_symbol)
+        return max(1, min(self.wanted_trial_frames, int(max_symbols / self.frame_symbols)))
 
     @property
     def silence_symbols(self) -> int:
@@ -265,7 +265,7 @@ class Modem(ABC):
 
     def burst(self, frames: int, quiet: int, slack: float = 0.0) -> Burst:
         """A burst with `quiet` symbols of true silence at each end, even if it arrives `slack` symbols late."""
-        lead = quiet + self.reach
+        lead = quiet + self.half_length
         tail = lead + math.ceil(slack)
         # The length is a multiple of 16 symbols, which keeps bursts aligned in memory and in radios' buffers.
         return Burst(frames, lead, tail + -(lead + self.air_symbols(frames) + tail) % 16)
@@ -294,7 +294,7 @@ class Wrapped(Modem):
     receive_antennas = _inner("receive_antennas")
     receive_filter = _inner("receive_filter")
     modulation_as_interferer = _inner("modulation_as_interferer")
-    reach = _inner("reach")
+    half_length = _inner("half_length")
     wanted_trial_frames = _inner("wanted_trial_frames")
     air_symbols = _inner("air_symbols")
     first_symbol_sample = _inner("first_symbol_sample")

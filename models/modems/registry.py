@@ -17,8 +17,8 @@ from ..signal.payload import Payload
 from .keys import PayloadKeys, build_payload
 from .modem import Modem
 
-MOST_SAMPLES_PER_SYMBOL = 256
-MOST_FRAME_SAMPLES = 5_000_000
+MAX_SAMPLES_PER_SYMBOL = 256
+MAX_FRAME_SAMPLES = 5_000_000
 DEFAULT_SAMPLES_PER_SYMBOL = 4
 
 Keys = TypeVar("Keys", bound=Table)
@@ -31,7 +31,7 @@ class ModemKeys(Table):
 
     modulation: Annotated[str, Check(lambda name: OneOf(modulation_names())(name))] | None = None
     bit_rate_bps: Annotated[float, Check(Ranged(units.BIT_RATE, 1, 1e9))] = Field(alias="bit_rate")
-    samples_per_symbol: Annotated[int, Check(Whole(2, MOST_SAMPLES_PER_SYMBOL))] | None = None
+    samples_per_symbol: Annotated[int, Check(Whole(2, MAX_SAMPLES_PER_SYMBOL))] | None = None
     spreading: Annotated[str, Check(lambda name: OneOf(["none", *_spreadings()])(name))] | None = None
     receiver: Annotated[str, Check(OneOf(["tracking", "ideal"]))] = Field("tracking", exclude=True)
     implementation_loss_db: Annotated[float, Check(Ranged(units.DECIBELS, 0, 60))] = Field(
@@ -196,9 +196,9 @@ def _named_modem(settings: Settings) -> Modem:
         if wrapper.is_set(settings) and (not wrapper.spreading or chosen in {None, wrapper.spreading}):
             build = partial(wrapper.wrap, build)
     modem = build(settings)
-    if (samples := modem.air_symbols(1) * modem.samples_per_symbol * modem.receive_antennas) > MOST_FRAME_SAMPLES:
+    if (samples := modem.air_symbols(1) * modem.samples_per_symbol * modem.receive_antennas) > MAX_FRAME_SAMPLES:
         raise InputError(
-            f"frame.payload_size: a frame takes {samples:,} samples, over the limit of {MOST_FRAME_SAMPLES:,}; "
+            f"frame.payload_size: a frame takes {samples:,} samples, over the limit of {MAX_FRAME_SAMPLES:,}; "
             "lower it, modem.samples_per_symbol, or any spreading or dwell"
         )
     return modem

@@ -6,9 +6,9 @@ from itertools import islice
 
 import networkx as nx
 
-_MOST_CLIQUES = 20_000
-_MOST_FOR_SLOW_STRATEGIES = 400
-_MOST_SEARCH_WORK = 2_000_000
+_MAX_CLIQUES = 20_000
+_MAX_FOR_SLOW_STRATEGIES = 400
+_MAX_SEARCH_WORK = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ def colour(count: int, conflicts: Sequence[tuple[int, int]]) -> Colouring:
     """
     graph = nx.empty_graph(count)
     graph.add_edges_from(conflicts)
-    clique = max(islice(nx.find_cliques(graph), _MOST_CLIQUES), key=len)
-    strategies = ["largest_first", "smallest_last", *["DSATUR"] * (count <= _MOST_FOR_SLOW_STRATEGIES)]
+    clique = max(islice(nx.find_cliques(graph), _MAX_CLIQUES), key=len)
+    strategies = ["largest_first", "smallest_last", *["DSATUR"] * (count <= _MAX_FOR_SLOW_STRATEGIES)]
     best = min((nx.greedy_color(graph, strategy) for strategy in strategies), key=lambda found: max(found.values()))
     while not (proven := max(best.values()) < len(clique)):
         better, proven = _search(graph, max(best.values()), clique)
@@ -49,7 +49,7 @@ def _search(graph: nx.Graph, limit: int, clique: list[int]) -> tuple[dict[int, i
     """A colouring in `limit` colours by backtracking, and whether the search ran to its end."""
     given = {node: index for index, node in enumerate(clique)}
     trail: list[tuple[int, list[int]]] = []
-    for _ in range(_MOST_SEARCH_WORK // (len(graph) + 2 * graph.number_of_edges())):
+    for _ in range(_MAX_SEARCH_WORK // (len(graph) + 2 * graph.number_of_edges())):
         if len(given) == len(graph):
             return given, True
         allowed = set(range(min(limit, max(given.values()) + 2)))

@@ -24,7 +24,7 @@ PING_PONG_S = 5.0
 LOCATION_ERROR_M = 5.0
 """Half of the 10 m to which a train knows its place."""
 
-_MOST_LEVELS_AT_ONCE = 2_000_000
+_MAX_LEVELS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def simulate(journey: Journey, scheme: str, runs: int, seed: int) -> dict[int, R
     Every scheme meets the same draws.
     """
     median_dbm = journey.line.median_dbm(journey.places_m, scheme == "frequency-combination")
-    batch = max(_MOST_LEVELS_AT_ONCE // median_dbm.size, 1)
+    batch = max(_MAX_LEVELS_AT_ONCE // median_dbm.size, 1)
     found: dict[int, list[tuple[Reals, ...]]] = {1: [], 2: []}
     for first in range(0, runs, batch):
         random, count = np.random.default_rng([seed % 2**64, first]), min(batch, runs - first)

@@ -8,10 +8,10 @@ from scipy.special import log_ndtr
 
 from ...arrays import Flags, Integers, Reals
 
-FEWEST_READINGS = 3
-_LEAST_SPREAD_DB = 0.05
+MIN_READINGS = 3
+_MIN_SPREAD_DB = 0.05
 """Of 10 log d. Readings at what is nearly one distance say nothing of a slope."""
-_MOST_ROUNDS = 5000
+_MAX_ROUNDS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,14 @@ def fit_loss(
     heard, side = ~bounded, np.where(at_least[bounded], 1, -1)
     reference_m = float(f"{np.exp(np.mean(np.log(distance_m))):.2g}")
     log_distance = 10 * np.log10(distance_m / reference_m)
-    if heard.sum() < len(np.unique(group)) + FEWEST_READINGS - 1:
+    if heard.sum() < len(np.unique(group)) + MIN_READINGS - 1:
         return None
     heard_centred = log_distance[heard] - group_means(log_distance[heard], group[heard])[group[heard]]
-    if np.std(heard_centred) < _LEAST_SPREAD_DB:
+    if np.std(heard_centred) < _MIN_SPREAD_DB:
         return None
     centred = log_distance - group_means(log_distance, group)[group]
     expected_db, unseen_variance, before = loss_db.copy(), 0.0, (math.inf, math.inf)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         exponent = float(centred @ expected_db / (centred @ centred))
         offsets_db = group_means(expected_db - exponent * log_distance, group)
         fitted_db = offsets_db[group] + exponent * log_distance

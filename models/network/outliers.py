@@ -5,7 +5,7 @@ from scipy.ndimage import median_filter
 
 from ...arrays import Flags, Reals
 
-FEWEST_TO_JUDGE = 8
+MIN_TO_JUDGE = 8
 """Fewer readings give no spread to judge one by."""
 FAR_SIGMAS, FAR_DB = 5.0, 15.0
 """Log-normal shadowing goes five sigmas out once in 1.7 million readings, and any link may fade by less than 15 dB."""
@@ -40,7 +40,7 @@ def marks(distance_m: Reals, level_db: Reals) -> list[float]:
     tried = {0, len(values) - 1, *np.argsort(-counts, kind="stable")[:_SUSPECTS].tolist()}
     suspects = [index for index in sorted(tried) if counts[index] > 1]
     trusted = ~np.isin(level_db, values[suspects])
-    if not suspects or trusted.sum() < FEWEST_TO_JUDGE:
+    if not suspects or trusted.sum() < MIN_TO_JUDGE:
         return []
     misses_db, far_db = trend_misses(distance_m, level_db, trusted)
     kept_db, found = level_db[trusted], []
@@ -62,7 +62,7 @@ def far_readings(distance_m: Reals, loss_db: Reals, at_least: Flags, at_most: Fl
     A building, a cutting or a tunnel takes a run of readings with it.
     """
     heard = ~at_least & ~at_most
-    if heard.sum() < FEWEST_TO_JUDGE:
+    if heard.sum() < MIN_TO_JUDGE:
         return np.zeros_like(heard), np.zeros_like(heard)
     misses_db, far_db = trend_misses(distance_m, loss_db, heard)
     far = ((misses_db > far_db) & ~at_most) | ((misses_db < -far_db) & ~at_least)

@@ -19,8 +19,8 @@ def at_distance(link: Link, distance_m: Values) -> Link:
     Antennas come no closer than their difference in height, or two wavelengths, and trees fill the path at most.
     """
     path = link.path
-    least_m = np.fmax(np.abs(path.tx_height_m - path.rx_height_m), 2 * wavelength_m(path.frequency_hz))
-    distance_m = np.maximum(distance_m, least_m)
+    min_m = np.fmax(np.abs(path.tx_height_m - path.rx_height_m), 2 * wavelength_m(path.frequency_hz))
+    distance_m = np.maximum(distance_m, min_m)
     depth_m = np.minimum(link.foliage_depth_m, distance_m) if np.any(link.foliage_depth_m) else 0.0
     return replace(link, path=replace(path, distance_m=distance_m), foliage_depth_m=depth_m)
 

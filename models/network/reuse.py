@@ -32,7 +32,6 @@ def contours(link: Link, sigma_db: float, service_dbm: float, interference_dbm: 
 
 
 def separations_m(sites: list[Contours]) -> Reals:
-    """How far apart each pair of sites must be: one's service contour plus the other's interference contour (Meyers).
-    """
+    """How far apart each pair of sites must be: one's service contour plus the other's of interference (Meyers)."""
     one_way = np.add.outer([site.service_m for site in sites], [site.interference_m for site in sites])
     return np.maximum(one_way, one_way.T)

@@ -10,7 +10,7 @@ from ..physics import from_db
 from .colouring import colour
 
 _SLACK = 1 + 1e-9
-_MOST_ROUNDS = 200
+_MAX_ROUNDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def fewest_changes(
 def power_cuts_db(couplings: Couplings, channels: Integers, needed_db: float, headroom_db: Reals) -> Reals:
     """Cuts for each interval and train, within its headroom: each victim's sources are cut alike until it is clear."""
     cuts_db = np.zeros(couplings.shape)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         shares = couplings.shares(channels, cuts_db)
         totals, at_victim = couplings.totals(shares), (couplings.interval, couplings.victim)
         can_cut = (cuts_db < headroom_db)[couplings.interval, couplings.source]

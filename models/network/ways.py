@@ -27,7 +27,7 @@ _CROSSING_COST, _CROSSING_M = 3.0, 20.0
 """Changing tracks costs so many times the distance across, and this much more, so that a route keeps to one."""
 _HOLE_COST_M = 150.0
 """Crossing a hole costs more than going over to a track beside it and back."""
-_MOST_ROUNDS = 20
+_MAX_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +171,7 @@ def routes(samples: Samples) -> tuple[list[Places], list[Places]]:
     graphs, left = _graphs(samples), np.arange(len(samples.line))
     found: list[list[Places]] = []
     stops = samples.is_end.copy()
-    while len(left) and len(found) < _MOST_ROUNDS:
+    while len(left) and len(found) < _MAX_ROUNDS:
         paths = _longest_paths(samples, left, graphs)
         passed = cKDTree(samples.xyz_m[np.concatenate(paths)])
         left = left[np.isinf(passed.query(samples.xyz_m[left], distance_upper_bound=TOUCHING_M)[0])]

@@ -8,9 +8,9 @@ import numpy as np
 from ..physics import from_db
 from .excess_loss import FOLIAGE_GREATEST_DEPTH_M, FOLIAGE_MODELS, rain_loss_db
 from .noise import MAN_MADE_RANGE_HZ, man_made_temperature_k, noise_power_dbm
-from .path_loss import RadioPath, median_loss_db, path_cautions
-from .power_limit import power_cautions
-from .values import Cautions, Values, out_of_range
+from .path_loss import RadioPath, median_loss_db, path_warnings
+from .power_limit import power_warnings
+from .values import Values, Warnings, out_of_range
 
 PATH_LOSS, RAIN, FOLIAGE, EXTRA_LOSS = "Path loss", "Rain", "Foliage", "Extra loss"
 
@@ -100,23 +100,23 @@ def link_noise_dbm(link: Link, bandwidth_hz: float) -> float:
     return noise_power_dbm(temperature_k, bandwidth_hz)
 
 
-def limit_cautions(link: Link) -> Cautions:
+def limit_warnings(link: Link) -> Warnings:
     """Warnings for a link whose power is over the limit for its band."""
     antenna_db = link.tx_gain_dbi - link.tx_feed_loss_db
-    return power_cautions(link.path.frequency_hz, link.tx_power_dbm, antenna_db, link.path.tx_height_m)
+    return power_warnings(link.path.frequency_hz, link.tx_power_dbm, antenna_db, link.path.tx_height_m)
 
 
-def link_cautions(link: Link) -> Cautions:
+def link_warnings(link: Link) -> Warnings:
     """Warnings for each model of a link that is used out of its range."""
     frequency_mhz, low_mhz, high_mhz = (hz / 1e6 for hz in (link.path.frequency_hz, *MAN_MADE_RANGE_HZ))
     man_made = out_of_range("ITU-R P.372 man-made noise", "frequency", frequency_mhz, low_mhz, high_mhz, "MHz")
-    cautions = {
-        **path_cautions(link.model, link.path),
+    warnings = {
+        **path_warnings(link.model, link.path),
         **out_of_range(link.foliage_model, "foliage depth", link.foliage_depth_m, 0, FOLIAGE_GREATEST_DEPTH_M, "m"),
         **(man_made if link.man_made_noise else {}),
-        **limit_cautions(link),
+        **limit_warnings(link),
     }
-    return {text: where for text, where in cautions.items() if np.any(where)}
+    return {text: where for text, where in warnings.items() if np.any(where)}
 
 
 def link_budget(link: Link, bandwidth_hz: float) -> Budget:
@@ -130,4 +130,4 @@ def link_budget(link: Link, bandwidth_hz: float) -> Budget:
     """
     items = budget_items(link)
     noise_dbm = link_noise_dbm(link, bandwidth_hz)
-    return Budget(budget_lines(link, items), -float(items[PATH_LOSS]), noise_dbm, tuple(map(str, link_cautions(link))))
+    return Budget(budget_lines(link, items), -float(items[PATH_LOSS]), noise_dbm, tuple(map(str, link_warnings(link))))

@@ -19,7 +19,7 @@ from itmlogic.statistics.avar import avar
 from ...arrays import Reals
 from ...errors import InputError
 from .profile import Profile
-from .values import Cautions, Values
+from .values import Values, Warnings
 
 CLIMATES = (
     "equatorial",
@@ -37,7 +37,7 @@ AVERAGE_ROUGHNESS_M = 90.0
 
 _GRID_M = np.geomspace(0.1, 2e7, 1000)
 """Area mode is smooth in distance, so many paths are read off this grid."""
-_MOST_EXACT_PATHS = 100
+_MAX_EXACT_PATHS = 100
 
 State = dict[str, Any]
 """ITM's working variables, under the names that its algorithm gives them."""
@@ -149,7 +149,7 @@ def _solve_all(terrain: Terrain, frequency_hz: float, distance_m: Values, tx_m: 
     found = np.empty((*distances_m.shape, 2))
     for pair in np.unique(tx_m + 1j * rx_m).tolist():
         here, heights_m = heights == pair, (pair.real, pair.imag)
-        if terrain.profile or np.count_nonzero(here) <= _MOST_EXACT_PATHS:
+        if terrain.profile or np.count_nonzero(here) <= _MAX_EXACT_PATHS:
             found[here] = [_solve(terrain, frequency_hz, heights_m, each) for each in distances_m[here].tolist()]
         else:
             grid, places = _area_grid(terrain, frequency_hz, heights_m), np.log(distances_m[here])
@@ -165,7 +165,7 @@ def attenuation_db(terrain: Terrain, frequency_hz: float, distance_m: Values, tx
     return _solve_all(terrain, frequency_hz, distance_m, tx_m, rx_m)[..., 0]
 
 
-def cautions(terrain: Terrain, frequency_hz: float, distance_m: Values, tx_m: Values, rx_m: Values) -> Cautions:
+def warnings(terrain: Terrain, frequency_hz: float, distance_m: Values, tx_m: Values, rx_m: Values) -> Warnings:
     """Warnings for a path that is outside the range of Longley-Rice, or rests on an assumed roughness."""
     mode, shares = terrain.mode, (terrain.time_percent, terrain.location_percent, terrain.situation_percent)
     return {

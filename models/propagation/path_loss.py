@@ -11,7 +11,7 @@ import numpy as np
 
 from ..physics import wavelength_m
 from . import longley_rice
-from .values import Cautions, Values, out_of_range
+from .values import Values, Warnings, out_of_range
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ class Validity:
     low: float
     high: float
 
-    def cautions(self, model: str, path: RadioPath) -> Cautions:
+    def warnings(self, model: str, path: RadioPath) -> Warnings:
         name, _, suffix = self.attribute.rpartition("_")
         unit, scale = ("MHz", 1e6) if suffix == "hz" else ("km", 1e3) if self.high > 5e3 else ("m", 1)
         values = getattr(path, self.attribute) / scale
@@ -261,34 +261,34 @@ def _completed(model: PathLossModel, path: RadioPath) -> RadioPath:
 def median_loss_db(name: str, path: RadioPath) -> Values:
     """The loss by the named model."""
     model = PATH_LOSS_MODELS[name]
-    least_db = np.maximum(free_space_db(path), 0) if model.never_below_free_space else 0.0
-    return np.maximum(model.formula(_completed(model, path)), least_db)
+    min_db = np.maximum(free_space_db(path), 0) if model.never_below_free_space else 0.0
+    return np.maximum(model.formula(_completed(model, path)), min_db)
 
 
-def path_cautions(name: str, path: RadioPath) -> Cautions:
+def path_warnings(name: str, path: RadioPath) -> Warnings:
     """Each way in which the named model is used out of its range."""
     model = PATH_LOSS_MODELS[name]
-    cautions: Cautions = {}
+    warnings: Warnings = {}
     for limit in model.validity:
-        cautions |= limit.cautions(name, path)
+        warnings |= limit.warnings(name, path)
     for parameter, value in model.assumed.items():
         text = f"{name} assumes link.{parameter.removesuffix('_db')} = {value:g}; set it from a measurement"
-        cautions[text] = getattr(path, parameter) is None
+        warnings[text] = getattr(path, parameter) is None
     if model.never_below_free_space:
         text = f"{name} gives less than free space, so free space is used"
-        cautions[text] = model.formula(_completed(model, path)) < free_space_db(path)
+        warnings[text] = model.formula(_completed(model, path)) < free_space_db(path)
     if model.formula is log_distance_db:
-        cautions |= out_of_range(name, "distance", path.distance_m, path.reference_distance_m, math.inf, "m")
+        warnings |= out_of_range(name, "distance", path.distance_m, path.reference_distance_m, math.inf, "m")
     if model.formula is longley_rice_db:
-        cautions |= longley_rice.cautions(
+        warnings |= longley_rice.warnings(
             path.terrain, path.frequency_hz, path.distance_m, path.tx_height_m, path.rx_height_m
         )
     if model.formula is not leaky_waveguide_db:
         far_field_m = 2 * wavelength_m(path.frequency_hz)
-        cautions |= out_of_range(f"{name} (two wavelengths)", "distance", path.distance_m, far_field_m, math.inf, "m")
-    return {text: where for text, where in cautions.items() if np.any(where)}
+        warnings |= out_of_range(f"{name} (two wavelengths)", "distance", path.distance_m, far_field_m, math.inf, "m")
+    return {text: where for text, where in warnings.items() if np.any(where)}
 
 
 def path_loss_db(name: str, path: RadioPath) -> tuple[float, list[str]]:
     """The loss of one path, with its warnings."""
-    return float(median_loss_db(name, path)), list(path_cautions(name, path))
+    return float(median_loss_db(name, path)), list(path_warnings(name, path))

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Reals
 from ...errors import InputError
 
-_FEWEST_INTERVALS, _MOST_INTERVALS = 10, 20_000
+_MIN_INTERVALS, _MAX_INTERVALS = 10, 20_000
 _SAME_LENGTH = 1e-3
 """A path that differs from the profile's length by this share was only rounded."""
 
@@ -35,6 +35,6 @@ class Profile:
             distance_m = self.length_m
         steps_m = np.diff(self.distances_m)
         spacing_m = steps_m.mean() if np.ptp(steps_m) < 0.1 * steps_m.mean() else steps_m.min() / 4
-        intervals = min(max(round(distance_m / spacing_m), 1), _MOST_INTERVALS)
-        intervals *= math.ceil(_FEWEST_INTERVALS / intervals)
+        intervals = min(max(round(distance_m / spacing_m), 1), _MAX_INTERVALS)
+        intervals *= math.ceil(_MIN_INTERVALS / intervals)
         return np.interp(np.linspace(0, distance_m, intervals + 1), self.distances_m, self.elevations_m)

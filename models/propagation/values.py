@@ -10,7 +10,7 @@ from ...arrays import Flags, Reals
 
 Values: TypeAlias = "float | Reals"
 
-Cautions: TypeAlias = "dict[str, bool | Flags]"
+Warnings: TypeAlias = "dict[str, bool | Flags]"
 """Warnings, each with the paths that it applies to."""
 
 
@@ -27,16 +27,16 @@ class RangeWarning(str):
         return warning
 
 
-def out_of_range(model: str, quantity: str, values: Values, low: float, high: float, unit: str) -> Cautions:
+def out_of_range(model: str, quantity: str, values: Values, low: float, high: float, unit: str) -> Warnings:
     """A warning for the values under the range, and one for those over it."""
     span = f"{low:g} to {high:g} {unit}" if high < math.inf else f"{low:.4g} {unit} and over"
-    cautions: Cautions = {}
+    warnings: Warnings = {}
     for side, where in (("below", np.less(values, low)), ("above", np.greater(values, high))):
         if np.any(where):
             found = np.asarray(values)[where]
             template = f"a {quantity} of {{}} {unit} is outside the range of {model}, {side} its {span}"
-            cautions[RangeWarning.of(template, float(found.min()), float(found.max()))] = where
-    return cautions
+            warnings[RangeWarning.of(template, float(found.min()), float(found.max()))] = where
+    return warnings
 
 
 def pool(warnings: Iterable[str]) -> dict[str, str]:

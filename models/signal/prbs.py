@@ -64,10 +64,10 @@ class Prbs:
 
     def distance(self, state: int, later: int) -> int | None:
         """How many bits on from `state` the nearest `later` is: negative if it is behind, and None if out of reach."""
-        for reach in _SEARCHES:
+        for half_length in _SEARCHES:
             ways = []
             for sign, first, second in ((1, state, later), (-1, later, state)):
-                ahead = self.bits(first, min(reach, self.period) + self.degree).tobytes()
+                ahead = self.bits(first, min(half_length, self.period) + self.degree).tobytes()
                 if (steps := ahead.find(self.bits(second, self.degree).tobytes())) >= 0:
                     ways.append(sign * steps)
             if ways:

@@ -53,6 +53,6 @@ def half_span(rolloff: float) -> int:
 
 def transmit_taps(rolloff: float, samples_per_symbol: int) -> Reals:
     """Interpolating taps that turn symbols of power 1 into samples of power 1."""
-    reach = half_span(rolloff) * samples_per_symbol
-    taps = root_raised_cosine(np.arange(-reach, reach + 1) / samples_per_symbol, rolloff)
+    half_length = half_span(rolloff) * samples_per_symbol
+    taps = root_raised_cosine(np.arange(-half_length, half_length + 1) / samples_per_symbol, rolloff)
     return taps * np.sqrt(samples_per_symbol / np.sum(taps**2))

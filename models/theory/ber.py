@@ -16,7 +16,7 @@ from .interference import UNDISTURBED, Disturbance
 
 _BER_IN_A_FADE = 0.25
 """The BER, a little overstated, during the part of a fade that makes the errors."""
-_MOST_SHADOWED_STATES = 16
+_MAX_SHADOWED_STATES = 16
 _FAINT_CARRIER_DB, _STRONG_CARRIER_DB, _CARRIER_STEP_DB = -10.0, 30.0, 4.0
 """A carrier's power over the noise: under the first it is as good as noise, and over the second the noise is lost."""
 _CARRIER_TABLE_DB = np.array([-60, -30, -15, *range(-9, 27), 30, 36, 45.0])
@@ -147,7 +147,7 @@ class BerCurve:
     @property
     def tells_carriers(self) -> bool:
         """Whether interferers of constant envelope are told from noise."""
-        if self.detector.fading.shadowing_db and len(self.disturbances) > _MOST_SHADOWED_STATES:
+        if self.detector.fading.shadowing_db and len(self.disturbances) > _MAX_SHADOWED_STATES:
             return False
         return _tells_carriers(self.detector)
 

@@ -1,4 +1,4 @@
-"""The BER behind a soft-decision decoder: the code's curve in noise, at the effective SNR of each drawn frame."""
+"""The BER behind a soft-decision decoder: the code's curve in AWGN, at the effective SNR of each drawn frame."""
 
 import math
 from collections.abc import Callable
@@ -19,8 +19,8 @@ from .interference import Spread
 
 _GRID_DB = np.array([-60, -30, -20, *range(-15, 36), *range(36, 60, 2), *range(60, 135, 5)], float)
 _SAMPLES_A_CYCLE, _SAMPLES_A_HOP = 6, 6
-_FEWEST_SAMPLES, _MOST_GAINS = 12, 288
-_DRAWN_GAINS, _FEWEST_DRAWS, _MOST_DRAWS = 900_000, 2400, 9600
+_MIN_SAMPLES, _MAX_GAINS = 12, 288
+_DRAWN_GAINS, _MIN_DRAWS, _MAX_DRAWS = 900_000, 2400, 9600
 _HOP_ORDERS = 6
 _FAINTEST_BRANCH = 3e-4
 _WATERFALL_BER = 1e-2
@@ -48,7 +48,7 @@ class Coded(Detector):
     An interleaver spreads the coded bits over `frame_s`. Gains are known, or detection is differential.
     """
 
-    in_noise: Callable[[Reals], Reals]
+    in_awgn: Callable[[Reals], Reals]
     """The code's BER against a coded bit's Es/N0."""
     code_rate: float
     frame_s: float
@@ -73,7 +73,7 @@ class Coded(Detector):
 
     def held_still(self, snr: Reals) -> Reals:
         """The BER of a frame that meets this Es/N0, of all its branches, throughout."""
-        return self.in_noise(bit_snr(factors_at(self.factors, 10 * np.log10(snr))))
+        return self.in_awgn(bit_snr(factors_at(self.factors, 10 * np.log10(snr))))
 
     def _bit_snr(self, snr: Reals) -> Reals:
         return bit_snr(factors_at(self.factors, 10 * np.log10(self.antennas * snr)))
@@ -102,7 +102,7 @@ class Coded(Detector):
         steady = np.max(clean * s * (2 - s) - swing - np.log(i0e(swing)), axis=1)
         # A bit's SNR is in proportion to the symbol's only for BPSK and QPSK.
         as_noise = self._bit_snr(1 / (1 / snr + carriers))
-        return self.in_noise(np.maximum(steady, 0) * as_noise * (1 + snr * carriers) / (clean[:, 0] + 1e-30))
+        return self.in_awgn(np.maximum(steady, 0) * as_noise * (1 + snr * carriers) / (clean[:, 0] + 1e-30))
 
     def evened(self, noise: float, interference: float, spread: Spread) -> float:
         shares, ratios = np.array(spread).T
@@ -112,9 +112,9 @@ class Coded(Detector):
         signals_db = LEVELS_DB + 10 * math.log10(powers.max()) - 20 if self.fading.varies else np.zeros(1)
         scale = 1 if self.fading.varies else self.antennas
         found = bit_snr(factors_at(factors, signals_db[:, None] - 10 * np.log10(powers / scale)) @ shares)
-        index = int(np.argmax(self.in_noise(found) < _WATERFALL_BER))
+        index = int(np.argmax(self.in_awgn(found) < _WATERFALL_BER))
         if index:
-            wanted = np.interp(-math.log(_WATERFALL_BER), -np.log(self.in_noise(even) + 1e-300), even)
+            wanted = np.interp(-math.log(_WATERFALL_BER), -np.log(self.in_awgn(even) + 1e-300), even)
             signal_db = np.interp(wanted, found[index - 1 : index + 1], signals_db[index - 1 : index + 1])
         else:
             wanted, signal_db = found[0], signals_db[0]
@@ -139,8 +139,8 @@ def _shape(code: Coded) -> Reals:
     branches = tuple(each for each in branches if sum(each) > _FAINTEST_BRANCH) * code.antennas
     wanted = _SAMPLES_A_CYCLE * fading.doppler_hz * code.frame_s
     wanted += _SAMPLES_A_HOP * (1 + code.frame_s / hops.dwell_s) if hops else 0
-    samples = math.ceil(min(_FEWEST_SAMPLES + wanted, _MOST_GAINS / len(branches))) if wanted else 1
-    count = min(max(_DRAWN_GAINS // (samples * len(branches)), _FEWEST_DRAWS), _MOST_DRAWS)
+    samples = math.ceil(min(_MIN_SAMPLES + wanted, _MAX_GAINS / len(branches))) if wanted else 1
+    count = min(max(_DRAWN_GAINS // (samples * len(branches)), _MIN_DRAWS), _MAX_DRAWS)
     times_s, orders = (np.arange(samples) + 0.5) / samples * code.frame_s, _HOP_ORDERS if hops else 1
     direct, scattered = np.sqrt(branches).T
     ray, random = np.exp(2j * np.pi * fading.direct_doppler_hz * times_s), np.random.default_rng(0)
@@ -156,7 +156,7 @@ def _shape(code: Coded) -> Reals:
         gains.append(np.sum(np.abs(drawn.reshape(len(drawn), -1, samples)) ** 2, axis=1))
         chances.append(weights / orders)
     frames = np.concatenate(gains), np.concatenate(chances)
-    return to_shape(mean_decoded_ber(*frames, code.factors, code.in_noise, _GRID_DB, code.code_rate))
+    return to_shape(mean_decoded_ber(*frames, code.factors, code.in_awgn, _GRID_DB, code.code_rate))
 
 
 def _correlation(fading: Fading, times_s: Reals, offsets_hz: Reals) -> Complexes:

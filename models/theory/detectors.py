@@ -18,7 +18,7 @@ from .interference import Spread
 LOWEST_DB, HIGHEST_DB = -60.0, 120.0
 """The Eb/N0 range worked with. The top stands for no noise at all."""
 _TABLE_DB = np.arange(LOWEST_DB, HIGHEST_DB + 12, 0.125)
-_MOST_EVALUATIONS = 400
+_MAX_EVALUATIONS = 400
 """Beyond this many at once, a table is quicker."""
 DECODED_BURST_BITS = 6.0
 """About how many bits one error event costs behind a decoder or a descrambler."""
@@ -53,7 +53,7 @@ class Detector(ABC):
     def computed(self, snr: Reals) -> Reals: ...
 
     def ber(self, snr: Reals) -> Reals:
-        return self.tabulated(snr) if len(snr) > _MOST_EVALUATIONS else self.computed(snr)
+        return self.tabulated(snr) if len(snr) > _MAX_EVALUATIONS else self.computed(snr)
 
     def tabulated(self, snr: Reals) -> Reals:
         return np.exp(np.interp(10 * np.log10(snr), _TABLE_DB, _log_table(self)))
@@ -68,7 +68,7 @@ class Detector(ABC):
 
     def per_frame(self) -> "tuple[Detector, int] | None":
         """What a frame error rate is worked out from, if bits fail independently while a fade holds still: the detector
-        in noise, and the antennas that feed it.
+        in AWGN, and the antennas that feed it.
         """
         return None
 
@@ -142,9 +142,9 @@ class Differential(Detector):
 
 @dataclass(frozen=True)
 class BlockFaded(Detector):
-    """Any BER in noise, averaged over fades that are taken to hold still for a frame."""
+    """Any BER in AWGN, averaged over fades that are taken to hold still for a frame."""
 
-    in_noise: Callable[[Reals], Reals]
+    in_awgn: Callable[[Reals], Reals]
     antennas: int = 1
 
     burst_bits = DECODED_BURST_BITS
@@ -155,6 +155,6 @@ class BlockFaded(Detector):
     def computed(self, snr: Reals) -> Reals:
         gains, chances = block_fading_levels(self.fading.direct_power, self.fading.scattered_power, self.antennas)
         if len(gains) == 1:
-            return self.in_noise(snr * gains[0])
-        steady = np.log(self.in_noise(10 ** (_TABLE_DB / 10)) + 1e-300)
+            return self.in_awgn(snr * gains[0])
+        steady = np.log(self.in_awgn(10 ** (_TABLE_DB / 10)) + 1e-300)
         return np.exp(np.interp(10 * np.log10(snr[:, None] * gains), _TABLE_DB, steady)) @ chances

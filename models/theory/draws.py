@@ -32,16 +32,16 @@ def gaussians(random: np.random.Generator, count: int, size: int) -> Complexes:
 
 
 def faded_draws(
-    mean: Complexes, root: Complexes, count: int, views: Sequence[Complexes | None] = (None,), seed: int = 0
+    mean: Complexes, root: Complexes, count: int, projections: Sequence[Complexes | None] = (None,), seed: int = 0
 ) -> tuple[Complexes, Reals]:
     """About `count` rows of gains `mean` + `root` z, and the chance that each stands for. The chances add up to 1.
 
-    Each of `views` is a matrix B whose power |B h|^2 is to fade; None stands for the power of all the gains.
+    Each of `projections` is a matrix B whose power |B h|^2 is to fade; None stands for the power of all the gains.
     """
-    random, each = np.random.default_rng(seed), max(count // (len(views) * len(_RARITIES)), 2)
+    random, each = np.random.default_rng(seed), max(count // (len(projections) * len(_RARITIES)), 2)
     drawn, laws = [], []
-    for view in views:
-        seen_mean, seen_root = (mean, root) if view is None else (view @ mean, view @ root)
+    for projection in projections:
+        seen_mean, seen_root = (mean, root) if projection is None else (projection @ mean, projection @ root)
         left, values, right = np.linalg.svd(seen_root, full_matrices=False)
         scale = np.sqrt(np.sum(values**2) + np.sum(np.abs(seen_mean) ** 2))
         values, offsets = values / scale, left.conj().T @ seen_mean / scale

@@ -1,7 +1,7 @@
-"""The SNR in plain noise at which a decoder does as well as it does on coded bits of unequal quality.
+"""The SNR in AWGN at which a decoder does as well as it does on coded bits of unequal quality.
 
 A path that differs in d coded bits wins with a chance near Q(sqrt(-2 d ln B)), where B is the least over s of the mean
-of exp(-s L) over the bits' soft values L. For BPSK in noise B = exp(-Es/N0), so -ln B is the effective Es/N0 of a coded
+of exp(-s L) over the bits' soft values L. For BPSK in AWGN B = exp(-Es/N0), so -ln B is the effective Es/N0 of a coded
 bit (Martinez, Guillen i Fabregas and Caire, IEEE Trans. Information Theory 52, 2006).
 """
 
@@ -80,14 +80,14 @@ def mean_decoded_ber(
     gains: Reals,
     chances: Reals,
     factors: Reals,
-    in_noise: Callable[[Reals], Reals],
+    in_awgn: Callable[[Reals], Reals],
     snr_db: Reals,
     code_rate: float | None = None,
 ) -> Reals:
     """The BER at each mean Es/N0 in `snr_db`.
 
     `gains` has a row for each draw of a frame, of the power gains that its symbols meet, and `chances` says what each
-    row stands for. `factors` is from `chernoff_factors`. `in_noise` gives the code's BER from a coded bit's Es/N0.
+    row stands for. `factors` is from `chernoff_factors`. `in_awgn` gives the code's BER from a coded bit's Es/N0.
 
     Chernoff factors flatter a frame that is failing. Given `code_rate`, the effective SNR moves from theirs, at the
     cutoff rate, to that of equal mutual information, at capacity: the two ends of Gallager's exponent.
@@ -108,7 +108,7 @@ def mean_decoded_ber(
         informed = np.interp(shares @ np.interp(bit_snr(tables), snrs, capacities).astype(np.float32), capacities, snrs)
         limits = np.interp(code_rate, capacities, snrs), -np.log(2 ** (1 - code_rate) - 1)
         effective -= np.interp(effective, limits, (1, 0)) * np.maximum(effective - informed, 0)
-    return chances @ in_noise(effective)
+    return chances @ in_awgn(effective)
 
 
 @cache

@@ -199,6 +199,5 @@ def disturbances(
 
 
 def signal_to_interference_db(states: tuple[Disturbance, ...]) -> float:
-    """The signal over the mean interference at the decision: -10 log of the sum of each state's chance times its power.
-    """
+    """The signal over the mean interference at the decision: -10 log of the sum of chance times power."""
     return -to_db(math.fsum(state.chance * (state.gaussian + state.steady) for state in states))

@@ -61,7 +61,7 @@ class Theory:
     exact: bool = False
     worst_case: str | None = None
     """Why the true BER is lower than the curve, if it is."""
-    echo_ceiling_db: float = math.inf
+    isi_ceiling_db: float = math.inf
     """The signal over the intersymbol interference that the curve leaves out."""
     equalised: bool = False
     best_case_under: tuple[float, str] = (0.0, "")
@@ -108,7 +108,7 @@ class Theory:
         """
 
         def fallen(fall_db: float) -> tuple[Theory, float]:
-            level_db = combined_snr_db(snr_db, self.echo_ceiling_db + fall_db) - self.curve.snr_less_ebn0_db
+            level_db = combined_snr_db(snr_db, self.isi_ceiling_db + fall_db) - self.curve.snr_less_ebn0_db
             return replace(self, curve=self.curve.with_loss(fall_db)), level_db
 
         rise_db = solve_falling(lambda db: rate(*fallen(-db)), target, -_WIDEST_MARGIN_DB, _WIDEST_MARGIN_DB, 2e-3)
@@ -134,20 +134,20 @@ class Theory:
         return f"{self.error.floor_cause} a floor under the BER, which no power lowers; expect about {floor:.1e}"
 
     def _best_case(self, snr_db: float) -> str | None:
-        curve, effective_db = self.curve, combined_snr_db(snr_db, self.echo_ceiling_db)
+        curve, effective_db = self.curve, combined_snr_db(snr_db, self.isi_ceiling_db)
         if effective_db < snr_db - _SERIOUS_INTERFERENCE_DB:
-            echoes = f"delay spread adds intersymbol interference {self.echo_ceiling_db:.1f} dB below the signal"
+            echoes = f"delay spread adds intersymbol interference {self.isi_ceiling_db:.1f} dB below the signal"
             if self.equalised:
                 return f"{echoes}; the BER is that of a perfect equaliser, which no real one reaches"
             likely = curve.ber(effective_db - curve.snr_less_ebn0_db)
             return f"{echoes}, which the predicted BER leaves out; expect about {likely:.1e}"
-        least_ber, why = self._least_vouched
-        return why if least_ber and curve.ber(snr_db - curve.snr_less_ebn0_db) < least_ber else None
+        min_ber, why = self._least_vouched
+        return why if min_ber and curve.ber(snr_db - curve.snr_less_ebn0_db) < min_ber else None
 
     def snr_vouched_for_db(self, ebn0_db: float) -> float | None:
-        """The SNR that does as well as the curve does at `ebn0_db`, with echoes as noise. None for a best case."""
+        """The SNR that does as well as the curve does at `ebn0_db`, with multipath as noise. None for a best case."""
         snr_db = ebn0_db + self.curve.snr_less_ebn0_db
-        room = from_db(-snr_db) - from_db(-self.echo_ceiling_db)
+        room = from_db(-snr_db) - from_db(-self.isi_ceiling_db)
         # The curve is solved only to 1e-5 dB.
         return -to_db(room) if room > 0 and self.curve.ber(ebn0_db - 1e-3) >= self._least_vouched[0] else None
 

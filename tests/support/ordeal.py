@@ -69,7 +69,7 @@ def attempt(folder, diary):
     from railber.harness.media.bench import transport
     from railber.harness.media.bench.bursts import BenchMedium
 
-    submit, transport._MOST_TRIALS = BenchMedium.submit, 4
+    submit, transport._MAX_TRIALS = BenchMedium.submit, 4
 
     def noted(medium, first, most):
         count, batch = submit(medium, first, most)

@@ -14,8 +14,8 @@ from ....errors import FaultError, InputError
 from ....models.modems.external.modem import External
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
+from ...counting.ambiguities import PhaseAmbiguities
 from ...counting.reception import Reception
-from ...counting.views import Views
 from ...dsp.resampling import resampled
 from ...streams import Items
 from ..bit_stream import ONLY_IN_RUNS, StreamReceiver, StreamTransceiver
@@ -28,7 +28,7 @@ _SILENT_BELOW = 0.01
 """Of the mean power. Samples so faint, before and after the burst, are no part of its power."""
 _SHORTEST_PAUSE_BITS = 64
 """On-off keying is silent for less than this, with any test pattern."""
-_MOST_BITS_FACTOR = 4
+_MAX_BITS_FACTOR = 4
 """A receiver may give this many times the bits that its input had time for."""
 _MAX_RATE_ERROR = 32
 """A burst this many times as long or as short as its bit rate says is some other mistake, and is not corrected for."""
@@ -67,7 +67,7 @@ class ExternalTransceiver(Transceiver[External]):
         return transceiver_for(self.modem.own).relabellings if self.modem.own else super().relabellings
 
     def send_bits(self, bits: Bits, folder: Path) -> Complexes:
-        modem, most = self.modem, self.modem.most_samples(len(bits))
+        modem, most = self.modem, self.modem.max_samples(len(bits))
         if "external.transmitter" not in modem.ends:
             own = self._own("transmitter")
             samples, step = own.send_bits(bits, folder), own.modem.sample_rate_hz / modem.rate_hz
@@ -79,7 +79,7 @@ class ExternalTransceiver(Transceiver[External]):
         return (samples / math.sqrt(np.sum(np.abs(burst) ** 2) / length)).astype(np.complex64)
 
     def rate_and_duty(self, bits: Bits, folder: Path) -> tuple[float, float]:
-        most = self.modem.most_samples(_MAX_RATE_ERROR * len(bits))
+        most = self.modem.max_samples(_MAX_RATE_ERROR * len(bits))
         _, burst = self._transmitted(bits, most, folder, fewest=self._usual_samples(bits) / _MAX_RATE_ERROR)
         return len(bits) / len(burst) * self.modem.rate_hz, _duty(burst, bits)
 
@@ -110,13 +110,13 @@ class ExternalTransceiver(Transceiver[External]):
         modem = self.modem
         if "external.receiver" not in modem.ends:
             return self._receive_with_own(samples, design)
-        most = _MOST_BITS_FACTOR * math.ceil(len(samples) / modem.rate_hz / modem.frame_duration_s) * modem.payload.size
+        most = _MAX_BITS_FACTOR * math.ceil(len(samples) / modem.rate_hz / modem.frame_duration_s) * modem.payload.size
         bits, fault = self._run("external.receiver", samples, np.dtype(np.uint8), most, folder)
         if len(bits) > most:
             raise fault(f"wrote over {most:,} bytes for {len(samples):,} samples; it must write one byte for each bit")
         if (stray := bits[(bits != 0) & (bits != 1)]).size:
             raise fault(f"wrote {stray[0]}, where each bit must be one byte of 0 or 1: not text, packed or soft")
-        return Heard(Views(self.relabellings).of_bits(bits.real.astype(np.uint8)))
+        return Heard(PhaseAmbiguities(self.relabellings).of_bits(bits.real.astype(np.uint8)))
 
     def _own(self, end: str) -> Transceiver[Any]:
         if self.modem.own is None:
@@ -145,9 +145,9 @@ class ExternalTransceiver(Transceiver[External]):
             if items.dtype.kind not in "biufc" or not items.ndim:
                 raise failure(name, "must return an array of numbers", b"")
             return items.ravel(), partial(failure, name, stderr=b"")
-        most_bytes, timeout_s = (most + 1) * gives.itemsize, self.modem.keys.timeout_s
-        output, stderr = run_command(name, words, folder, given.tobytes(), most_bytes, timeout_s)
-        if len(output) % gives.itemsize and len(output) <= most_bytes:
+        max_bytes, timeout_s = (most + 1) * gives.itemsize, self.modem.keys.timeout_s
+        output, stderr = run_command(name, words, folder, given.tobytes(), max_bytes, timeout_s)
+        if len(output) % gives.itemsize and len(output) <= max_bytes:
             raise failure(name, f"wrote {len(output):,} bytes, which is no whole number of cf32 samples", stderr)
         return np.frombuffer(output, gives, len(output) // gives.itemsize), partial(failure, name, stderr=stderr)
 

@@ -34,7 +34,7 @@ class FrameHopDetector:
         hopping, step, hops = schedule.hopping, schedule.step, schedule.whole_hops(len(antennas[0]))
         dehopped = [schedule.shifted(each, 0, -1 / self.sample_rate_hz) for each in antennas]
         samples = dehopped[0] if len(dehopped) == 1 else np.stack(dehopped, axis=1)
-        starts, margin = schedule.first_symbol + step * hopping.dwell * hops, step * self.transceiver.modem.reach
+        starts, margin = schedule.first_symbol + step * hopping.dwell * hops, step * self.transceiver.modem.half_length
         llrs, heard = np.zeros((len(hops), hopping.capacity), np.float32), np.zeros(len(hops), bool)
         for row, start in enumerate(starts):
             begin, end = start - step * MAX_TIMING_ERROR, start + step * (hopping.length + MAX_TIMING_ERROR)

@@ -10,7 +10,7 @@ import numpy as np
 from ....arrays import Bits, Complexes, Reals
 from ....models.modems.gmsk.frame import as_signs
 from ....models.modems.gmsk.modem import ContinuousGmsk
-from ....models.modems.gmsk.waveform import TRELLIS_REACH, turns_at
+from ....models.modems.gmsk.waveform import TRELLIS_HALF_LENGTH, turns_at
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
 from ...dsp.mixing import mixed
@@ -66,11 +66,11 @@ class ContinuousGmskTransceiver(StreamTransceiver[ContinuousGmsk]):
 
     def meter(self, symbols: Complexes, labels: Bits) -> Reals:
         """An inverted spectrum inverts every bit, so the noise is the less of what the two ways leave."""
-        waveform, blocks = self.modem.framed.waveform, (len(labels) - 2 * TRELLIS_REACH) // BLOCK
+        waveform, blocks = self.modem.framed.waveform, (len(labels) - 2 * TRELLIS_HALF_LENGTH) // BLOCK
         if blocks < 1:
             return super().meter(symbols, labels)
-        inner = TRELLIS_REACH + np.arange(blocks * BLOCK).reshape(blocks, BLOCK)
+        inner = TRELLIS_HALF_LENGTH + np.arange(blocks * BLOCK).reshape(blocks, BLOCK)
         ways = [waveform.expected(side * as_signs(labels)) for side in (1, -1)]
         noise = min((noise_powers(waveform, symbols[inner], sent[inner]) for sent in ways), key=np.sum)
-        noise = noise.take((np.arange(len(labels)) - TRELLIS_REACH) // BLOCK, mode="clip")
+        noise = noise.take((np.arange(len(labels)) - TRELLIS_HALF_LENGTH) // BLOCK, mode="clip")
         return np.array([np.abs(symbols) ** 2, np.abs(ways[0]) ** 2, noise])

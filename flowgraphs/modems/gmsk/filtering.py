@@ -21,10 +21,10 @@ from ...sync.setup import Setup
 from ...sync.timing import Correction, decision_correction
 from .sequence import Estimate
 
-_MOST_RETIMINGS = 3
-_CHANNEL_EDGE, _CHANNEL_REACH = 0.7, 8
+_MAX_RETIMINGS = 3
+_CHANNEL_EDGE, _CHANNEL_HALF_LENGTH = 0.7, 8
 """In symbol rates and symbols: flat to 0.56, and 70 dB down from 0.84."""
-_SINC_REACH, _SINC_TAPER = 8, 6.0
+_SINC_HALF_LENGTH, _SINC_TAPER = 8, 6.0
 """A Kaiser-windowed sinc, which places a chip between samples to -60 dB."""
 
 
@@ -58,9 +58,9 @@ def despread(waveform: Waveform, samples: Complexes, step: float) -> Complexes:
         return samples
     weights = waveform.despreader
     places = (len(weights) // 2 - np.arange(len(weights)))[:, None] * step / len(waveform.code)
-    near = np.round(places).astype(np.int64) + np.arange(-_SINC_REACH, _SINC_REACH + 1)
-    taper = np.i0(_SINC_TAPER * np.sqrt(1 - ((near - places) / (_SINC_REACH + 1)) ** 2)) / np.i0(_SINC_TAPER)
-    half = math.ceil(places.max()) + _SINC_REACH
+    near = np.round(places).astype(np.int64) + np.arange(-_SINC_HALF_LENGTH, _SINC_HALF_LENGTH + 1)
+    taper = np.i0(_SINC_TAPER * np.sqrt(1 - ((near - places) / (_SINC_HALF_LENGTH + 1)) ** 2)) / np.i0(_SINC_TAPER)
+    half = math.ceil(places.max()) + _SINC_HALF_LENGTH
     taps = np.zeros(2 * half + 1, np.complex64)
     np.add.at(taps, near + half, weights[:, None] * np.sinc(near - places) * taper)
     return _convolved(samples, taps)
@@ -70,7 +70,7 @@ def channel_filtered(samples: Complexes, step: float) -> Complexes:
     """The samples, less all that lies beyond the channel, with no delay."""
     if step <= 2 * _CHANNEL_EDGE:
         return samples
-    taps = firwin(2 * round(_CHANNEL_REACH * step) + 1, _CHANNEL_EDGE, window=("kaiser", 7), fs=step)
+    taps = firwin(2 * round(_CHANNEL_HALF_LENGTH * step) + 1, _CHANNEL_EDGE, window=("kaiser", 7), fs=step)
     return _convolved(samples, taps.astype(np.float32))
 
 
@@ -98,7 +98,7 @@ def retimed(
     """Estimate the symbols at these times, and again for as long as the decisions show the times worth correcting."""
     found = estimate(read_at(setup, branches, times, positions))
     # A spreading code has its own timing loop.
-    for _ in range(_MOST_RETIMINGS if len(setup.code) == 1 else 0):
+    for _ in range(_MAX_RETIMINGS if len(setup.code) == 1 else 0):
         correction = _correction(found, turns_at(positions), setup.rolloff)
         if not correction.is_worthwhile(times.size):
             break

@@ -9,7 +9,7 @@ import numpy as np
 from ....arrays import Complexes, Flags, Integers, Reals
 from ....models.modems.gmsk.frame import GmskFrame
 from ....models.modems.gmsk.modem import GUARD_CHIPS
-from ....models.modems.gmsk.waveform import TRELLIS_REACH
+from ....models.modems.gmsk.waveform import TRELLIS_HALF_LENGTH
 from ...counting.reception import Reception, antennas_of
 from ...dsp.decisions import combine
 from ...sync.detection import Presence
@@ -84,7 +84,7 @@ class FramedDemodulator:
         # A doubtful frame may be only the silence after a burst. Its sync word must not overrule the bits before it.
         known[~certain, :GUARD_CHIPS] = 0
         # The last sign's pulse reaches beyond its frame.
-        known = np.pad(known.ravel(), (0, TRELLIS_REACH * (len(setup.code) == 1)))
+        known = np.pad(known.ravel(), (0, TRELLIS_HALF_LENGTH * (len(setup.code) == 1)))
         estimator = partial(estimate, known=known, levels=frame.waveform.levels, doppler=setup.doppler)
         positions = np.arange(len(known), dtype=np.int32)
         times, found = retimed(setup, branches, clock.times(positions), positions, estimator)

@@ -9,7 +9,7 @@ import numpy as np
 from ....arrays import Bits, Complexes, Flags, Integers, Reals
 from ....models.modems.gmsk.frame import as_signs
 from ....models.modems.gmsk.modem import Gmsk
-from ....models.modems.gmsk.waveform import TRELLIS_REACH, turns_at
+from ....models.modems.gmsk.waveform import TRELLIS_HALF_LENGTH, turns_at
 from ....models.modems.modem import CLOCK_RANGE
 from ...counting.tally import Tally
 from ...dsp.decisions import combine
@@ -88,8 +88,11 @@ def diagnose_hops(modem: Gmsk, reception: HopReception, rows: Integers, sent: Bi
     assert modem.hopping
     capacity, bits = modem.hopping.capacity, as_signs(modem.hopping.stream.sent_bits(sent)).ravel()
     edges = np.arange(-reception.places[rows[0]], bits.size + capacity, capacity).clip(0, bits.size)
-    size = min(BLOCK, int(np.diff(edges).max()) - 2 * TRELLIS_REACH)
-    starts = [np.arange(low + TRELLIS_REACH, high - TRELLIS_REACH - size + 1, size) for low, high in pairwise(edges)]
+    size = min(BLOCK, int(np.diff(edges).max()) - 2 * TRELLIS_HALF_LENGTH)
+    starts = [
+        np.arange(low + TRELLIS_HALF_LENGTH, high - TRELLIS_HALF_LENGTH - size + 1, size)
+        for low, high in pairwise(edges)
+    ]
     blocks = np.add.outer(np.concatenate(starts), np.arange(size))
     measures: list[Any] = [reception.symbols, reception.gains, reception.metered]
     seen = [each[rows].ravel()[blocks] for each in measures]

@@ -7,7 +7,7 @@ import numpy as np
 from ....arrays import Complexes, Integers, Reals
 from ....models.modems.gmsk.modem import Gmsk
 from ....models.modems.gmsk.theory import overlaps
-from ....models.modems.gmsk.waveform import TRELLIS_REACH
+from ....models.modems.gmsk.waveform import TRELLIS_HALF_LENGTH
 from ...counting.reception import Reception
 from ...dsp.decisions import combine
 from ...sync.ideal import IdealReceiver, Tuned
@@ -22,7 +22,7 @@ class IdealGmsk(IdealReceiver):
     def demodulate(self, capture: int, window: Complexes, origin: int, begin: float, end: float) -> Iterator[Reception]:
         frame, frames = self._modem.frame, self._truth.burst.frames
         # The last sign's pulse reaches beyond its frame.
-        known = np.pad(np.tile(frame.known_bits, frames), (0, TRELLIS_REACH * (len(self._modem.code) == 1)))
+        known = np.pad(np.tile(frame.known_bits, frames), (0, TRELLIS_HALF_LENGTH * (len(self._modem.code) == 1)))
         positions = np.arange(len(known), dtype=np.int32)
         tuned = self._tuned(capture, window, positions)
         found = with_known_gains(*self._read(tuned, positions), known, frame.waveform.levels)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....arrays import Complexes, Flags, Integers
 from ....models.modems.gmsk.modem import DELAY_CHIPS, GUARD_CHIPS
-from ....models.modems.gmsk.waveform import SHAPING_REACH, modulated
+from ....models.modems.gmsk.waveform import SHAPING_HALF_LENGTH, modulated
 from ...streams import Stage
 
 _AT_ONCE = 1 << 18
@@ -21,7 +21,7 @@ class GmskModulator(Stage):
     def __init__(self, bt: float, samples_per_chip: int) -> None:
         super().__init__("gmsk modulator", np.complex64, np.complex64)
         self._bt, self._samples = bt, samples_per_chip
-        self._chips, self._signs = np.zeros(2 * DELAY_CHIPS, np.int8), np.ones(2 * SHAPING_REACH, np.int8)
+        self._chips, self._signs = np.zeros(2 * DELAY_CHIPS, np.int8), np.ones(2 * SHAPING_HALF_LENGTH, np.int8)
         self._done = 0
 
     def process(self, chunk: Complexes) -> Iterator[Complexes]:
@@ -39,8 +39,8 @@ class GmskModulator(Stage):
             return sent[middle + distance + 1 :][:count] > sent[middle - distance :][:count]
 
         # In silence the sign returns to plus, so that no burst depends on the one before.
-        flips = np.cumsum(np.append(self._signs[-1], chips[DELAY_CHIPS + SHAPING_REACH :][:count]) < 0)
-        silent = ~is_near_burst(GUARD_CHIPS + 1, SHAPING_REACH)
+        flips = np.cumsum(np.append(self._signs[-1], chips[DELAY_CHIPS + SHAPING_HALF_LENGTH :][:count]) < 0)
+        silent = ~is_near_burst(GUARD_CHIPS + 1, SHAPING_HALF_LENGTH)
         flips = flips[1:] - np.maximum.accumulate(flips[1:] * silent)
         signs = np.concatenate([self._signs, 1 - 2 * (flips & 1).astype(np.int8)])
         samples = modulated(signs, self._bt, self._samples, self._done - DELAY_CHIPS)

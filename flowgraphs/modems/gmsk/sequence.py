@@ -21,10 +21,10 @@ from ...dsp.noise_level import mean_power
 from ...dsp.sections import Arrays, in_sections
 from .trellis import likelihoods, survivors
 
-_SLOWEST_AGILITY, _FASTEST_AGILITY = 0.005, 0.7
+_MIN_LOOP_BANDWIDTH, _MAX_LOOP_BANDWIDTH = 0.005, 0.7
 """In radians a symbol. The first adds 0.5% to the noise; beyond the last, a filter follows the noise itself."""
 _TYPICAL_SNR = 30.0
-_FREQUENCY_DOUBT = 0.05
+_FREQUENCY_UNCERTAINTY = 0.05
 """In cycles a symbol: how far a search may have left the carrier, and fading have spread it."""
 _LINE = 20
 """A spectrum's bin is signal if it is this many times the median. Noise gives that once in a million."""
@@ -110,27 +110,28 @@ def _estimate(received: Complexes, known: Integers, levels: Complexes, doppler: 
 def likeliest_paths(
     stretches: list[Complexes], known: Integers, levels: Complexes, doppler: float
 ) -> tuple[list[Integers], float]:
-    """Each stretch's windows, and the noise power, at the agility that best predicts each sample from those before.
+    """Each stretch's windows, and the noise power, at the loop_bandwidth that best predicts each sample from those
+    before.
 
     For Jakes fading of greatest Doppler w radians a symbol, that is near (1.4 w^4 SNR)^(1/5).
     """
     columns = [np.ascontiguousarray(stretch.T) for stretch in stretches]
-    highest = int(math.log2(_FASTEST_AGILITY / _SLOWEST_AGILITY))
+    highest = int(math.log2(_MAX_LOOP_BANDWIDTH / _MIN_LOOP_BANDWIDTH))
 
     @cache
     def tried(rung: int) -> tuple[list[Integers], float]:
         paths, costs = zip(
-            *(survivors(each, known, levels, _SLOWEST_AGILITY * 2**rung) for each in columns), strict=True
+            *(survivors(each, known, levels, _MIN_LOOP_BANDWIDTH * 2**rung) for each in columns), strict=True
         )
         # The whole likelihood allows for how much the filter's own doubt widens each prediction.
-        return list(paths), float(np.mean(np.log(np.add(costs, 1e-12)))) + math.sqrt(2) * _SLOWEST_AGILITY * 2**rung
+        return list(paths), float(np.mean(np.log(np.add(costs, 1e-12)))) + math.sqrt(2) * _MIN_LOOP_BANDWIDTH * 2**rung
 
     expected = (1.4 * (2 * math.pi * doppler) ** 4 * _TYPICAL_SNR) ** 0.2
-    rung = min(round(math.log2(max(expected / _SLOWEST_AGILITY, 2))), highest)
+    rung = min(round(math.log2(max(expected / _MIN_LOOP_BANDWIDTH, 2))), highest)
     for step in (1, -1):
         while 0 <= rung + step <= highest and tried(rung + step)[1] < tried(rung)[1]:
             rung += step
-    return tried(rung)[0], math.exp(tried(rung)[1] - math.sqrt(2) * _SLOWEST_AGILITY * 2**rung)
+    return tried(rung)[0], math.exp(tried(rung)[1] - math.sqrt(2) * _MIN_LOOP_BANDWIDTH * 2**rung)
 
 
 def _residual_carrier(received: Complexes, doppler: float) -> float:
@@ -142,7 +143,7 @@ def _residual_carrier(received: Complexes, doppler: float) -> float:
     scaled = received / np.float32(_rms(received) + 1e-30)
     power = np.sum(np.abs(fft.fft(scaled * scaled, size)) ** 2, axis=0)
     frequencies = fft.fftfreq(size) / 2
-    lines = np.maximum(power - _LINE * np.median(power), 0) * (np.abs(frequencies) <= _FREQUENCY_DOUBT)
+    lines = np.maximum(power - _LINE * np.median(power), 0) * (np.abs(frequencies) <= _FREQUENCY_UNCERTAINTY)
     # An interferer may have lines of its own, further off.
     lines *= np.abs(frequencies - frequencies[np.argmax(lines)]) <= 2 * doppler + 2 / size
     return float(lines @ frequencies / lines.sum()) if lines.any() else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....arrays import Bits, Complexes, Integers
 from ....models.modems.gmsk.modem import ContinuousGmsk, Gmsk
-from ....models.modems.gmsk.waveform import TRELLIS_REACH, turns_at
+from ....models.modems.gmsk.waveform import TRELLIS_HALF_LENGTH, turns_at
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
 from ...counting.reception import Reception
@@ -50,7 +50,7 @@ class GmskTransceiver(LinearTransceiver[Gmsk]):
         waveform = self.modem.waveform
         expected = waveform.expected(self.modem.frame.sent_bits(sent))
         # The symbols at each end depend on bits beyond the frame.
-        inner = slice(TRELLIS_REACH, -TRELLIS_REACH)
+        inner = slice(TRELLIS_HALF_LENGTH, -TRELLIS_HALF_LENGTH)
         seen = [each[rows, inner] for each in (reception.symbols, reception.gains, reception.metered)]
         return diagnose(waveform, seen, expected[:, inner], len(rows))
 

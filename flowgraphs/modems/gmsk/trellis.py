@@ -14,12 +14,13 @@ _NEVER = 1e30
 
 
 @fast_kernel
-def survivors(received: Complexes, known: Integers, levels: Complexes, agility: float) -> tuple[Integers, float]:
+def survivors(received: Complexes, known: Integers, levels: Complexes, loop_bandwidth: float) -> tuple[Integers, float]:
     """The likeliest windows where the gain is unknown, and the mean power that they leave unexplained.
 
     This is the Viterbi algorithm with a Kalman filter of each antenna's gain and its slope on every surviving path
-    (Raheli, Polydoros and Tzou, IEEE Trans. Commun. 43, 1995). `agility` is the filter's natural frequency, in radians
-    a symbol. A path and its negative are the same bits, so eight states suffice. `received` is by symbol and antenna.
+    (Raheli, Polydoros and Tzou, IEEE Trans. Commun. 43, 1995). `loop_bandwidth` is the filter's natural frequency, in
+    radians a symbol. A path and its negative are the same bits, so eight states suffice. `received` is by symbol and
+    antenna.
     """
     count, antennas = received.shape
     gains, slopes = np.zeros((2, 8, antennas), np.complex64), np.zeros((2, 8, antennas), np.complex64)
@@ -27,9 +28,9 @@ def survivors(received: Complexes, known: Integers, levels: Complexes, agility: 
     for state in range(8):
         signs[0, state] = state ^ state >> 1 ^ state >> 2
     origins, windows = np.zeros((count, 8), np.uint8), np.zeros((count, 8), np.uint8)
-    variance, covariance, slope_variance = 1e3, 0.0, 10 * agility**3
+    variance, covariance, slope_variance = 1e3, 0.0, 10 * loop_bandwidth**3
     for n in range(count):
-        old, new, trust = n & 1, 1 - (n & 1), 1 / (1 + variance)
+        old, new, reliability = n & 1, 1 - (n & 1), 1 / (1 + variance)
         bit = known[n + 2] if n + 2 < count else 0
         for state in range(8):
             # A state is the last three bits, with a one wherever the sign changed.
@@ -41,7 +42,7 @@ def survivors(received: Complexes, known: Integers, levels: Complexes, agility: 
                 for antenna in range(antennas):
                     error = received[n, antenna] - gains[old, before, antenna] * levels[window]
                     cost += error.real**2 + error.imag**2
-                cost = costs[old, before] + trust * cost
+                cost = costs[old, before] + reliability * cost
                 if cost < best:
                     best, origin, chosen = cost, before, window
             costs[new, state] = _NEVER if bit == 2 * (state & 1) - 1 else best
@@ -49,14 +50,14 @@ def survivors(received: Complexes, known: Integers, levels: Complexes, agility: 
             for antenna in range(antennas):
                 gain, level = gains[old, origin, antenna], levels[chosen]
                 error = (received[n, antenna] - gain * level) * level.conjugate()
-                slope = slopes[old, origin, antenna] + error * f32(covariance * trust)
-                gains[new, state, antenna] = gain + error * f32(variance * trust) + slope
+                slope = slopes[old, origin, antenna] + error * f32(covariance * reliability)
+                gains[new, state, antenna] = gain + error * f32(variance * reliability) + slope
                 slopes[new, state, antenna] = slope
-        slope_variance -= covariance**2 * trust
-        variance, covariance = variance * trust, covariance * trust
+        slope_variance -= covariance**2 * reliability
+        variance, covariance = variance * reliability, covariance * reliability
         variance += 2 * covariance + slope_variance
         covariance += slope_variance
-        slope_variance += agility**4
+        slope_variance += loop_bandwidth**4
     path, state = np.empty(count, np.int64), np.argmin(costs[count & 1])
     unexplained = costs[count & 1, state] / (count * antennas)
     for n in range(count - 1, -1, -1):

@@ -28,7 +28,7 @@ from .search import BLOCK, SEARCHED, find_preamble
 from .tracking import track
 from .training import (
     TRAINING_WINDOWS,
-    Channel,
+    ChannelEstimate,
     estimate_channel,
     frequency_error,
     preferred_lead,
@@ -45,7 +45,7 @@ _OPENING_SYMBOLS = 96
 """Over this many, a clock 200 ppm out drifts by a tenth of the guard. Longer frames are read again on a truer clock."""
 _DECISIVE = 15.0
 """SIGNAL has one parity bit. It overrules the plan only if its log-likelihood is this much greater."""
-_FEW_MODES, _MOST_PASSES = 1, 4
+_FEW_MODES, _MAX_PASSES = 1, 4
 """A flat channel is easily followed. Any other is followed again with the decoder's decisions, until they settle."""
 _CHANGING_CYCLES = 0.08
 """Of the Doppler. In a frame longer than this, the paths that its preamble showed may give way to others."""
@@ -105,7 +105,7 @@ class OfdmReader(PacketReader):
             return packet
         return self._with_payload(packet, samples, start, tuning, signal, channel)
 
-    def _header(self, opening: Complexes, channel: Channel) -> tuple[Header, Signal | None]:
+    def _header(self, opening: Complexes, channel: ChannelEstimate) -> tuple[Header, Signal | None]:
         gains, expected = channel.gains, self._expected
         ratios = soft_bits(SIGNAL_MODE, opening[:1], gains[None]) / (channel.noise * channel.scale**2)
         signal = Signal.of(bits := viterbi(ratios, SIGNAL_BITS))
@@ -120,7 +120,7 @@ class OfdmReader(PacketReader):
         return Header.FOREIGN if is_foreign else Header.GOOD, signal
 
     def _with_payload(
-        self, packet: Packet, samples: Complexes, start: float, tuning: Tuning, signal: Signal, channel: Channel
+        self, packet: Packet, samples: Complexes, start: float, tuning: Tuning, signal: Signal, channel: ChannelEstimate
     ) -> Packet:
         if signal.symbols > _OPENING_SYMBOLS:
             opening = track(tuning.symbols(samples, _OPENING_SYMBOLS)[1][1:], channel, signal.mode, self._doppler_hz)
@@ -137,7 +137,7 @@ class OfdmReader(PacketReader):
         ]
         tracked, channel = max(tried, key=lambda pair: pair[0].likelihood)
         bits, seed = psdu_bits(signal, received[1:], tracked.gains)
-        for _ in range(_MOST_PASSES if len(channel.powers) > _FEW_MODES else 0):
+        for _ in range(_MAX_PASSES if len(channel.powers) > _FEW_MODES else 0):
             sent = signal.carriers(bits[None], seed)[0, 1:]
             tracked = track(received[1:], channel, signal.mode, self._doppler_hz, sent)
             earlier, (bits, seed) = bits, psdu_bits(signal, received[1:], tracked.gains)

@@ -21,7 +21,7 @@ _OFFSETS = np.arange(-2, 3) / (2 * FFT)
 """Half a subcarrier apart, so that the nearest loses under 1 dB."""
 _LIKELY = 10.0
 """What the long training alone must give, to be worth a closer look."""
-_MOST_CANDIDATES = 24
+_MAX_CANDIDATES = 24
 
 
 @cache
@@ -38,7 +38,7 @@ def find_preamble(block: Complexes) -> tuple[int, float] | None:
     """Where the first frame starts, by its strongest path, and its carrier offset in cycles per sample.
 
     The two long training symbols pick candidates. The statistic is then |r . p|^2 / |r|^2 at the best offset, for the
-    whole preamble p, which is exponential with a mean of 1 in noise.
+    whole preamble p, which is exponential with a mean of 1 in AWGN.
     """
     bank, filters, steps = _templates()
     count, energy = BLOCK - PREAMBLE, np.append(0, np.cumsum(np.abs(block) ** 2, dtype=float))
@@ -46,7 +46,7 @@ def find_preamble(block: Complexes) -> tuple[int, float] | None:
     match = np.abs(fft.ifft(fft.fft(block) * filters))[:, LONG_START:]
     pairs = np.max(match[:, :count] + match[:, FFT : FFT + count], axis=0).astype(float) ** 2
     likeness = pairs / (energy[PREAMBLE:][:count] - energy[LONG_START:][:count] + floor)
-    starts = np.argsort(-likeness)[:_MOST_CANDIDATES]
+    starts = np.argsort(-likeness)[:_MAX_CANDIDATES]
     starts = np.sort(starts[likeness[starts] > _LIKELY])
     fits = np.abs(sliding_window_view(block, PREAMBLE)[starts] @ bank).astype(float)
     statistics = fits.max(axis=1) ** 2 / (energy[starts + PREAMBLE] - energy[starts] + floor)

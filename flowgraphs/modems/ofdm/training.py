@@ -28,12 +28,12 @@ _SPANS = (0, 1, 2, 4, 8, 12, 18, 28)
 _FINE = 16
 _DELAYS = np.fft.fftfreq(FFT * _FINE, 1 / FFT)
 _TAPER = np.cos(np.pi * CARRIERS / 56) ** 2
-_FAINTEST_PATH, _FAINTEST_MODE, _LEAST_NOISE = 2e-3, 1e-5, 1e-4
+_FAINTEST_PATH, _FAINTEST_MODE, _MIN_AWGN = 2e-3, 1e-5, 1e-4
 """Shares of the signal's power: above the taper's sidelobes; not worth following; and as clean as any model fits."""
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelEstimate:
     """The gains of the subcarriers, as `modes` @ `weights`. Powers are relative to `scale` squared."""
 
     scale: float
@@ -97,7 +97,7 @@ def _priors() -> tuple[Complexes, Reals]:
     return np.array(modes, np.complex64), np.array(powers)
 
 
-def estimate_channel(training: Complexes) -> Channel:
+def estimate_channel(training: Complexes) -> ChannelEstimate:
     """The least-mean-square estimate in the channel's eigenvectors (Edfors et al., IEEE Trans. Commun. 46, 1998).
 
     The delay profile that it assumes is the one under which the long training symbols are likeliest.
@@ -107,7 +107,7 @@ def estimate_channel(training: Complexes) -> Channel:
     raw, differences = raw / scale, (training[::2] - training[1::2]).astype(complex) / scale
     # The short training is left out if a radio's gain control was still settling in it.
     short, long = np.mean(np.abs(differences) ** 2, axis=1) / 2
-    noise = float((short + long) / 2 if short < 1.6 * long else long) + _LEAST_NOISE
+    noise = float((short + long) / 2 if short < 1.6 * long else long) + _MIN_AWGN
     profile = _profile(raw)
     peak = int(np.argmax(profile))
     before, at, after = profile.take(np.arange(peak - 1, peak + 2), mode="wrap")
@@ -118,7 +118,9 @@ def estimate_channel(training: Complexes) -> Channel:
     best = np.argmin(np.sum(np.abs(seen) ** 2 / (powers + noise / 2) + np.log(powers + noise / 2), axis=1))
     kept = powers[best] > _FAINTEST_MODE * len(CARRIERS)
     modes, power = (projections[best, kept] * centring).conj().T, powers[best, kept]
-    return Channel(scale, np.ascontiguousarray(modes), power, seen[best, kept] * power / (power + noise / 2), noise)
+    return ChannelEstimate(
+        scale, np.ascontiguousarray(modes), power, seen[best, kept] * power / (power + noise / 2), noise
+    )
 
 
 @cache
@@ -128,7 +130,7 @@ def _guard_prior() -> tuple[Complexes, Reals]:
     return vectors[:, kept] * np.exp(-1j * np.pi * CARRIERS * GUARD / FFT)[:, None], powers[kept]
 
 
-def widened(channel: Channel) -> Channel:
+def widened(channel: ChannelEstimate) -> ChannelEstimate:
     """Widen a channel's estimate to allow for paths anywhere in the guard, as one that was in a fade may come out of
     it.
     """

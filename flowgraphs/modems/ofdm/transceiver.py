@@ -38,7 +38,7 @@ from .decoding import psdu_bits
 from .reader import OfdmReader, Tuning
 
 
-class _Ideal:
+class _IdealOfdm:
     """The emulator hands it the true timing, carrier and gains, and the plan its header."""
 
     def __init__(self, modem: Ofdm, truth: Truth) -> None:
@@ -81,7 +81,7 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         return OfdmReader(sample_rate_hz, design, self.modem.signal if expects else None)
 
     def ideal_demodulator(self, truth: Truth) -> FrameDemodulator:
-        return _Ideal(self.modem, truth)
+        return _IdealOfdm(self.modem, truth)
 
     def noise_filter(self, sample_rate_hz: float) -> PulseFilter:
         return PulseFilter(0.05, sample_rate_hz / SAMPLE_RATE_HZ, 16)

@@ -21,14 +21,14 @@ _ERRORS_WORTH_A_PASS = (0.015, 0.4)
 """Decisions are fed back once, and then twice, if the pilots' estimate adds these shares to the noise."""
 _UNEVEN_PASSES = 2
 """The first starts from gains that have followed the noise's peaks, and so underrates them."""
-_MOST_AT_ONCE, _OVERLAP = 1 << 19, 8192
+_MAX_AT_ONCE, _OVERLAP = 1 << 19, 8192
 """More symbols, over all branches, are tracked in sections."""
 PILOTLESS_SPACING = 16
 """Without pilots, the gain may move as fast as pilots this far apart could follow."""
 
 
 @dataclass(frozen=True)
-class Tracked:
+class TrackedGains:
     """Rows of received symbols and their gains, one for each branch."""
 
     branches: Complexes
@@ -49,7 +49,7 @@ class Tracked:
         return self._combined[1]
 
 
-def track_gains(frame: Frame, received: Complexes, doppler: float, before: tuple[GainModel, ...] = ()) -> Tracked:
+def track_gains(frame: Frame, received: Complexes, doppler: float, before: tuple[GainModel, ...] = ()) -> TrackedGains:
     """Estimate the channel's gain at every symbol.
 
     `received` has a row of whole frames for each branch. `before` models the same symbols, less well timed.
@@ -57,10 +57,12 @@ def track_gains(frame: Frame, received: Complexes, doppler: float, before: tuple
     rows = received.reshape(len(received), -1, frame.length)
     noise = preamble_noise(frame, rows.reshape(-1, frame.length)[:, : len(frame.preamble)])
     if frame.modulation.differential:
-        return Tracked(received, previous_symbols(received, carrier_turn(frame, rows, frame.modulation.table)), noise)
+        return TrackedGains(
+            received, previous_symbols(received, carrier_turn(frame, rows, frame.modulation.table)), noise
+        )
     if frame.pilot_spacing:
         return _track_pilots(frame, received, noise, before)
-    return Tracked(received, _gains_from_decisions(frame, rows, doppler), noise)
+    return TrackedGains(received, _gains_from_decisions(frame, rows, doppler), noise)
 
 
 def pilot_gains(frame: Frame, received: Complexes, noise: float) -> Complexes:
@@ -85,9 +87,9 @@ def stacked(rows: list[Complexes]) -> Complexes:
     return rows[0][None] if len(rows) == 1 else np.array(rows)
 
 
-def _track_pilots(frame: Frame, received: Complexes, noise: float, before: tuple[GainModel, ...]) -> Tracked:
+def _track_pilots(frame: Frame, received: Complexes, noise: float, before: tuple[GainModel, ...]) -> TrackedGains:
     (branches, count), (known, known_symbols, powers) = received.shape, known_in(frame, received.shape[1])
-    if branches * count <= _MOST_AT_ONCE:
+    if branches * count <= _MAX_AT_ONCE:
         return _track_section(frame, received, (known, known_symbols, powers), noise, before)
     noises = []
 
@@ -99,8 +101,8 @@ def _track_pilots(frame: Frame, received: Complexes, noise: float, before: tuple
         noises.append(tracked.noise)
         return [tracked.branch_gains]
 
-    gains = in_sections(count, max(_MOST_AT_ONCE // branches, 4 * _OVERLAP), _OVERLAP, work)[0]
-    return Tracked(received, gains, sum(noises) / len(noises))
+    gains = in_sections(count, max(_MAX_AT_ONCE // branches, 4 * _OVERLAP), _OVERLAP, work)[0]
+    return TrackedGains(received, gains, sum(noises) / len(noises))
 
 
 def _track_section(
@@ -109,36 +111,36 @@ def _track_section(
     within: tuple[Integers, Complexes, Reals],
     noise: float,
     before: tuple[GainModel, ...],
-) -> Tracked:
+) -> TrackedGains:
     points, (known, known_symbols, powers) = frame.modulation.table, within
     seen = [Observations(known, row.take(known) * known_symbols.conj(), powers) for row in received]
     likes = before or [None] * len(seen)
     first = models = [GainModel(each, frame.pilot_spacing, noise, like) for each, like in zip(seen, likes, strict=True)]
     gains, noise = stacked([model.gains() for model in models]), sum(model.noise for model in models) / len(models)
-    trust = None
+    reliability = None
     if is_uneven(received.take(known, axis=1) - gains.take(known, axis=1) * known_symbols):
         for _ in range(_UNEVEN_PASSES):
-            trust = noise_weights(received, gains, points, noise, trust, known, known_symbols)
+            reliability = noise_weights(received, gains, points, noise, reliability, known, known_symbols)
             models = [
                 GainModel(each.weighted(row[known]), frame.pilot_spacing, noise)
-                for each, row in zip(seen, trust, strict=True)
+                for each, row in zip(seen, reliability, strict=True)
             ]
             gains = stacked([model.gains() for model in models])
     error = sum(2 * model.width * frame.pilot_spacing for model in models)
     for _ in range(bisect.bisect(_ERRORS_WORTH_A_PASS, error)):
-        matched, weights = weighted_feedback(received, gains, points, noise, trust, known, known_symbols)
+        matched, weights = weighted_feedback(received, gains, points, noise, reliability, known, known_symbols)
         del gains
         gains = stacked([model.refitted_gains(*rows) for model, *rows in zip(models, matched, weights, strict=True)])
-    return Tracked(received, gains, noise, tuple(first))
+    return TrackedGains(received, gains, noise, tuple(first))
 
 
 def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Complexes:
     """Estimate the gains without pilots: follow each frame's phase forward, then smooth over the decisions."""
-    decided, trust, noise = followed_decisions(rows, frame.preamble, frame.modulation.table, doppler)
+    decided, reliability, noise = followed_decisions(rows, frame.preamble, frame.modulation.table, doppler)
 
     def smoothed(part: slice) -> Arrays:
-        places, sent = np.arange(part.stop - part.start), trust[:, part] * decided[:, part].conj()
-        weights = trust[:, part] * np.abs(decided[:, part]) ** 2
+        places, sent = np.arange(part.stop - part.start), reliability[:, part] * decided[:, part].conj()
+        weights = reliability[:, part] * np.abs(decided[:, part]) ** 2
         gains = [
             GainModel(Observations(places, *seen), PILOTLESS_SPACING, noise).gains()
             for branch in rows[..., part] * sent
@@ -146,7 +148,7 @@ def _gains_from_decisions(frame: Frame, rows: Complexes, doppler: float) -> Comp
         ]
         return [np.array(gains)]
 
-    return in_sections(frame.length, _MOST_AT_ONCE, _OVERLAP, smoothed)[0].reshape(len(rows), -1)
+    return in_sections(frame.length, _MAX_AT_ONCE, _OVERLAP, smoothed)[0].reshape(len(rows), -1)
 
 
 _PASSES = 2

@@ -38,11 +38,11 @@ _LONGEST_BLOCK, _BLOCK_CYCLES = 32, 0.06
 """One filter serves this many symbols, or as many as span this much of a Doppler cycle."""
 _PULSE_TAPS = 2
 """An echo between two symbols spreads over about this many taps to each side."""
-_FREQUENCY_DOUBT = 3e-4
+_FREQUENCY_UNCERTAINTY = 3e-4
 """In cycles per symbol: the carrier offset that may be left, which the taps must follow even at a standstill."""
 _WEAKEST_TAP = 2e-4
 """Of the whole power. Estimating a weaker tap adds more noise than it removes."""
-_LEAST_WIDTH, _GREATEST_WIDTH = 1.2, 2.0
+_MIN_WIDTH, _GREATEST_WIDTH = 1.2, 2.0
 """The taps' bandwidth in Dopplers. The spectrum's centre may be found anywhere within the Doppler spread."""
 _AS_DESIGNED = 1.6
 """In Dopplers: the widest band that the gain's model picks, in its coarse steps, for fading that is as designed."""
@@ -50,7 +50,7 @@ _PILOT_BANDWIDTH = 0.45
 """In cycles from pilot to pilot: just inside the sampling theorem's half."""
 _POWER_MEMORY = 0.2
 """A tap that one pass underrates keeps this much of its power, so that the next can still find it."""
-_MOST_TAP_VALUES, _OVERLAP = 1 << 21, 4096
+_MAX_TAP_VALUES, _OVERLAP = 1 << 21, 4096
 """Frames whose taps would take more are equalised in sections, which overlap by more than the smoother's memory."""
 
 
@@ -59,8 +59,8 @@ def tap_lags(setup: Setup) -> Integers:
 
     Timing may have settled on any echo, so the others may lie to either side.
     """
-    reach = math.ceil(setup.longest_echo) + _PULSE_TAPS
-    return np.arange(-reach, reach + 1)
+    half_length = math.ceil(setup.max_delay) + _PULSE_TAPS
+    return np.arange(-half_length, half_length + 1)
 
 
 class _Equaliser:
@@ -93,12 +93,12 @@ class _Equaliser:
     def uncertainty_before_taps(self, powers: Reals) -> Reals:
         return np.convolve(self._variances, powers.astype(f32), "same")[self._inside]
 
-    def estimate_tap(self, lag: int, doubts: Reals, width: float, power: float) -> None:
-        """Smooth one tap, given the others. `doubts` is the power that disturbs each antenna's each symbol."""
+    def estimate_tap(self, lag: int, uncertainties: Reals, width: float, power: float) -> None:
+        """Smooth one tap, given the others. `uncertainties` is the power that disturbs each antenna's each symbol."""
         means = self._means[self._pad + self._lags // 2 - lag :]
-        for antenna, doubt in enumerate(doubts):
+        for antenna, variance in enumerate(uncertainties):
             left, tap = self._left[antenna, self._inside], self.taps[antenna, lag]
-            _replace_tap(left, tap, means, smooth_every_symbol(*_observe_tap(left, tap, means, doubt), width, power))
+            _replace_tap(left, tap, means, smooth_every_symbol(*_observe_tap(left, tap, means, variance), width, power))
 
     def noise(self, unknown: Reals, before: float) -> float:
         """What neither means nor variances explain, leaning on the symbols that are best known."""
@@ -114,13 +114,13 @@ class _Equaliser:
         means, powers = soft_symbols(symbols, gains, self._frame.modulation.table, 1.0)
         known = self._known - self._pad
         means[known], powers[known] = self._known_symbols, 0
-        moved, doubt = _keep_moments(means, powers, self._means[self._inside], self._variances[self._inside])
+        moved, variance = _keep_moments(means, powers, self._means[self._inside], self._variances[self._inside])
         self.cancel()
-        return moved <= _SETTLED * doubt
+        return moved <= _SETTLED * variance
 
 
 def _in_sections(setup: Setup, received: Complexes, work: Callable[[slice], Arrays]) -> tuple[Complexes, Complexes]:
-    longest = max(_MOST_TAP_VALUES // (len(received) * len(tap_lags(setup))), 4 * _OVERLAP)
+    longest = max(_MAX_TAP_VALUES // (len(received) * len(tap_lags(setup))), 4 * _OVERLAP)
     symbols, gains = in_sections(received.shape[1], longest, _OVERLAP, work)
     return symbols, gains
 
@@ -170,49 +170,53 @@ def _doppler_band(setup: Setup, received: Complexes, lag: int, scale: float) -> 
     band = GainModel(pilot_observations(frame, strongest), frame.pilot_spacing, noise)
     # Echoes on the pilots pass for scatter, with a centre of its own. The true one is within a Doppler of the peak.
     centre = min(max(band.centre, band.ray_frequency - setup.doppler), band.ray_frequency + setup.doppler)
-    dopplers = _GREATEST_WIDTH if band.width > _AS_DESIGNED * setup.doppler else _LEAST_WIDTH
-    widest = min(dopplers * setup.doppler + _FREQUENCY_DOUBT, _PILOT_BANDWIDTH / frame.pilot_spacing)
-    return centre, min(max(band.width, _LEAST_WIDTH * setup.doppler), widest), noise
+    dopplers = _GREATEST_WIDTH if band.width > _AS_DESIGNED * setup.doppler else _MIN_WIDTH
+    widest = min(dopplers * setup.doppler + _FREQUENCY_UNCERTAINTY, _PILOT_BANDWIDTH / frame.pilot_spacing)
+    return centre, min(max(band.width, _MIN_WIDTH * setup.doppler), widest), noise
 
 
 def _iterate(equaliser: _Equaliser, powers: Reals, width: float, noise: float) -> tuple[Complexes, Complexes]:
-    doubts = np.array([equaliser.uncertainty_before_taps(powers) + f32(noise / 4)] * len(equaliser.taps))
+    uncertainties = np.array([equaliser.uncertainty_before_taps(powers) + f32(noise / 4)] * len(equaliser.taps))
     for passes_left in reversed(range(_PASSES)):
         for lag, power in sorted(enumerate(powers.tolist()), key=lambda each: -each[1]):
             if power > _WEAKEST_TAP:
-                equaliser.estimate_tap(lag, doubts, width, power)
+                equaliser.estimate_tap(lag, uncertainties, width, power)
         unknown, strengths = equaliser.uncertainty()
         noise = equaliser.noise(unknown, noise)
         equalised = equaliser.detect(noise)
         if not passes_left or equaliser.believe(*equalised):
             break
-        powers, doubts = _POWER_MEMORY * powers + strengths, equaliser.uncertainty()[0] + f32(noise)
+        powers, uncertainties = _POWER_MEMORY * powers + strengths, equaliser.uncertainty()[0] + f32(noise)
     return equalised
 
 
-def _tap_powers(frame: Frame, received: Complexes, reach: int, scale: float) -> Reals:
+def _tap_powers(frame: Frame, received: Complexes, half_length: int, scale: float) -> Reals:
     """Each tap's mean power, by least squares on the part of each preamble that no payload reaches."""
-    inside, inverse = _preamble_inverse(frame, reach)
+    inside, inverse = _preamble_inverse(frame, half_length)
     fits = received.reshape(-1, frame.length).take(inside, axis=1, mode="clip") @ inverse * scale
     return (fits.real**2 + fits.imag**2).sum(axis=0) / len(fits) + _WEAKEST_TAP
 
 
 @lru_cache(maxsize=8)
-def _preamble_inverse(frame: Frame, reach: int) -> tuple[Integers, Complexes]:
-    inside = np.arange(reach, max(len(frame.preamble) - reach, reach + 1))
-    design = np.pad(frame.preamble, (0, 2 * reach + 1))[inside[:, None] - np.arange(-reach, reach + 1)]
-    return inside, np.linalg.solve(design.conj().T @ design + 0.1 * np.eye(2 * reach + 1), design.conj().T).T
+def _preamble_inverse(frame: Frame, half_length: int) -> tuple[Integers, Complexes]:
+    inside = np.arange(half_length, max(len(frame.preamble) - half_length, half_length + 1))
+    design = np.pad(frame.preamble, (0, 2 * half_length + 1))[
+        inside[:, None] - np.arange(-half_length, half_length + 1)
+    ]
+    return inside, np.linalg.solve(design.conj().T @ design + 0.1 * np.eye(2 * half_length + 1), design.conj().T).T
 
 
 @fast_kernel
-def _observe_tap(left: Complexes, tap: Complexes, means: Complexes, doubt: Reals) -> tuple[Complexes, Reals]:
+def _observe_tap(left: Complexes, tap: Complexes, means: Complexes, variance: Reals) -> tuple[Complexes, Reals]:
     """What is left with this tap's part put back, as matched observations of the tap and their weights."""
     matched, weights = np.empty(len(left), np.complex64), np.empty(len(left), f32)
     for n in range(len(left)):
-        trust, power = f32(1) / doubt[n], means[n].real ** 2 + means[n].imag ** 2
+        reliability, power = f32(1) / variance[n], means[n].real ** 2 + means[n].imag ** 2
         value = left[n] * means[n].conjugate()
-        matched[n] = complex((value.real + tap[n].real * power) * trust, (value.imag + tap[n].imag * power) * trust)
-        weights[n] = power * trust + f32(1e-9)
+        matched[n] = complex(
+            (value.real + tap[n].real * power) * reliability, (value.imag + tap[n].imag * power) * reliability
+        )
+        weights[n] = power * reliability + f32(1e-9)
     return matched, weights
 
 
@@ -237,9 +241,9 @@ def _excess(left: Complexes, pad: int, unknown: Reals, noise: float) -> float:
 @fast_kernel
 def _keep_moments(means: Complexes, powers: Reals, kept_means: Complexes, variances: Reals) -> tuple[float, float]:
     """Gives the sums of the means' squared changes, and of the variances."""
-    moved = doubt = f32(0)
+    moved = variance = f32(0)
     for n in range(len(means)):
         change = means[n] - kept_means[n]
         kept_means[n], variances[n] = means[n], max(powers[n] - means[n].real ** 2 - means[n].imag ** 2, f32(0))
-        moved, doubt = moved + change.real**2 + change.imag**2, doubt + variances[n]
-    return moved, doubt
+        moved, variance = moved + change.real**2 + change.imag**2, variance + variances[n]
+    return moved, variance

@@ -35,7 +35,7 @@ class CarrierHopDetector(SyncWordDetector):
         return previous_symbols(received, carrier_turn(self._setup.frame, trusted, points))
 
     def _followed(self, by_hop: Complexes) -> tuple[Complexes, Reals]:
-        """Decisions made without pilots, and how far to trust each."""
+        """Decisions made without pilots, and the reliability weight of each."""
         layout = self._setup.frame
         return followed_decisions(by_hop, layout.preamble, layout.modulation.table, self._setup.doppler)[:2]
 
@@ -55,8 +55,8 @@ class CarrierHopDetector(SyncWordDetector):
         if layout.pilot_spacing or self._setup.doppler * layout.length < MIN_CYCLES_A_HOP:
             where, matched, weights = places[known], scaled[:, known] * symbols.conj(), np.abs(symbols) ** 2
         else:
-            decided, trust = map(np.ravel, self._followed(by_hop))
-            where, matched, weights = places, trust * scaled * decided.conj(), trust * np.abs(decided) ** 2
+            decided, reliability = map(np.ravel, self._followed(by_hop))
+            where, matched, weights = places, reliability * scaled * decided.conj(), reliability * np.abs(decided) ** 2
         for _ in range(_PASSES):
             gains = np.array([smooth(Observations(where, row, weights), width, snr).at(places) for row in matched])
             where, (matched, weights) = places, feedback(scaled, gains, points, 1.0, known, symbols)

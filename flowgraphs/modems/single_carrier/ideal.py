@@ -45,7 +45,7 @@ class IdealDemodulator(IdealReceiver):
         if setup.frame.modulation.differential:
             return *combine(received, previous_symbols(received)), received[0]
         noise = self._channel.noise_power / self._modem.samples_per_symbol + 1e-6 * power
-        if setup.should_equalise(1 / (noise / power + setup.echo_interference)):
+        if setup.should_equalise(1 / (noise / power + setup.isi)):
             pulses = raised_cosine(tap_lags(setup)[:, None] - self._lateness, setup.rolloff)
             equalised = equalise_with_true_taps(setup, received, lambda part: self._through(pulses, tuned[part]), noise)
             return *equalised, received[0]

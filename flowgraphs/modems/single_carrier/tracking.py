@@ -11,14 +11,14 @@ from ...dsp.decisions import combine, nearest_labels
 from ...dsp.mapping import decided_symbols, payload_bits
 from ...dsp.sections import Arrays, in_sections
 from ...sync.detection import Presence
-from ...sync.frame_search import FrameFinder, Run
+from ...sync.frame_search import FrameFinder, FrameRun
 from ...sync.setup import Setup
 from ...sync.spread_search import SpreadFrameFinder
 from ...sync.timing import SymbolClock, decision_correction
-from .channel_tracking import Tracked, pilot_gains, stacked, track_gains
+from .channel_tracking import TrackedGains, pilot_gains, stacked, track_gains
 from .equaliser import equalise
 
-_MOST_RETIMINGS, _RAKE_SECTION = 3, 1 << 14
+_MAX_RETIMINGS, _RAKE_SECTION = 3, 1 << 14
 _SNR_PER_PREAMBLE = 3
 """Up to this SNR for each preamble, their timing error is lost in the noise."""
 _HARMLESS_SPREAD = 0.05
@@ -33,7 +33,7 @@ class TrackingDemodulator:
         """Receive the frames in a window. Frames are found at once, and received as they are asked for."""
         return self._receptions(self._finder(self._setup, antennas_of(window)).runs(begin, end), origin)
 
-    def _receptions(self, runs: list[Run], origin: int) -> Iterator[Reception]:
+    def _receptions(self, runs: list[FrameRun], origin: int) -> Iterator[Reception]:
         for run in runs:
             # Beside strong frames, doubtful ones are tracked apart, so that a false one cannot bend their gain.
             first = 0
@@ -43,7 +43,7 @@ class TrackingDemodulator:
                     yield self._receive(run, origin, first, frames)
                 first += frames
 
-    def _receive(self, run: Run, origin: int, first: int, frames: int) -> Reception:
+    def _receive(self, run: FrameRun, origin: int, first: int, frames: int) -> Reception:
         setup, frame = self._setup, self._setup.frame
         certain, shape = run.presence[first : first + frames] == Presence.CERTAIN, (frames, frame.length)
         clock = run.clock.from_symbol(first * frame.length)
@@ -56,7 +56,7 @@ class TrackingDemodulator:
             # A spreading code has its own timing loop, and many preambles time well enough for a modest SNR.
             enough = frames >= 8 and run.snr < _SNR_PER_PREAMBLE * frames and setup.delay_spread < _HARMLESS_SPREAD
             settled = len(setup.code) > 1 or enough
-            for _ in range(_MOST_RETIMINGS if certain.all() and not settled else 0):
+            for _ in range(_MAX_RETIMINGS if certain.all() and not settled else 0):
                 correction = decision_correction(*self._model(tracked), setup.rolloff, tracked.noise)
                 if not correction.is_worthwhile(len(tracked.symbols)):
                     break
@@ -70,7 +70,7 @@ class TrackingDemodulator:
         bits = payload_bits(frame, symbols, gains)
         return Reception(starts, certain, bits, symbols.reshape(shape), gains.reshape(shape), metered.reshape(shape))
 
-    def _read(self, run: Run, clock: SymbolClock, frames: int) -> Complexes:
+    def _read(self, run: FrameRun, clock: SymbolClock, frames: int) -> Complexes:
         """A row of symbols for each rake branch of each antenna."""
         read, count = self._setup.matched.read_evenly, frames * self._setup.frame.length
         if run.rake is None:
@@ -85,7 +85,7 @@ class TrackingDemodulator:
 
         return in_sections(count, _RAKE_SECTION, 0, work)[0]
 
-    def _metered(self, run: Run, tracked: Tracked) -> Complexes:
+    def _metered(self, run: FrameRun, tracked: TrackedGains) -> Complexes:
         """The first antenna's signal. A differential rake has no gains to combine by, so the pilots give some."""
         if run.rake is None:
             return tracked.branches[0]
@@ -95,7 +95,7 @@ class TrackingDemodulator:
             gains = pilot_gains(frame, branches, tracked.noise)
         return run.rake.metered(branches, gains)
 
-    def _model(self, tracked: Tracked) -> tuple[Complexes, Complexes, Complexes]:
+    def _model(self, tracked: TrackedGains) -> tuple[Complexes, Complexes, Complexes]:
         """Received symbols, the channel's gain in them, and the symbols that the decisions say were sent."""
         frame, symbols, gains = self._setup.frame, tracked.symbols, tracked.gains
         decided = decided_symbols(frame, nearest_labels(symbols, gains, frame.modulation.table))

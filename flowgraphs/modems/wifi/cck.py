@@ -5,9 +5,9 @@ import cmath
 import numpy as np
 
 from ....arrays import Bits, Complexes, Integers, Reals
-from ....models.modems.wifi.frames import CCK_CHIPS, EQUALISER_REACH, CckFrame, cck_shapes, word_bits
+from ....models.modems.wifi.frames import CCK_CHIPS, EQUALISER_HALF_LENGTH, CckFrame, cck_shapes, word_bits
 from ...dsp.kernels import fast_kernel
-from .chips import BARKER, ChipReader, Equaliser, despread
+from .chips import BARKER, ChipEqualiser, ChipReader, despread
 
 _PHASE_GAIN, _FREQUENCY_GAIN = 0.03, 2e-4
 """Of a second-order loop that runs once a word, a little under critical damping."""
@@ -32,8 +32,8 @@ def read_words(
     on, its gain, and what was received.
     """
     shapes, known = cck_shapes(width), np.outer(opening[-_TRAINING_SYMBOLS:], BARKER).ravel()
-    training, equaliser = reader.peek(len(known), -len(known), EQUALISER_REACH), Equaliser()
-    inner = slice(EQUALISER_REACH, -EQUALISER_REACH)
+    training, equaliser = reader.peek(len(known), -len(known), EQUALISER_HALF_LENGTH), ChipEqualiser()
+    inner = slice(EQUALISER_HALF_LENGTH, -EQUALISER_HALF_LENGTH)
     gain = np.mean(
         despread(training[inner] * np.repeat(opening[-_TRAINING_SYMBOLS:].conj(), len(BARKER)))[-_PHASE_SYMBOLS:]
     )
@@ -41,7 +41,7 @@ def read_words(
     loop, blocks = np.array([cmath.phase(gain * opening[-1]), 0.0, abs(gain)]), []
     while count:
         size = CCK_CHIPS * min(reader.block_us * len(BARKER) // CCK_CHIPS, count)
-        received = reader.peek(size, margin=EQUALISER_REACH + 1)
+        received = reader.peek(size, margin=EQUALISER_HALF_LENGTH + 1)
         chips = equaliser(received) if equalises else received[inner]
         phases, indices, gains = _decide_words(chips[1:-1].reshape(-1, CCK_CHIPS), shapes, loop, 1.0)
         decided = ((gains * 1j**phases)[:, None] * shapes[indices]).ravel()

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ....arrays import Complexes
 from ....models.modems.modem import CLOCK_RANGE
-from ....models.modems.wifi.frames import EQUALISER_REACH
+from ....models.modems.wifi.frames import EQUALISER_HALF_LENGTH
 from ....models.signal.sequences import BARKER_11
 from ...dsp.mixing import mixed
 from ...dsp.pulse_filter import PulseFilter
@@ -13,27 +13,27 @@ from ...dsp.pulse_filter import PulseFilter
 BARKER = np.array(BARKER_11, np.float32)
 _DETECTOR_SLOPE = 1.8
 """Of a raised cosine's value one chip late less that one chip early, against the timing error."""
-_LEAST_TIMING_ERROR = 0.01
+_MIN_TIMING_ERROR = 0.01
 """In chips: what a block can vouch for, however strong the signal."""
 _LONGEST_BLOCK_US = 256
 _WORTH_EQUALISING = 0.95
 """The error that an equaliser leaves, over what one gain does. Errors in the fitted paths alone give 0.98."""
 
 
-class Equaliser:
+class ChipEqualiser:
     """The least-mean-square linear filter for paths that are fitted to known chips, and later to decisions.
 
     Barker-spread chips are not white, so a filter fitted straight to them would not suit code words. It takes chips
-    with `EQUALISER_REACH` more at each end.
+    with `EQUALISER_HALF_LENGTH` more at each end.
     """
 
     def __init__(self) -> None:
-        self.taps = np.zeros(2 * EQUALISER_REACH + 1, np.complex64)
+        self.taps = np.zeros(2 * EQUALISER_HALF_LENGTH + 1, np.complex64)
         self._sums, self._count = np.zeros((len(self.taps) + 1,) * 2, complex), 0.0
 
     def fit(self, chips: Complexes, wanted: Complexes) -> bool:
         """Gives whether it is worth its noise. `wanted` has one amplitude throughout."""
-        size, edge = len(self.taps), 2 * EQUALISER_REACH
+        size, edge = len(self.taps), 2 * EQUALISER_HALF_LENGTH
         rows = np.column_stack([sliding_window_view(wanted, size)[:, ::-1], chips[edge:-edge]])
         rows = (rows / (np.abs(wanted).max() + 1e-30)).astype(np.complex64)
         self._sums, self._count = self._sums / 2 + rows.conj().T @ rows, self._count / 2 + len(rows)
@@ -46,7 +46,7 @@ class Equaliser:
         taps = np.linalg.solve(covariance, paths)
         self.taps, plain = (
             taps.conj().astype(np.complex64),
-            1 - abs(paths[EQUALISER_REACH]) ** 2 / covariance[0, 0].real,
+            1 - abs(paths[EQUALISER_HALF_LENGTH]) ** 2 / covariance[0, 0].real,
         )
         return bool(1 - np.vdot(paths, taps).real < _WORTH_EQUALISING * plain and plain > 3e-3)
 
@@ -64,7 +64,7 @@ class ChipReader:
 
     def __init__(self, matched: PulseFilter, samples: Complexes, first: float, step: float, cycles: float) -> None:
         self._matched, self._samples, self._first, self._step, self._cycles = matched, samples, first, step, cycles
-        self._state, self._doubt = np.zeros(2), np.diag([0.2, CLOCK_RANGE / 2]) ** 2
+        self._state, self._uncertainty = np.zeros(2), np.diag([0.2, CLOCK_RANGE / 2]) ** 2
         self.chips_read = 0
 
     @property
@@ -96,13 +96,16 @@ class ChipReader:
         error = np.vdot(expected, block[2:] - block[:-2]).real / energy / _DETECTOR_SLOPE
         noise = np.mean(np.abs(block[1:-1] - expected) ** 2)
         seen = np.array([1, len(expected) / 2])
-        shared = self._doubt @ seen
-        gain = shared / (seen @ shared + noise / energy / _DETECTOR_SLOPE**2 + _LEAST_TIMING_ERROR**2)
-        self._state, self._doubt = self._state + gain * np.clip(error, -0.5, 0.5), self._doubt - np.outer(gain, shared)
+        shared = self._uncertainty @ seen
+        gain = shared / (seen @ shared + noise / energy / _DETECTOR_SLOPE**2 + _MIN_TIMING_ERROR**2)
+        self._state, self._uncertainty = (
+            self._state + gain * np.clip(error, -0.5, 0.5),
+            self._uncertainty - np.outer(gain, shared),
+        )
 
     def advance(self, count: int) -> None:
         motion = np.array([[1, count], [0, 1]])
-        self._state, self._doubt = motion @ self._state, motion @ self._doubt @ motion.T
+        self._state, self._uncertainty = motion @ self._state, motion @ self._uncertainty @ motion.T
         self.chips_read += count
 
     def despread(self, symbols: int) -> tuple[Complexes, Complexes]:

@@ -18,7 +18,7 @@ SEARCHED, _RIVALS = 112, 48
 """In symbols: the places that one search tries for the delimiter's end, and how far on a better one is looked for."""
 BLOCK = LONG + SEARCHED + _RIVALS
 
-_ECHO_SYMBOLS = 3
+_DELAY_SYMBOLS = 3
 """How far from the first match the strongest path is looked for."""
 _CLEAN = 0.75
 """Of the statistic that no noise gives."""
@@ -91,9 +91,9 @@ def find_preamble(half_chips: Complexes) -> Preamble | None:
     if not len(found) or (end := found[0]) >= SEARCHED:
         return None
     kind = int(np.argmax(statistics[:, end]))
-    seed, earliest = int(seeds[kind, end]), max(end - _ECHO_SYMBOLS, 0)
+    seed, earliest = int(seeds[kind, end]), max(end - _DELAY_SYMBOLS, 0)
     # Energy adds up paths that are whole symbols apart. The preamble, now that it is known, shows the strongest alone.
-    matches = windows[earliest : end + _ECHO_SYMBOLS + 1, :, -len(_steps(bool(kind))) :] @ _steps(bool(kind))[:, seed]
+    matches = windows[earliest : end + _DELAY_SYMBOLS + 1, :, -len(_steps(bool(kind))) :] @ _steps(bool(kind))[:, seed]
     strongest = int(np.argmax(np.abs(matches)))
     first = (earliest + kind * (LONG - SHORT)) * PHASES + strongest
     return Preamble(int(first), bool(kind), seed, float(tops[end]), float(np.angle(matches.flat[strongest])))

@@ -9,7 +9,7 @@ from xml.parsers import expat
 from ....errors import InputError
 from .geojson import DEEPEST_NESTING, Feature, Position, osm_features
 
-MOST_ELEMENTS = 2_000_000
+MAX_ELEMENTS = 2_000_000
 
 
 def is_xml(text: str) -> bool:
@@ -37,8 +37,8 @@ def _parse(text: str) -> Element:
         depth, elements = depth + 1, elements + 1
         if depth > DEEPEST_NESTING:
             raise InputError(f"is nested over the limit of {DEEPEST_NESTING} levels")
-        if elements > MOST_ELEMENTS:
-            raise InputError(f"has over the limit of {MOST_ELEMENTS:,} XML elements; export less of the map")
+        if elements > MAX_ELEMENTS:
+            raise InputError(f"has over the limit of {MAX_ELEMENTS:,} XML elements; export less of the map")
         builder.start(tag.rpartition(":")[2], attributes)
 
     def end(tag: str) -> None:

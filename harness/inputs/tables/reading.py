@@ -10,11 +10,11 @@ from ....models.keys.fields import nearest
 from ...results.wording import listed
 from .headers import Column, Found, column_entries, find_columns, named_columns, squash
 from .numbers import split_cell
-from .sheets import MOST_COLUMNS, Row, Sheet, open_sheets
+from .sheets import MAX_COLUMNS, Row, Sheet, open_sheets
 from .table import DataTable
 
-MOST_ROWS = 2_000_000
-MOST_TITLE_ROWS = 100
+MAX_ROWS = 2_000_000
+MAX_TITLE_ROWS = 100
 _FOOTERS = {"total", "totals", "sum", "average", "mean"}
 
 
@@ -104,9 +104,9 @@ def _header(sheet: Sheet, layout: TableLayout) -> _Header | None:
     candidates, failure = [], None
     for delimiter, reading in sheet.readings.items():
         try:
-            for line, cells in islice(_filled(reading()), MOST_TITLE_ROWS):
-                if len(cells) > MOST_COLUMNS:
-                    raise InputError(f"line {line}: has over the limit of {MOST_COLUMNS:,} columns")
+            for line, cells in islice(_filled(reading()), MAX_TITLE_ROWS):
+                if len(cells) > MAX_COLUMNS:
+                    raise InputError(f"line {line}: has over the limit of {MAX_COLUMNS:,} columns")
                 candidates.append(_Header(line, cells, find_columns(cells, layout.columns), reading, delimiter))
                 if not layout.unmet(candidates[-1].found):
                     return candidates[-1]
@@ -157,8 +157,8 @@ def _table(source: str, header: _Header) -> DataTable:
             continue
         lines.append(line)
         rows.append(cells)
-        if len(rows) > MOST_ROWS:
-            raise InputError(f"has over the limit of {MOST_ROWS:,} rows")
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"has over the limit of {MAX_ROWS:,} rows")
     if rows and squash(next(filter(None, rows[-1]))) in _FOOTERS:
         del lines[-1], rows[-1]
     if not rows:

@@ -18,7 +18,7 @@ from .text import decode_text, is_zip, kml_entry, opened, read_bytes, unpacked
 
 LARGEST_FILE_BYTES = 128 << 20
 LARGEST_UNPACKED_BYTES = 512 << 20
-MOST_COLUMNS = 1000
+MAX_COLUMNS = 1000
 MAP = "map"
 """Stands for the delimiter of a table that is made of a map's points."""
 
@@ -121,7 +121,7 @@ def _workbook(archive: zipfile.ZipFile, data: bytes) -> list[Sheet]:
         sheet.reset_dimensions()
         try:
             for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                yield line, [_cell(value) for value in values[: MOST_COLUMNS + 1]]
+                yield line, [_cell(value) for value in values[: MAX_COLUMNS + 1]]
         except Exception as error:
             raise InputError(f"is a damaged workbook ({error})") from None
 
@@ -143,7 +143,7 @@ def _point_rows(features: list[Feature]) -> list[Row]:
     placed = {"lat", "lon", "latitude", "longitude"}
     names = list({name: None for feature, _ in points for name in feature.properties if name.lower() not in placed})
     rows = [
-        (number, [_cell(lat), _cell(lon), *(_cell(feature.properties.get(name)) for name in names[:MOST_COLUMNS])])
+        (number, [_cell(lat), _cell(lon), *(_cell(feature.properties.get(name)) for name in names[:MAX_COLUMNS])])
         for number, (feature, (lon, lat)) in enumerate(points, 1)
     ]
     return [(0, ["lat", "lon", *names]), *rows]

@@ -11,7 +11,7 @@ from ....hardware.radios.interface import BurstFault, FaultKind
 from .burst_layout import CRYSTAL_RANGE, BurstLayout
 from .sync_burst import SyncBurst, SyncDetection, find_sync_bursts
 
-_CLOCK_DOUBT = 10e-6
+_CLOCK_UNCERTAINTY = 10e-6
 """A radio's clock and carrier share a crystal, so the carrier offset gives the ratio of two clocks to within this."""
 _TIMING_DOUBT, _TIMING_NOISE = 0.06, 4.0
 """Over the bandwidth: the bias between two markers' times, and five standard errors at a strength of 1."""
@@ -68,7 +68,7 @@ def _passes(layout: BurstLayout, at_s: float, duration_s: float, from_s: float, 
             yield at_s + number * period_s
 
 
-class Alignment:
+class BurstAlignment:
     """Places a burst's trials in a capture.
 
     Raises `BurstFault`, of the kind `lost`, only for what the sync bursts that were heard prove.
@@ -96,14 +96,14 @@ class Alignment:
         self._drift_hz_per_s = slope(offsets_hz) if np.ptp(sent_s) and not is_path else 0.0
         self._stretch = 1 / (1 + self.offset_hz / carrier_hz) if carrier_hz else 1.0
         if carrier_hz and np.ptp(sent_s):
-            self._stretch += float(np.clip(slope(seen_s) - self._stretch, -_CLOCK_DOUBT, _CLOCK_DOUBT))
+            self._stretch += float(np.clip(slope(seen_s) - self._stretch, -_CLOCK_UNCERTAINTY, _CLOCK_UNCERTAINTY))
         origins_s = seen_s - self._stretch * sent_s
         self._origin_s = float(np.average(origins_s, weights=strengths))
 
-        doubts_s = (_TIMING_DOUBT + _TIMING_NOISE / np.sqrt(strengths)) / layout.band.bandwidth_hz / 2
+        uncertainties_s = (_TIMING_DOUBT + _TIMING_NOISE / np.sqrt(strengths)) / layout.band.bandwidth_hz / 2
         # Echoes that cancel leave the marker's derivative, whose peak lies a chip beyond the first or the last.
-        doubts_s += is_path * (1 / layout.band.bandwidth_hz + layout.band.echo_s / 2)
-        if np.max(origins_s - doubts_s) > np.min(origins_s + doubts_s):
+        uncertainties_s += is_path * (1 / layout.band.bandwidth_hz + layout.band.max_delay_s / 2)
+        if np.max(origins_s - uncertainties_s) > np.min(origins_s + uncertainties_s):
             raise BurstFault(lost, "samples were lost or held up between one sync burst and the next")
         due = [self._within(at, sync_burst.duration_s, layout.guard_s / 2) for at in layout.places.syncs]
         if layout.once and not all(due):

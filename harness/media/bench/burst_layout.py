@@ -31,7 +31,7 @@ class SignalBand:
     bandwidth_hz: float
     symbol_rate_hz: float
     search_hz: float
-    echo_s: float
+    max_delay_s: float
     """How much the delay of a real path may differ from one sync burst to the next."""
 
 
@@ -44,7 +44,7 @@ class Once:
 
 
 @dataclass(frozen=True)
-class Places:
+class BurstPlaces:
     """Where each part of a burst begins, in the transmitter's samples."""
 
     syncs: list[int]
@@ -89,7 +89,7 @@ class BurstLayout:
         return round(_QUIET * self.sync_burst().beat_s * self.band.sample_rate_hz)
 
     @cached_property
-    def places(self) -> Places:
+    def places(self) -> BurstPlaces:
         count, syncs, quiets, trials = self.trials, list[int](), list[int](), list[int]()
         # A sync burst goes ahead of each of these trials. One more ends a burst that does not go round.
         firsts = list(range(count)) if self.syncs_each_trial else [0] if self.once else sorted({0, count // 2})
@@ -107,7 +107,7 @@ class BurstLayout:
                 put(quiets, _QUIET * self.sync_burst().beat_s)
             for _ in range(size):
                 put(trials, self.trial_s)
-        return Places(syncs, quiets, trials, at + at % 2)
+        return BurstPlaces(syncs, quiets, trials, at + at % 2)
 
     @property
     def duration_s(self) -> float:

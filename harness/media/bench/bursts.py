@@ -11,9 +11,9 @@ from ...measuring.measurement import Trials
 from ...plan.point import Point
 from ...results.records import PointResult
 from ..emulation import burst_under_stress, link_through, receiving_link
-from .captures import Captures
+from .captures import CaptureWriter
 from .noise import is_real_path
-from .radio_path import RadioPath
+from .radio_path import BenchPath
 
 _BATCH, _BATCH_SAMPLES = 16, 2_000_000
 
@@ -25,7 +25,7 @@ class BenchMedium(Medium):
     """
 
     def __init__(
-        self, point: Point, path: RadioPath | None, probe: bool = False, captures: Captures | None = None
+        self, point: Point, path: BenchPath | None, probe: bool = False, captures: CaptureWriter | None = None
     ) -> None:
         super().__init__(point)
         self._path, self._probe, self._captures = path, probe, captures

@@ -28,7 +28,7 @@ from .unpacking import Setting
 _TX_STEP_DB, _RX_STEP_DB = 5.0, 10.0
 _TONE_BEATS, _SILENCE_BEATS, _SILENCES = 1024, 3072, 3
 _HIGHEST_DBFS = -7.0
-_LEAST_SNR_DB = 10.0
+_MIN_SNR_DB = 10.0
 """In the signal's band. The tone is then measured to about 0.06 dB."""
 _COMPRESSION_DB = 0.5
 _MODEM_BER, _MODEM_TRIALS = 1e-2, 32
@@ -167,7 +167,7 @@ def _survey(law: GainLaw) -> tuple[Readings, float]:
             except BurstFault:
                 continue
             gain, noise = arrival.trial_gain or 0.0, arrival.noise_per_hz * transport.band.bandwidth_hz
-            if gain * PEAK**2 > from_db(_LEAST_SNR_DB) * noise:
+            if gain * PEAK**2 > from_db(_MIN_SNR_DB) * noise:
                 readings[tx_db, rx_db] = to_db(gain)
                 offsets_hz.append(arrival.offset_hz)
         if readings and all(heard_db > tx_db for heard_db, _ in readings):

@@ -10,10 +10,10 @@ from ...plan.point import Point
 from ...results.records import Finished
 from .tuning import carrier_hz
 
-_MOST_FAILED_BURSTS = 64
+_MAX_FAILED_BURSTS = 64
 
 
-class Captures:
+class CaptureWriter:
     def __init__(self, name: Path, point: Point, plan: dict[str, Any]) -> None:
         self._writer, self._point, self._plan = BurstWriter(name), point, plan
         self._frames = 0
@@ -22,7 +22,7 @@ class Captures:
     def add(self, samples: Complexes, seed: int, trial: int, tally: Tally) -> None:
         wanted = self._point.config.radio.capture
         failed = tally.errors or tally.frame_errors
-        if wanted == "all" or (wanted == "failed" and failed and len(self._writer) < _MOST_FAILED_BURSTS):
+        if wanted == "all" or (wanted == "failed" and failed and len(self._writer) < _MAX_FAILED_BURSTS):
             counts = {name: getattr(tally, name) for name in ("frames", "frames_lost", "bits", "errors")}
             self._writer.add(samples, seed, {"trial": trial, **counts})
             self._frames += tally.frames

@@ -29,7 +29,7 @@ _LOSS_WITHIN_DB = 20.0
 _MUTED_BY_DB = 20.0
 """The tone stands at least this far above the noise in its own bin whenever a sync burst can be found."""
 _TONE_SAMPLES = 1 << 16
-_STREAMED_S, _MOST_STREAMED, _LEAST_BEATS = 0.25, 1 << 19, 256
+_STREAMED_S, _MAX_STREAMED, _MIN_BEATS = 0.25, 1 << 19, 256
 """The loop's last burst is long enough to outrun a host's buffers, and to be compared with what was sent."""
 
 
@@ -122,8 +122,8 @@ class _Contact:
         law = GainLaw(transport, stated_db, load_calibration(path) if path else None)
         tx_gain_db = _low_gain_db(point, law)
         setting = Setting(tx_gain_db, range_receiver(law, tx_gain_db, must_hear=True))
-        length = round(min(_STREAMED_S, _MOST_STREAMED / transport.rx.sample_rate_hz) * transport.band.sample_rate_hz)
-        length = max(length, round(_LEAST_BEATS * transport.band.sample_rate_hz / transport.band.bandwidth_hz))
+        length = round(min(_STREAMED_S, _MAX_STREAMED / transport.rx.sample_rate_hz) * transport.band.sample_rate_hz)
+        length = max(length, round(_MIN_BEATS * transport.band.sample_rate_hz / transport.band.bandwidth_hz))
         arrival = transport.probe(np.full(length, PEAK / 4, np.complex64), setting)
         sent_dbm = law.output_dbm(tx_gain_db)
         # Roughly, 0 dBm fills these receivers at no gain.

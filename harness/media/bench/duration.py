@@ -11,9 +11,9 @@ from ...measuring.stopping import StopRule
 from ...plan.point import Point
 from ...results.journal import Checkpoint
 from .burst_layout import BurstLayout
-from .radio_path import RadioPath
+from .radio_path import BenchPath
 
-_USUAL_PRECISION, _FEWEST_TRIALS, _FEWEST_VARYING_TRIALS = 0.1, 16, 64
+_USUAL_PRECISION, _MIN_TRIALS, _MIN_VARYING_TRIALS = 0.1, 16, 64
 _SET_UP_S, _HOST_HZ = 0.1, 3e6
 """Roughly what it takes to arm the radios for a burst, and how many of their samples a host works through a second."""
 _RANGING_BURSTS = 2
@@ -23,10 +23,10 @@ _RANGING_BURSTS = 2
 class Duration:
     likely_s: float | None
     """None if there is no theory to say how soon errors will come."""
-    most_s: float
+    max_s: float
 
 
-def duration_of(point: Point, path: RadioPath, checkpoint: Checkpoint | None = None) -> Duration:
+def duration_of(point: Point, path: BenchPath, checkpoint: Checkpoint | None = None) -> Duration:
     """Estimate how long the rest of a point will take. Bursts that are sent again are not allowed for."""
     measurement = WeightedMeasurement(point)
     if checkpoint and measurement.can_restore(checkpoint.sums):
@@ -36,15 +36,13 @@ def duration_of(point: Point, path: RadioPath, checkpoint: Checkpoint | None = N
     left_s = (point.config.stop.max_time_s or math.inf) - (checkpoint.elapsed_s if checkpoint else 0.0)
 
     def time_s(trials: float) -> float:
-        return ranging_s + max(
-            min((min(trials, rule.most_trials) - measurement.trials_done) * trial_s, left_s), trial_s
-        )
+        return ranging_s + max(min((min(trials, rule.max_trials) - measurement.trials_done) * trial_s, left_s), trial_s)
 
-    likely = math.inf if point.config.stop.bits else _likely_trials(point, rule.most_trials)
+    likely = math.inf if point.config.stop.bits else _likely_trials(point, rule.max_trials)
     return Duration(None if likely is None else time_s(likely), time_s(math.inf))
 
 
-def _burst_s(path: RadioPath, layout: BurstLayout) -> float:
+def _burst_s(path: BenchPath, layout: BurstLayout) -> float:
     sender, receiver = path.transport.streaming
     captured = layout.capture_samples * path.transport.tuning.receive_channels
     # A burst that is sent once passes to and from the host while it is on the air.
@@ -52,7 +50,7 @@ def _burst_s(path: RadioPath, layout: BurstLayout) -> float:
     return layout.capture_samples / layout.rx_rate_hz + link_s + captured / _HOST_HZ + _SET_UP_S
 
 
-def _likely_trials(point: Point, most_trials: int) -> float | None:
+def _likely_trials(point: Point, max_trials: int) -> float | None:
     """How many trials it takes until the interval is narrow, or is plainly under the target, if the link is as theory
     says.
     """
@@ -63,15 +61,15 @@ def _likely_trials(point: Point, most_trials: int) -> float | None:
     burst_bits = point.config.verdict.error_burst or channel_burst(point, point.ebn0_db, trial_bits)
     errors = (1.96 / (point.config.stop.precision or _USUAL_PRECISION)) ** 2
     bits = errors * burst_bits / ber if ber else math.inf
-    if (rare := min(target, errors / (most_trials * trial_bits))) > ber:
+    if (rare := min(target, errors / (max_trials * trial_bits))) > ber:
         bits = min(bits, NO_ERRORS_BOUND * burst_bits * rare / (rare - ber) ** 2)
     if point.has_third_party_receiver and not point.config.verdict.error_burst:
         bits = max(bits, PROVING_BURSTS * trial_bits)
-    return max(bits / trial_bits, _FEWEST_VARYING_TRIALS if point.fading.varies else _FEWEST_TRIALS)
+    return max(bits / trial_bits, _MIN_VARYING_TRIALS if point.fading.varies else _MIN_TRIALS)
 
 
 def announcement(durations: Iterable[Duration]) -> str:
-    likely, most = zip(*((each.likely_s, each.most_s) for each in durations), strict=True)
+    likely, most = zip(*((each.likely_s, each.max_s) for each in durations), strict=True)
     if None in likely:
         return f"The radios will take at most about {_span(sum(most))}, and less if errors come soon."
     usual, longest = _span(sum(likely)), _span(sum(most))

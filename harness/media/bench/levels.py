@@ -44,7 +44,7 @@ class GainLaw:
         return self.calibration.through_db(gain_db) if self.calibration else gain_db
 
     def nominal_dbm(self, gain_db: float) -> float:
-        return self.transport.rig.ends[0].kind.most_output_dbm + gain_db - self.transport.tx.gains_db.high
+        return self.transport.rig.ends[0].kind.max_output_dbm + gain_db - self.transport.tx.gains_db.high
 
     def output_dbm(self, gain_db: float) -> float:
         measured_dbm = self.calibration.output_dbm(gain_db) if self.calibration else None
@@ -54,9 +54,9 @@ class GainLaw:
     def safe_gains_db(self) -> Span:
         """The transmit gains that cannot harm the receiver. A calibration may narrow them, but never widens them."""
         gains, receiver = self.transport.tx.gains_db, self.transport.rig.ends[1].kind
-        most_dbm = receiver.damage_dbm - DAMAGE_MARGIN_DB + self.attenuation_db
+        max_dbm = receiver.damage_dbm - DAMAGE_MARGIN_DB + self.attenuation_db
         gain_db = gains.high
-        while (excess_db := max(self.nominal_dbm(gain_db), self.output_dbm(gain_db)) - most_dbm) > 0:
+        while (excess_db := max(self.nominal_dbm(gain_db), self.output_dbm(gain_db)) - max_dbm) > 0:
             if gain_db <= gains.low:
                 raise InputError(f"radio.attenuation: even the least output could damage the {receiver.name}; add more")
             gain_db = gains.floor(gain_db - max(excess_db, 0.01))
@@ -64,7 +64,7 @@ class GainLaw:
 
 
 @dataclass
-class Levels:
+class GainSettings:
     """The gains and drive of a point.
 
     `drive_db` is the signal's mean level at the DAC. If it is None, each burst is scaled to fill the DAC.
@@ -168,10 +168,10 @@ def real_path_drive(point: Point, law: GainLaw) -> tuple[float, float]:
     power_dbm, drive_db, safe = point.config.link.tx_power_dbm, PEAK_DB - _CREST_DB, law.safe_gains_db
     if power_dbm is None:
         return comfortable_gain_db(law), drive_db
-    least_dbm, most_dbm = law.output_dbm(safe.low) + _LOWEST_DRIVE_DB, law.output_dbm(safe.high) + drive_db
-    if not least_dbm <= power_dbm <= most_dbm:
+    min_dbm, max_dbm = law.output_dbm(safe.low) + _LOWEST_DRIVE_DB, law.output_dbm(safe.high) + drive_db
+    if not min_dbm <= power_dbm <= max_dbm:
         raise InputError(
-            f"link.tx_power: is {power_dbm:.1f} dBm, and this bench gives {least_dbm:.1f} to {most_dbm:.1f} dBm; "
+            f"link.tx_power: is {power_dbm:.1f} dBm, and this bench gives {min_dbm:.1f} to {max_dbm:.1f} dBm; "
             "state what the radio's port should give, and put an amplifier's gain in link.tx_gain"
         )
     gain_db = safe.high
@@ -180,7 +180,7 @@ def real_path_drive(point: Point, law: GainLaw) -> tuple[float, float]:
     return gain_db, power_dbm - law.output_dbm(gain_db)
 
 
-def thermal_levels(point: Point, law: GainLaw) -> Levels:
+def thermal_levels(point: Point, law: GainLaw) -> GainSettings:
     """Aim at the budget's dBm. With no power reference or no budget, aim at its SNR over the calibrated noise."""
     calibration, safe, fading = law.calibration, law.safe_gains_db, point.fading
     assert calibration and point.snr_db is not None
@@ -210,5 +210,5 @@ def thermal_levels(point: Point, law: GainLaw) -> Levels:
             )
         sync_dbfs = level_dbfs - drive_db + PEAK_DB
         if step.gain_db in law.transport.rx.gains_db and sync_dbfs < highest_dbfs:
-            return Levels(law, gain_db, step.gain_db, drive_db)
+            return GainSettings(law, gain_db, step.gain_db, drive_db)
     raise InputError('link: its level is above the calibrated linear range; lower it, or use radio.noise = "digital"')

@@ -10,14 +10,14 @@ from ....arrays import Complexes, Reals
 from ....flowgraphs.dsp.resampling import resampled
 from .burst_layout import SignalBand
 
-_MOST_BLOCKS, _SHORTEST_BLOCK = 256, 32
+_MAX_BLOCKS, _SHORTEST_BLOCK = 256, 32
 _EDGE = 16
 """Samples left out at each end, where a trial's abrupt edges ring."""
 _GAIN_STEP, _PHASE_STEP_RAD, _LEVEL_ERROR = 0.1, 0.35, 0.3
 """What ripple in a radio's filters, and compression of a sync burst, may do to a sound trial."""
 _STANDARD_ERRORS = 7
 _NEARBY = np.array([1.0] * 8 + [0.0] * 3 + [1.0] * 8)
-_MOST_DISTORTION = 0.03
+_MAX_DISTORTION = 0.03
 """Of a trial's power. Any more that is unlike what was sent is not taken for the radios' own distortion."""
 _GLITCH_SHARE, _NOISE_PEAK = 0.01, 3.5
 """A short block may differ from what was sent by this share of its energy, and this many times the usual noise."""
@@ -67,16 +67,16 @@ def compare(
     short_match = np.einsum("ij,ij->i", got, given.conj())
     residuals = short_heard - np.abs(short_match) ** 2 / short_energy
     # Short blocks show a glitch. Longer ones show the gain of a signal that lies below the noise.
-    starts = np.arange(0, shorts, max(shorts // _MOST_BLOCKS, 1))
+    starts = np.arange(0, shorts, max(shorts // _MAX_BLOCKS, 1))
     energy = np.add.reduceat(short_energy, starts)
     gains = np.add.reduceat(short_match, starts) / energy
     impairment = max(float(np.median(residuals)) / (_SHORTEST_BLOCK - 4 / 3), 0.0)
     power_gain = max(float(np.sum(np.abs(gains) ** 2 * energy - impairment) / energy.sum()), 0.0)
 
     # Other samples in the trial's place must not pass for noise, and so loosen every limit.
-    most_noise = 2 * quiet_per_hz * width_hz + _MOST_DISTORTION * sync_gain * short_energy.mean() / _SHORTEST_BLOCK
+    max_noise = 2 * quiet_per_hz * width_hz + _MAX_DISTORTION * sync_gain * short_energy.mean() / _SHORTEST_BLOCK
     is_loud, gain = short_energy >= _LOUD * short_energy.mean(), np.sqrt(power_gain)
-    noise = min(max(impairment, float(np.median(residuals[is_loud])) / _SHORTEST_BLOCK), most_noise)
+    noise = min(max(impairment, float(np.median(residuals[is_loud])) / _SHORTEST_BLOCK), max_noise)
     errors = np.sqrt(noise / 2 / energy)
     loudness = np.maximum(short_energy / np.median(short_energy[is_loud]), 1)
     whole = (
@@ -102,9 +102,9 @@ def _keeps_phase(gains: Complexes, errors_rad: Reals) -> bool:
     # The carrier's own turn is taken from the steps nearby, each by its weight, so that silence has no say.
     # Where all of them are silent it is taken as none.
     jumps = np.abs(np.angle(steps * np.conj(ndimage.convolve1d(steps, _NEARBY, mode="mirror") + 1 / _PHASE_STEP_RAD)))
-    doubts = np.hypot(errors_rad[2:], errors_rad[:-2])
-    usual = np.median(jumps[doubts <= doubts.min() / _LOUD])
-    return bool(np.all(jumps <= _PHASE_STEP_RAD + _STANDARD_ERRORS * np.maximum(doubts, 1.5 * usual)))
+    uncertainties = np.hypot(errors_rad[2:], errors_rad[:-2])
+    usual = np.median(jumps[uncertainties <= uncertainties.min() / _LOUD])
+    return bool(np.all(jumps <= _PHASE_STEP_RAD + _STANDARD_ERRORS * np.maximum(uncertainties, 1.5 * usual)))
 
 
 def has_blank(capture: Complexes) -> bool:

@@ -14,7 +14,7 @@ from ...plan.point import Point
 from ...prediction.predicting import predict_point
 from ...results.records import PointResult, RadioReport, Target
 from ..emulation import emulated_channel
-from .levels import GainLaw, Levels, comfortable_gain_db, real_path_drive, thermal_levels
+from .levels import GainLaw, GainSettings, comfortable_gain_db, real_path_drive, thermal_levels
 from .safety import check_arriving
 
 _NOT_A_CABLE_DB = 20.0
@@ -57,7 +57,7 @@ class NoiseMode(ABC):
         return emulated_channel(self.point, self.point.modem.sample_rate_hz)
 
     @abstractmethod
-    def levels(self, law: GainLaw) -> Levels:
+    def levels(self, law: GainLaw) -> GainSettings:
         """The gains and drive. A receive gain of NaN is still to be found."""
 
     def warnings(self, result: PointResult, seen: Seen) -> dict[str, object]:
@@ -99,8 +99,8 @@ class Digital(NoiseMode):
 
     emulates_noise = True
 
-    def levels(self, law: GainLaw) -> Levels:
-        return Levels(law, comfortable_gain_db(law), math.nan, None)
+    def levels(self, law: GainLaw) -> GainSettings:
+        return GainSettings(law, comfortable_gain_db(law), math.nan, None)
 
     def warnings(self, result: PointResult, seen: Seen) -> dict[str, object]:
         added_db = _noise_added_db(result, seen)
@@ -141,7 +141,7 @@ class Thermal(NoiseMode):
     def channel(self) -> ChannelSettings:
         return replace(super().channel(), noise_power=0.0)
 
-    def levels(self, law: GainLaw) -> Levels:
+    def levels(self, law: GainLaw) -> GainSettings:
         return thermal_levels(self.point, law)
 
     def warnings(self, result: PointResult, seen: Seen) -> dict[str, object]:
@@ -184,9 +184,9 @@ class RealPath(NoiseMode):
     def channel(self) -> ChannelSettings:
         return ChannelSettings(self.point.modem.sample_rate_hz, Fading())
 
-    def levels(self, law: GainLaw) -> Levels:
+    def levels(self, law: GainLaw) -> GainSettings:
         gain_db, drive_db = real_path_drive(self.point, law)
-        return Levels(law, gain_db, math.nan, drive_db)
+        return GainSettings(law, gain_db, math.nan, drive_db)
 
     def warnings(self, result: PointResult, seen: Seen) -> dict[str, object]:
         point, link, channel = self.point, self.point.config.link, self.point.config.channel

@@ -56,7 +56,7 @@ class _Sums:
     first_gain_db: float | None = None
 
 
-class RadioPath:
+class BenchPath:
     """One point's path through the radios.
 
     Making one checks that the point can be run. Nothing is transmitted until `carry`.
@@ -78,9 +78,9 @@ class RadioPath:
     @property
     def room(self) -> int:
         """How many trials go in one burst."""
-        room, most_s = self.transport.room(self._length), self._point.config.stop.max_time_s or math.inf
+        room, max_s = self.transport.room(self._length), self._point.config.stop.max_time_s or math.inf
         trial_s = self._length / self._point.modem.sample_rate_hz
-        return max(int(min(room, most_s / _BURSTS_IN_MAX_TIME / trial_s)), 1)
+        return max(int(min(room, max_s / _BURSTS_IN_MAX_TIME / trial_s)), 1)
 
     @property
     def layout(self) -> BurstLayout:

@@ -29,7 +29,7 @@ class Rig:
             self._tuned = None
             sides = {
                 end: self._radio(end).tune(
-                    tuning.oscillator_hz, tuning.least_rate_hz, tuning.receive_channels if end == self.ends[1] else 1
+                    tuning.oscillator_hz, tuning.min_rate_hz, tuning.receive_channels if end == self.ends[1] else 1
                 )
                 for end in dict.fromkeys(self.ends)
             }

@@ -10,8 +10,8 @@ from ...plan.tables import RadioTable
 DAMAGE_MARGIN_DB = 3.0
 """How far below its damage limit a receiver's input is kept, with the DAC at full scale."""
 
-_LEAST_ATTENUATION_DB = _CREST_DB = 10.0
-_MOST_BACK_OFF_DB = 5.0
+_MIN_ATTENUATION_DB = _CREST_DB = 10.0
+_MAX_BACK_OFF_DB = 5.0
 """Attenuators must bring a transmitter at full power this close to the damage limit, whatever software does."""
 
 
@@ -58,12 +58,12 @@ def check_cabling(radio: RadioTable) -> None:
             "radio.attenuation: is missing, and nothing is transmitted without it; state all the loss between "
             'the transmit and receive ports, such as "40 dB"'
         )
-    most_dbm, damage_dbm = transmitter.kind.most_output_dbm, receiver.kind.damage_dbm
-    if radio.attenuation_db < (least_db := max(_LEAST_ATTENUATION_DB, most_dbm - damage_dbm - _MOST_BACK_OFF_DB)):
+    max_dbm, damage_dbm = transmitter.kind.max_output_dbm, receiver.kind.damage_dbm
+    if radio.attenuation_db < (min_db := max(_MIN_ATTENUATION_DB, max_dbm - damage_dbm - _MAX_BACK_OFF_DB)):
         raise InputError(
             f"radio.attenuation: {radio.attenuation_db:g} dB could damage the receiver: a {transmitter.kind.name} "
-            f"gives up to {most_dbm:+g} dBm, and a {receiver.kind.name} bears {damage_dbm:+g} dBm; fit at least "
-            f"{least_db:g} dB"
+            f"gives up to {max_dbm:+g} dBm, and a {receiver.kind.name} bears {damage_dbm:+g} dBm; fit at least "
+            f"{min_db:g} dB"
         )
 
 

@@ -13,11 +13,11 @@ from ...results.records import Finished
 from ..registry import Job
 from .bursts import BenchMedium
 from .calibration_file import calibration_path, load_calibration
-from .captures import Captures
+from .captures import CaptureWriter
 from .duration import announcement, duration_of
 from .interrupts import Interrupts
 from .noise import noise_mode
-from .radio_path import RadioPath, Ranges
+from .radio_path import BenchPath, Ranges
 from .rig import Rig
 from .safety import check_cabling, check_modem, ends
 
@@ -41,13 +41,13 @@ class Bench:
             self._rig = Rig(*wanted, self.interrupts)
         return self._rig
 
-    def path_for(self, point: Point) -> RadioPath | None:
+    def path_for(self, point: Point) -> BenchPath | None:
         radio = point.config.radio
         if not radio.is_real:
             return None
         path = calibration_path(point)
         calibration = self._load_calibration(path) if path else None
-        return RadioPath(point, self.rig_for(point), calibration, self._ranges)
+        return BenchPath(point, self.rig_for(point), calibration, self._ranges)
 
     def stay_down(self) -> str:
         return self._rig.stay_down() if self._rig else ""
@@ -122,7 +122,7 @@ def measure_points(job: Job) -> Iterator[Finished]:
                 options.on_progress(done + share)
                 bench.interrupts.check()
 
-            captures = Captures((options.folder or Path()) / "captures" / f"point-{index + 1}", point, plan.tables)
+            captures = CaptureWriter((options.folder or Path()) / "captures" / f"point-{index + 1}", point, plan.tables)
             try:
                 with plan.blaming(point):
                     medium = BenchMedium(point, bench.path_for(point), index in job.probed, captures)

@@ -19,7 +19,7 @@ from .unpacking import Arrival, Setting, Unpacker
 _ATTEMPTS = 4
 _PAUSE_S = 0.3
 _NEEDS_NEW_CONNECTION = {"timeout", "connection"}
-_LONGEST_BURST_S, _LONGEST_CAPTURE, _MOST_TRIALS, _MOST_SYNCED_TRIALS = 8.0, 1 << 22, 128, 32
+_LONGEST_BURST_S, _LONGEST_CAPTURE, _MAX_TRIALS, _MAX_SYNCED_TRIALS = 8.0, 1 << 22, 128, 32
 """These bound what a fault or a kill costs, the memory, and the search for sync bursts. One trial may be longer."""
 _SHRINK, _REGROW = 4, 2
 """A host that spoils long bursts may still carry short ones."""
@@ -43,7 +43,7 @@ class BurstTransport:
         self.streaming = rig.transmitter.limits.streaming, rig.receiver.limits.streaming
         self._is_looped = rig.ends[0] == rig.ends[1]
         self._unpacker = Unpacker(is_cable, None if self._is_looped else tuning.carrier_hz)
-        self._most_trials = _MOST_TRIALS
+        self._max_trials = _MAX_TRIALS
 
     def layout(self, length: int, trials: int = 1) -> BurstLayout:
         """Lay out a burst to be sent once or cyclically, whichever fits and has the shorter capture."""
@@ -68,7 +68,7 @@ class BurstTransport:
                 for each in self._layouts(length, trials * self._turns)
             )
 
-        most = min(self._most_trials, _MOST_TRIALS if self._is_cable else _MOST_SYNCED_TRIALS)
+        most = min(self._max_trials, _MAX_TRIALS if self._is_cable else _MAX_SYNCED_TRIALS)
         return max(bisect_left(range(1, most + 1), True, key=is_too_many), 1)
 
     @property
@@ -86,10 +86,10 @@ class BurstTransport:
     def _fits(self, layout: BurstLayout) -> bool:
         sender, receiver = self.streaming
         most = (
-            sender.most_samples * (layout.tx_rate_hz <= sender.once_up_to_hz) if layout.once else sender.cyclic_samples
+            sender.max_samples * (layout.tx_rate_hz <= sender.once_up_to_hz) if layout.once else sender.cyclic_samples
         )
         return (
-            layout.places.end <= most and layout.capture_samples * self.tuning.receive_channels <= receiver.most_samples
+            layout.places.end <= most and layout.capture_samples * self.tuning.receive_channels <= receiver.max_samples
         )
 
     def carry(
@@ -105,19 +105,19 @@ class BurstTransport:
         """
         for attempt in range(_ATTEMPTS):
             try:
-                arrivals = self._attempt(trials[: self._most_trials], setting_for_peak, "silence" in expected)
+                arrivals = self._attempt(trials[: self._max_trials], setting_for_peak, "silence" in expected)
             except BurstFault as fault:
                 if fault.kind in expected:
                     raise
                 kind, last = fault.kind, str(fault)
             else:
-                self._most_trials = min(_REGROW * self._most_trials, _MOST_TRIALS)
+                self._max_trials = min(_REGROW * self._max_trials, _MAX_TRIALS)
                 return arrivals
             self.faults[kind] += 1
             if kind == "clipping":
                 on_clipping()
             elif any(map(len, trials)):
-                self._most_trials = max(min(self._most_trials, len(trials)) // _SHRINK, 1)
+                self._max_trials = max(min(self._max_trials, len(trials)) // _SHRINK, 1)
             if kind in _NEEDS_NEW_CONNECTION:
                 self.rig.reset()
                 time.sleep(_PAUSE_S * attempt)

@@ -11,7 +11,7 @@ from .burst_layout import CRYSTAL_RANGE, SignalBand
 _FLAT_SHARE = 0.6
 """How much of its sample rate a radio's filters pass evenly."""
 _DC_GUARD_HZ = 15e3
-_LONGEST_ECHO_S = 20e-6
+_MAX_DELAY_S = 20e-6
 """Out of doors, whatever the plan expects: that of COST 207's hilly terrain."""
 
 
@@ -19,7 +19,7 @@ _LONGEST_ECHO_S = 20e-6
 class TuningPlan:
     carrier_hz: float
     oscillator_hz: float
-    least_rate_hz: float
+    min_rate_hz: float
     receive_channels: int
 
     @property
@@ -35,8 +35,10 @@ def band_of(point: Point) -> SignalBand:
     modem = point.modem
     shift_hz = abs(point.config.channel.frequency_offset_hz) + point.fading.doppler_hz
     search_hz = CRYSTAL_RANGE * carrier_hz(point) + point.fading.doppler_hz
-    echo_s = max(point.fading.longest_delay_s, _LONGEST_ECHO_S * point.config.radio.radiate)
-    return SignalBand(modem.sample_rate_hz, modem.bandwidth_hz + 2 * shift_hz, modem.symbol_rate_hz, search_hz, echo_s)
+    max_delay_s = max(point.fading.longest_delay_s, _MAX_DELAY_S * point.config.radio.radiate)
+    return SignalBand(
+        modem.sample_rate_hz, modem.bandwidth_hz + 2 * shift_hz, modem.symbol_rate_hz, search_hz, max_delay_s
+    )
 
 
 def place(point: Point, radios: list[tuple[Kind, RadioLimits]]) -> TuningPlan:
@@ -57,7 +59,7 @@ def place(point: Point, radios: list[tuple[Kind, RadioLimits]]) -> TuningPlan:
             "the rate, the spreading or the span of the hops"
         )
     # An interferer on the far side of DC would be mirrored onto the signal, so it too is kept clear if it can be.
-    for reach_hz in (max(half_hz, _interference_reach_hz(point) + band.search_hz), half_hz):
+    for reach_hz in (max(half_hz, _interference_edge_hz(point) + band.search_hz), half_hz):
         centre_hz = reach_hz + max(_DC_GUARD_HZ, 0.05 * band.bandwidth_hz)
         for oscillator_hz in (carrier - centre_hz, carrier + centre_hz):
             tunes = all(oscillator_hz in each.frequency_hz for _, each in radios)
@@ -77,7 +79,7 @@ def _with_channels(kind: Kind, limits: RadioLimits, channels: int) -> RadioLimit
     return limits if channels == 1 else replace(limits, sample_rate_hz=shared_hz)
 
 
-def _interference_reach_hz(point: Point) -> float:
+def _interference_edge_hz(point: Point) -> float:
     edges_hz = [abs(each.offset_hz) + each.bandwidth_hz * (1 + each.rolloff) / 2 for each in point.interferers]
     return min(max(edges_hz, default=0.0), point.modem.sample_rate_hz / 2)
 

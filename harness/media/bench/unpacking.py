@@ -9,7 +9,7 @@ import numpy as np
 
 from ....arrays import Complexes
 from ....hardware.radios.interface import BurstFault, Capture, FaultKind
-from .alignment import Alignment, hear
+from .alignment import BurstAlignment, hear
 from .burst_layout import PEAK, BurstLayout
 from .monitor import RepeatFinder, compare, has_blank, noise_per_hz
 from .sync_burst import SyncBurst, find_sync_bursts
@@ -107,7 +107,7 @@ class Unpacker:
             )
         return arrivals
 
-    def _aligned(self, channels: Complexes, layout: BurstLayout, lost: FaultKind) -> list[Alignment]:
+    def _aligned(self, channels: Complexes, layout: BurstLayout, lost: FaultKind) -> list[BurstAlignment]:
         """One for each channel. On a real path they are the same, as a sync burst may fade at any one antenna."""
         heard = [hear(layout, self._latest, row) for row in channels]
         if not any(heard):
@@ -116,11 +116,11 @@ class Unpacker:
                 raise BurstFault("stale", "the receiver gave the burst before this one")
             raise BurstFault("silence", "the burst was not heard; check the cable, the ports and radio.attenuation")
         if not self._is_cable:
-            return [Alignment(layout, list(itertools.chain(*heard)), self._carrier_hz, lost)] * len(channels)
+            return [BurstAlignment(layout, list(itertools.chain(*heard)), self._carrier_hz, lost)] * len(channels)
         if not all(heard):
             raise BurstFault(
                 "silence",
                 f"receive channel {heard.index([]) + 1} did not hear the burst; with several antennas, join the "
                 "transmit port to each receive port through a splitter",
             )
-        return [Alignment(layout, each, self._carrier_hz, lost) for each in heard]
+        return [BurstAlignment(layout, each, self._carrier_hz, lost) for each in heard]

@@ -16,7 +16,7 @@ from ...results.records import Finished, PointResult
 
 
 def with_findings(result: PointResult, counter: BitCounter) -> PointResult:
-    """The result, with what the tester has to say of a stream that has ended."""
+    """The result, with what the BERT has to say of a stream that has ended."""
     if counter.bert.before_lock is None:
         name = counter.bert.other_pattern()
         named = f'The bits are {name}, which is not the plan\'s pattern; set frame.pattern = "{name}".'

@@ -15,19 +15,19 @@ from ....hardware.recordings.spectra import spectra_of
 from ...plan.point import Point
 from ...results.records import Finished
 from .diagnosis import with_hops_checked, with_what_is_there
-from .excerpts import Correction, Excerpt, Recovery, excerpts_at
+from .excerpts import Excerpt, Recovery, Retuning, excerpts_at
 from .occupancy import Occupancy, bins_for
 from .rate_search import RateSearch
 
 _NEAR_SYMBOL_RATES, _NEAR_HZ = 0.1, 100e3
 """Every receiver finds a carrier that is within both of these."""
-_WITHIN_REACH = 2
+_CAPTURE_RANGES = 2
 """Most find one that is so many times as far."""
 _RETUNING_GAIN_DB = 0.5
 
 
 class _Found(NamedTuple):
-    correction: Correction
+    correction: Retuning
     recovery: Recovery
     is_sound: bool
     """Whether so many frames came, with so few errors, that no other tuning could do much better."""
@@ -42,7 +42,7 @@ def measure_corrected(point: Point, recording: Recording, measure: Callable[[Poi
         return measure(point, recording)
     search = _Search(point, recording)
 
-    def measured(correction: Correction) -> Finished:
+    def measured(correction: Retuning) -> Finished:
         outcome = measure(search.point_under(correction), correction.applied(search.recording))
         notes = [*recording.notes, *_notes(point, correction), *outcome.result.notes]
         return replace(outcome, result=replace(outcome.result, notes=notes))
@@ -82,8 +82,8 @@ class _Search:
         self._dc = 0 if point.interferers else self.spectra.dc
         self._excerpts: dict[float, list[Excerpt]] = {}
         self._near_hz = min(_NEAR_SYMBOL_RATES * point.modem.symbol_rate_hz, _NEAR_HZ)
-        self._reach_hz = _WITHIN_REACH * self._near_hz
-        self.stated = [Correction(each, given.inverted) for each in self._stated_places_hz()]
+        self._capture_range_hz = _CAPTURE_RANGES * self._near_hz
+        self.stated = [Retuning(each, given.inverted) for each in self._stated_places_hz()]
 
     def _stated_places_hz(self) -> list[float]:
         """Where the option, or else the metadata and the plan, put the carrier. The likeliest comes first."""
@@ -93,20 +93,20 @@ class _Search:
         room_hz = (given.sample_rate_hz - self._modem.bandwidth_hz) / 2
         tuned_hz = self._point.config.link.frequency_hz - given.frequency_hz if given.frequency_hz else 0.0
         tuned_hz *= (abs(tuned_hz) <= room_hz) * (-1 if given.inverted else 1)
-        if abs(planned_hz) <= self._reach_hz:
+        if abs(planned_hz) <= self._capture_range_hz:
             return [tuned_hz]
         # The plan's offset may be the transmitter's own, or another way to say how the recorder was tuned.
         planned_hz *= -1 if given.inverted else 1
         places = [each for each in (tuned_hz + planned_hz, tuned_hz, planned_hz) if abs(each) <= room_hz]
         return sorted(dict.fromkeys(places), key=lambda each: not self._occupancy.may_hold_signal(each)) or [0.0]
 
-    def point_under(self, correction: Correction) -> Point:
+    def point_under(self, correction: Retuning) -> Point:
         """The point as a corrected recording meets it.
 
         Once the plan's own carrier offset has been tuned out, the receiver does not meet it.
         """
         conditions = self._point.conditions
-        if correction.offset_hz and abs(shift_hz := conditions.frequency_offset_hz) > self._reach_hz:
+        if correction.offset_hz and abs(shift_hz := conditions.frequency_offset_hz) > self._capture_range_hz:
             interferers = tuple(replace(each, offset_hz=each.offset_hz - shift_hz) for each in conditions.interferers)
             conditions = replace(conditions, frequency_offset_hz=0.0, interferers=interferers)
         return replace(self._point, modem=correction.modem(self._modem), conditions=conditions)
@@ -120,7 +120,7 @@ class _Search:
     def _places_hz(self) -> list[float]:
         return self._occupancy.places_hz()
 
-    def about(self, place_hz: float) -> Correction | None:
+    def about(self, place_hz: float) -> Retuning | None:
         """A signal that covers a place but is off it may give some frames there, or none."""
         found = self._at(place_hz, may_scan=False)
         if found and found.is_sound:
@@ -129,7 +129,7 @@ class _Search:
         if abs(centre_hz - place_hz) <= self._near_hz:
             found = self._at(place_hz)
             return found and found.correction
-        if abs(centre_hz - place_hz) < self._reach_hz:
+        if abs(centre_hz - place_hz) < self._capture_range_hz:
             found = self._at(place_hz)
         centred = self._at(centre_hz)
         if centred and (not found or centred.recovery.beats(found.recovery, _RETUNING_GAIN_DB)):
@@ -142,7 +142,7 @@ class _Search:
         own = (each for each in near if occupancy.may_hold_signal(each) and not occupancy.holds_another(place_hz, each))
         return next(own, place_hz)
 
-    def elsewhere(self) -> Correction | None:
+    def elsewhere(self) -> Retuning | None:
         """Look for the signal at the places that the spectrum suggests. With `--offset`, only at its mirror image."""
         first, *others = (each.offset_hz for each in self.stated)
         places = [-first] * self._given.inverted
@@ -160,7 +160,7 @@ class _Search:
     def _at(self, place_hz: float, may_scan: bool = True) -> _Found | None:
         may_scan = may_scan and self._occupancy.may_hold_signal(place_hz)
         for excerpt in self.excerpts(place_hz):
-            start = Correction(place_hz, self._given.inverted, self._dc)
+            start = Retuning(place_hz, self._given.inverted, self._dc)
             if best := RateSearch(self._modem, excerpt, start).run(may_scan):
                 if not excerpt.recovery(best).beats(excerpt.recovery(without_dc := replace(best, dc=0))):
                     best = without_dc
@@ -179,7 +179,7 @@ class _Search:
         views = self._occupancy, Occupancy(self._modem, loudest, is_real=False)
         return any(each.holds_another(place_hz, known_hz) for each in views)
 
-    def refuse_if_ambiguous(self, chosen: Correction) -> None:
+    def refuse_if_ambiguous(self, chosen: Retuning) -> None:
         """Refuse a recording in which two signals fit the plan.
 
         A neighbour may send the same waveform and pattern. Its frames must not stand in for the link's.
@@ -188,7 +188,7 @@ class _Search:
         # Swapping I and Q moves a signal across the centre, so what is at its stated place is then another one.
         is_turned = chosen.inverted != stated.inverted and self._given.offset_hz is None
         named = [each.offset_hz for each in self.stated] + [-stated.offset_hz] * is_turned
-        if all(abs(each - found_hz) <= self._reach_hz for each in named):
+        if all(abs(each - found_hz) <= self._capture_range_hz for each in named):
             return
         rivals = [each for each in named if self._holds_another(each, found_hz)]
         covers_its_place = any(abs(each - found_hz) < self._modem.receive_filter.chip_rate_hz / 2 for each in named)
@@ -212,7 +212,7 @@ class _Search:
             )
 
 
-def _notes(point: Point, correction: Correction) -> list[str]:
+def _notes(point: Point, correction: Retuning) -> list[str]:
     dc, error, notes = correction.dc, correction.rate_error, []
     if dc:
         notes.append(f"A DC offset of {dc.real:.3g} in I and {dc.imag:.3g} in Q was removed.")

@@ -17,18 +17,18 @@ from ....models.physics import to_db
 from ...measuring.verdict import overruled
 from ...plan.point import Point
 from ...results.records import Finished
-from .excerpts import Correction, Excerpt
+from .excerpts import Excerpt, Retuning
 from .symbol_rate import find_rate_hz
 
-_MOST_BANDS, _LEAST_RISE, _WEAKEST_BAND = 3, 1.5, 1e-3
+_MAX_BANDS, _MIN_RISE, _WEAKEST_BAND = 3, 1.5, 1e-3
 """A band is named if it is this many times the noise, and no weaker than this share of the strongest."""
 _PERIODOGRAMS = 200
 """So many bins and periodograms together leave noise well under that rise."""
 _TONE_BINS, _TONE_RISE = 7, 10
-_RATES_PER_WIDTH, _RATE_REACH, _SYMBOLS_FOR_A_RATE = (1.0, 1.5, 2.1), 0.2, 20_000
+_RATES_PER_WIDTH, _RATE_RANGE, _SYMBOLS_FOR_A_RATE = (1.0, 1.5, 2.1), 0.2, 20_000
 """PSK's half-power width is its symbol rate, and GMSK's about half of it."""
 _PLOT_BINS = 512, 128
-_FEWEST_HOPS, _LOOKS_PER_HOP, _HOPS_SHOWN, _MOST_HOPS = 6, 8, 24, 2000
+_MIN_HOPS, _LOOKS_PER_HOP, _HOPS_SHOWN, _MAX_HOPS = 6, 8, 24, 2000
 
 
 class _Band(NamedTuple):
@@ -47,8 +47,8 @@ def with_what_is_there(
     elif not bands:
         seen = "Its spectrum is flat: it holds only noise, or a signal that is under the noise or fills the band."
     else:
-        parts = "; ".join(_described(band, recording, spectra) for band in bands[:_MOST_BANDS])
-        more = f"; and {len(bands) - _MOST_BANDS} more" * (len(bands) > _MOST_BANDS)
+        parts = "; ".join(_described(band, recording, spectra) for band in bands[:_MAX_BANDS])
+        more = f"; and {len(bands) - _MAX_BANDS} more" * (len(bands) > _MAX_BANDS)
         seen = f"From the recording's centre, the energy lies {parts}{more}."
     rate = "Bd" if modem.receive_filter.chip_rate_hz == modem.symbol_rate_hz else "Bd or chips a second"
     planned = (
@@ -76,7 +76,7 @@ def _bands(spectra: Spectra, is_real: bool) -> list[_Band]:
         peak = int(np.argmax(spurs))
         tone = _Band(float(frequencies_hz[peak]), 0.0, to_db(spectra.power[peak] / noise))
         found.append((float(spectra.power[peak]), tone))
-    least = max(_LEAST_RISE * noise, _WEAKEST_BAND * level.max())
+    least = max(_MIN_RISE * noise, _WEAKEST_BAND * level.max())
     while np.max(level * free) > least:
         peak = int(np.argmax(level * free))
         inside = _run_about(level > (level[peak] + noise) / 2, peak)
@@ -108,7 +108,7 @@ def _described(band: _Band, recording: Recording, spectra: Spectra) -> str:
     centre_hz = math.remainder(band.centre_hz, recording.sample_rate_hz * (1 - 1e-9))
     samples = np.concatenate([*replace(recording.part(start, length), offset_hz=centre_hz, dc=spectra.dc).chunks()])
     near_hz = [each * band.width_hz for each in _RATES_PER_WIDTH]
-    rate_hz = find_rate_hz(samples, recording.sample_rate_hz, near_hz, _RATE_REACH)
+    rate_hz = find_rate_hz(samples, recording.sample_rate_hz, near_hz, _RATE_RANGE)
     rate = f"a likely symbol rate of {float(f'{rate_hz:.4g}'):,.0f} Bd" if rate_hz else "no clear symbol rate"
     place, width = _hertz(round(centre_hz, 1 - int(math.log10(band.width_hz))), "+"), _hertz(band.width_hz)
     return f"at {place}, {width} wide at half power and {band.rise_db:.0f} dB over the noise, with {rate}"
@@ -129,7 +129,7 @@ def _snapshot(outcome: Finished, spectra: Spectra) -> Snapshot:
     )
 
 
-def with_hops_checked(outcome: Finished, point: Point, excerpt: Excerpt, correction: Correction) -> Finished:
+def with_hops_checked(outcome: Finished, point: Point, excerpt: Excerpt, correction: Retuning) -> Finished:
     """The outcome, overruled if the signal hops by another pattern than the plan's.
 
     Some hops of another pattern fall on the plan's by chance, and their frames look like a weak signal's.
@@ -138,8 +138,8 @@ def with_hops_checked(outcome: Finished, point: Point, excerpt: Excerpt, correct
     if not modem.hopping or not measured.frame_errors:
         return outcome
     samples, rate_hz = excerpt.tuned(correction)
-    visits = _visits(modem, samples[: round(_MOST_HOPS * modem.hit_s * rate_hz)], rate_hz)
-    if len(visits) < _FEWEST_HOPS:
+    visits = _visits(modem, samples[: round(_MAX_HOPS * modem.hit_s * rate_hz)], rate_hz)
+    if len(visits) < _MIN_HOPS:
         return outcome
     order, heard = modem.hopping.pattern.tolist(), [channel for channel, _ in visits]
     following = dict(pairwise([*order, order[0]]))

@@ -18,17 +18,17 @@ from ....models.modems.modem import Modem
 from ....models.physics import to_db
 from ...plan.point import Point
 
-_FEWEST_FRAMES, _MOST_SAMPLES, _TRAFFIC_SAMPLES = 3, 1 << 20, 1 << 19
+_MIN_FRAMES, _MAX_SAMPLES, _TRAFFIC_SAMPLES = 3, 1 << 20, 1 << 19
 """An excerpt's length. Samples are at the modem's own rate."""
 _BETTER_THAN_CHANCE, _DOUBTFUL, _SOUND = 0.2, 0.8, 0.98
 """A frame's worth at a BER of 0.4, 0.1 and 0.01. An inverted spectrum gives QAM more errors than the second."""
-_MOST_FRAMES_FOUND = 0.8
+_MAX_FRAMES_FOUND = 0.8
 _CLEARLY_MORE, MER_GAIN_DB = 0.1, 0.1
 """A guess must gain this share of the worth, or this MER. So chance cannot pick a lucky BER."""
 
 
 @dataclass(frozen=True)
-class Correction:
+class Retuning:
     offset_hz: float = 0.0
     inverted: bool = False
     dc: complex = 0
@@ -83,15 +83,15 @@ class Excerpt:
     def __init__(self, point: Point, part: Recording) -> None:
         self.part, self._point = part, point
         self._tuning: tuple[float, complex] | None = None
-        self._recoveries: dict[Correction, Recovery] = {}
+        self._recoveries: dict[Retuning, Recovery] = {}
 
-    def is_sound(self, correction: Correction) -> bool:
+    def is_sound(self, correction: Retuning) -> bool:
         """Whether a correction recovers the excerpt's frames, but for the two that its ends may cut."""
         room = self.part.length / self.part.sample_rate_hz / self._point.modem.frame_duration_s - 2
         recovery = self.recovery(correction)
-        return recovery.quality > _SOUND and recovery.found > _MOST_FRAMES_FOUND * room
+        return recovery.quality > _SOUND and recovery.found > _MAX_FRAMES_FOUND * room
 
-    def tuned(self, correction: Correction) -> tuple[Complexes, float]:
+    def tuned(self, correction: Retuning) -> tuple[Complexes, float]:
         """The samples, and their rate, which is no higher than is needed."""
         if self._tuning != (tuning := (correction.offset_hz, correction.dc)):
             part = replace(self.part, offset_hz=correction.offset_hz, dc=correction.dc)
@@ -100,13 +100,13 @@ class Excerpt:
         samples, rate_hz = self._tuned
         return samples.conj() if correction.inverted else samples, rate_hz
 
-    def recovery(self, correction: Correction) -> Recovery:
+    def recovery(self, correction: Retuning) -> Recovery:
         if correction not in self._recoveries:
             samples, rate_hz = self.tuned(correction)
             self._recoveries[correction] = self._receive(correction, samples, rate_hz / (1 + correction.rate_error))
         return self._recoveries[correction]
 
-    def _receive(self, correction: Correction, samples: Complexes, rate_hz: float) -> Recovery:
+    def _receive(self, correction: Retuning, samples: Complexes, rate_hz: float) -> Recovery:
         modem, conditions = correction.modem(self._point.modem), self._point.conditions
         transceiver, pace = transceiver_for(modem), None
         if isinstance(modem.payload, Traffic) and isinstance(transceiver, PacketTransceiver):
@@ -128,8 +128,8 @@ class Excerpt:
 def excerpts_at(point: Point, recording: Recording, spectra: Spectra, place_hz: float) -> list[Excerpt]:
     """Where that place is loudest and, since that may be an interferer's doing, where it is in its usual use."""
     modem = point.modem
-    frames = min(2 * modem.trial_frames, _MOST_SAMPLES / modem.sample_rate_hz / modem.frame_duration_s)
-    duration_s = max(frames, _FEWEST_FRAMES) * modem.frame_duration_s
+    frames = min(2 * modem.trial_frames, _MAX_SAMPLES / modem.sample_rate_hz / modem.frame_duration_s)
+    duration_s = max(frames, _MIN_FRAMES) * modem.frame_duration_s
     if isinstance(modem.payload, Traffic):
         duration_s = _TRAFFIC_SAMPLES / modem.sample_rate_hz
     length = round(duration_s * recording.sample_rate_hz)

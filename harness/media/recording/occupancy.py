@@ -12,21 +12,21 @@ from ....hardware.recordings.spectra import Spectra
 from ....models.modems.modem import Modem
 from ....models.physics import from_db
 
-_FEWEST_BINS, _MOST_BINS, _BINS_PER_SYMBOL_RATE = 1024, 1 << 16, 32
-_MOST_PLACES, _SPUR_BINS = 5, 5
+_MIN_BINS, _MAX_BINS, _BINS_PER_SYMBOL_RATE = 1024, 1 << 16, 32
+_MAX_PLACES, _SPUR_BINS = 5, 5
 _DYNAMIC_RANGE, _SHAPE_SAMPLES = 1e-8, 1 << 19
 _MIDDLE, _SHOULDER = 0.35, (0.55, 0.8)
 """In bandwidths from a place: how far a signal there is near its full level, and where it has ended."""
-_LEAST_RISE, _STANDARD_ERRORS = 0.06, 5
+_MIN_RISE, _STANDARD_ERRORS = 0.06, 5
 """A place is occupied if it stands this share above the noise, and so many standard errors more."""
-_SKIRT_REACH, _SKIRT_DB, _IMAGE_DB = 1.5, -25, -20
+_SKIRT_HALF_WIDTH, _SKIRT_DB, _IMAGE_DB = 1.5, -25, -20
 """How far a signal's skirts reach, in bandwidths. They, and its image in a receiver, are at least this weak."""
 
 
 def bins_for(modem: Modem, sample_rate_hz: float) -> int:
     """The FFT size, which is enough to place the carrier within a receiver's capture range."""
     wanted = 1 << math.ceil(math.log2(_BINS_PER_SYMBOL_RATE * sample_rate_hz / modem.symbol_rate_hz))
-    return min(max(wanted, _FEWEST_BINS), _MOST_BINS)
+    return min(max(wanted, _MIN_BINS), _MAX_BINS)
 
 
 class Occupancy:
@@ -43,7 +43,7 @@ class Occupancy:
         fit = np.max(fft.irfft([seen * shape, seen * shape.conj()], len(power)), axis=0)
         fit[spectra.frequencies_hz < 0] *= not self._is_real
         places = []
-        for _ in range(_MOST_PLACES):
+        for _ in range(_MAX_PLACES):
             if fit[peak := int(np.argmax(fit))] > 0:
                 places.append(float(spectra.frequencies_hz[peak]))
                 fit[np.abs(self._apart(places[-1])) < 2 * _MIDDLE] = 0
@@ -76,7 +76,7 @@ class Occupancy:
         sides = (side * self._apart(place_hz) for side in (1, -1))
         return min(self._level((each >= _SHOULDER[0]) & (each <= _SHOULDER[1])) for each in sides)
 
-    def _stands_over(self, bins: Flags, noise: float, rise: float = _LEAST_RISE) -> bool:
+    def _stands_over(self, bins: Flags, noise: float, rise: float = _MIN_RISE) -> bool:
         chance = _STANDARD_ERRORS * 2 / math.sqrt(max(self._spectra.averaged * np.count_nonzero(bins), 1))
         return bool(bins.any()) and self._level(bins) > (1 + rise + chance) * noise
 
@@ -93,7 +93,7 @@ class Occupancy:
         if np.count_nonzero(bins) < max(channel_bins / 5, _SPUR_BINS):
             return False
         noise = max(self._noise(place_hz), self._noise(known_hz))
-        if abs(place_hz - known_hz) < _SKIRT_REACH * self._modem.bandwidth_hz:
+        if abs(place_hz - known_hz) < _SKIRT_HALF_WIDTH * self._modem.bandwidth_hz:
             other_side = self._middle(2 * known_hz - place_hz) & (np.abs(self._apart(known_hz)) > _SHOULDER[0])
             skirt = min(self._level(other_side), from_db(_SKIRT_DB) * self._level(self._middle(known_hz)))
             noise = max(noise, skirt)

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 from ....models.modems.modem import CLOCK_RANGE, Modem
-from .excerpts import MER_GAIN_DB, Correction, Excerpt
+from .excerpts import MER_GAIN_DB, Excerpt, Retuning
 from .symbol_rate import find_chip_rate_hz, find_rate_hz
 
 _RATE_RANGE = 0.0053
 """Half a per cent, and a recorder's own clock error."""
-_STEP, _LEAST_ERROR = 1.5 * CLOCK_RANGE, CLOCK_RANGE / 2
+_STEP, _MIN_ERROR = 1.5 * CLOCK_RANGE, CLOCK_RANGE / 2
 """Every rate is within the receiver's range of a step. A slight error is left to the receiver."""
 _OVER_A_MEASURED_RATE_DB, _AS_GOOD_DB = 0.3, -0.02
 """The MER that a rate must gain to be believed over a measured one, and that a measured one may lose."""
@@ -23,7 +23,7 @@ class RateSearch:
     The rate is measured by its spectral line or by the frames' spacing. Failing both, it is scanned for.
     """
 
-    def __init__(self, modem: Modem, excerpt: Excerpt, start: Correction) -> None:
+    def __init__(self, modem: Modem, excerpt: Excerpt, start: Retuning) -> None:
         self._modem, self._excerpt, self._recovery, self.best = modem, excerpt, excerpt.recovery, start
         self._line = self._line_error()
 
@@ -33,9 +33,9 @@ class RateSearch:
         found_hz = found_hz or find_chip_rate_hz(samples, rate_hz, receiver, _RATE_RANGE)
         return found_hz and found_hz / receiver.chip_rate_hz - 1
 
-    def run(self, may_scan: bool) -> Correction | None:
+    def run(self, may_scan: bool) -> Retuning | None:
         """Give the best correction, or None if nothing recovers a frame."""
-        if self._line and abs(self._line) > _LEAST_ERROR:
+        if self._line and abs(self._line) > _MIN_ERROR:
             self._consider(self._line, -_OVER_A_MEASURED_RATE_DB if self._modem.continuous else _AS_GOOD_DB)
         self._consider(self.best.rate_error)
         if self._recovery(self.best).is_doubtful and (error := self._pace_error()):
@@ -63,8 +63,8 @@ class RateSearch:
     def _refine(self) -> None:
         """Climbs to the best MER, unless the rate has been measured."""
         modem, paced = self._modem, self._paced()
-        is_on_line = self._line is not None and abs(self._line - self.best.rate_error) <= _LEAST_ERROR
-        # Bare bits and hops have no pauses that could move the line.
+        is_on_line = self._line is not None and abs(self._line - self.best.rate_error) <= _MIN_ERROR
+        # Unframed bits and hops have no pauses that could move the line.
         is_unbroken = modem.continuous or modem.hop_offsets_hz
         if is_on_line and (is_unbroken or (paced and abs(paced.rate_error - self.best.rate_error) < _STEP)):
             return
@@ -88,15 +88,15 @@ class RateSearch:
         """The error of the rate, if the frames are back to back."""
         pace = self._recovery(self.best).pace
         error = math.inf if pace is None else pace * (1 + self.best.rate_error) - 1
-        return None if abs(error) > _RATE_RANGE else error if abs(error) > _LEAST_ERROR else 0.0
+        return None if abs(error) > _RATE_RANGE else error if abs(error) > _MIN_ERROR else 0.0
 
-    def _paced(self) -> Correction | None:
+    def _paced(self) -> Retuning | None:
         """The correction for the rate that the frames' spacing gives, unless it does worse: frames may have short
         pauses between them.
         """
         if (error := self._pace_error()) is None:
             return None
         best, paced = self.best, replace(self.best, rate_error=error)
-        if abs(paced.rate_error - best.rate_error) < _LEAST_ERROR / 4:
+        if abs(paced.rate_error - best.rate_error) < _MIN_ERROR / 4:
             return best
         return paced if self._recovery(paced).beats(self._recovery(best), _AS_GOOD_DB) else None

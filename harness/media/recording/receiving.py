@@ -24,9 +24,9 @@ from ..emulation import receiving_link
 from .bit_files import with_findings
 from .corrections import measure_corrected
 
-_MOST_SAMPLES_PER_SYMBOL = 20_000
+_MAX_SAMPLES_PER_SYMBOL = 20_000
 _SAMPLES_AT_ONCE = 1 << 20
-_MOST_NAMED, _MOST_SPOILED = 8, 0.1
+_MAX_NAMED, _MAX_SPOILED = 8, 0.1
 
 
 def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: Callable[[float], None]) -> Finished:
@@ -44,7 +44,7 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
             "lacks; use --set modem.receiver=tracking"
         )
     lowest_hz = transceiver_for(modem).lowest_sample_rate_hz
-    if not lowest_hz <= rate_hz * (1 + 1e-9) <= _MOST_SAMPLES_PER_SYMBOL * modem.symbol_rate_hz:
+    if not lowest_hz <= rate_hz * (1 + 1e-9) <= _MAX_SAMPLES_PER_SYMBOL * modem.symbol_rate_hz:
         raise InputError(
             f"{recording.path}: its rate of {rate_hz:g} Hz does not suit a signal {modem.bandwidth_hz:g} Hz "
             "wide; check the sample rate and modem.bit_rate"
@@ -107,12 +107,12 @@ class _Pass:
                 f"Near misses of the preamble, taken for other data and not scored: {counter.dismissed:,}."
             )
         if counter.jumps_s:
-            places = ", ".join(f"{round(each * recording.sample_rate_hz):,}" for each in counter.jumps_s[:_MOST_NAMED])
+            places = ", ".join(f"{round(each * recording.sample_rate_hz):,}" for each in counter.jumps_s[:_MAX_NAMED])
             self._notes.append(
-                f"Samples were dropped soon after sample {places}{', ...' * (len(counter.jumps_s) > _MOST_NAMED)}. "
+                f"Samples were dropped soon after sample {places}{', ...' * (len(counter.jumps_s) > _MAX_NAMED)}. "
                 f"Frames left out for that: {counter.spoiled:,}."
             )
-            self._too_damaged = counter.spoiled > _MOST_SPOILED * (counter.frames + counter.spoiled)
+            self._too_damaged = counter.spoiled > _MAX_SPOILED * (counter.frames + counter.spoiled)
         if frames := self._frames or (recording.sent.frames if recording.sent else None):
             if counter.frames - counter.unrecognised > frames:
                 raise InputError(f"{recording.path}: holds {counter.frames:,} frames, not {frames:,}; correct --frames")

@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from ....arrays import Complexes, Reals
 from ....models.theory.interference import ReceiveFilter
 
-_MOST_SAMPLES = 1 << 21
+_MAX_SAMPLES = 1 << 21
 _SAMPLES_PER_SYMBOL, _PADDING = 3, 8
 _EDGE_WIDTH, _GMSK_WIDTH = 0.45, 0.6
 """In symbol rates, to each side. Both leave room for a carrier that is a fifth of one off."""
@@ -27,17 +27,21 @@ _FALSE_LINES = 1e-4
 
 
 def find_rate_hz(
-    samples: Complexes, sample_rate_hz: float, near_hz: Sequence[float], reach: float, channels_hz: Sequence[float] = ()
+    samples: Complexes,
+    sample_rate_hz: float,
+    near_hz: Sequence[float],
+    rate_range: float,
+    channels_hz: Sequence[float] = (),
 ) -> float | None:
-    """The clearest symbol or chip rate within the share `reach` of any of `near_hz`, if one is clear."""
-    spectrum = fft.fft(samples[:_MOST_SAMPLES], fft.next_fast_len(min(len(samples), _MOST_SAMPLES)))
+    """The clearest symbol or chip rate within the share `rate_range` of any of `near_hz`, if one is clear."""
+    spectrum = fft.fft(samples[:_MAX_SAMPLES], fft.next_fast_len(min(len(samples), _MAX_SAMPLES)))
     bin_hz = sample_rate_hz / len(spectrum)
-    strength, place = max(_strongest_line(spectrum, bin_hz, each, reach, channels_hz) for each in near_hz)
+    strength, place = max(_strongest_line(spectrum, bin_hz, each, rate_range, channels_hz) for each in near_hz)
     return place * bin_hz if strength > 1 else None
 
 
 def _strongest_line(
-    spectrum: Complexes, bin_hz: float, near_hz: float, reach: float, channels_hz: Sequence[float]
+    spectrum: Complexes, bin_hz: float, near_hz: float, rate_range: float, channels_hz: Sequence[float]
 ) -> tuple[float, float]:
     size = fft.next_fast_len(math.ceil(_SAMPLES_PER_SYMBOL * near_hz / bin_hz))
     bins = np.round(fft.fftfreq(size) * size).astype(np.int64)
@@ -52,10 +56,12 @@ def _strongest_line(
         gate = _while_on(narrow) if channels_hz else 1
         linear += gate * np.abs(fft.ifft(channel * edges, norm="ortho")) ** 2
         squared += np.abs(_lines_of(gate * narrow**2)) ** 2
-    return max(_line(each, near_hz / bin_hz, reach) for each in (linear, squared))
+    return max(_line(each, near_hz / bin_hz, rate_range) for each in (linear, squared))
 
 
-def find_chip_rate_hz(samples: Complexes, sample_rate_hz: float, receiver: ReceiveFilter, reach: float) -> float | None:
+def find_chip_rate_hz(
+    samples: Complexes, sample_rate_hz: float, receiver: ReceiveFilter, rate_range: float
+) -> float | None:
     """Find the chip rate of a spread signal that is under the noise.
 
     Despread, it peaks once a symbol, if its carrier is near.
@@ -63,19 +69,19 @@ def find_chip_rate_hz(samples: Complexes, sample_rate_hz: float, receiver: Recei
     chips = round(receiver.chip_rate_hz / receiver.symbol_rate_hz)
     if chips < _LONG_CODE or len(receiver.code) < chips:
         return None
-    spectrum = fft.fft(samples[:_MOST_SAMPLES], fft.next_fast_len(min(len(samples), _MOST_SAMPLES)))
+    spectrum = fft.fft(samples[:_MAX_SAMPLES], fft.next_fast_len(min(len(samples), _MAX_SAMPLES)))
     near = receiver.chip_rate_hz / sample_rate_hz * len(spectrum)
     size = fft.next_fast_len(math.ceil(near))
     bins = np.round(fft.fftfreq(size) * size).astype(np.int64)
     band, harmonic = spectrum[bins] / np.float32(np.abs(spectrum).max() + 1e-30), min(chips // 4, _HARMONIC)
     strength, place = 0.0, 0.0
     # Each guess at the rate holds the code to within half a chip. A complex code is tried both ways up.
-    guesses = np.linspace(-reach, reach, 2 * math.ceil(reach * chips) + 1)[1::2]
+    guesses = np.linspace(-rate_range, rate_range, 2 * math.ceil(rate_range * chips) + 1)[1::2]
     for code in dict.fromkeys([receiver.code, tuple(np.conj(receiver.code))]):
         response = fft.fft(code, 32 * chips).conj().astype(np.complex64)
         for guess in guesses:
             matched = response[np.round(bins * len(response) / near / (1 + guess)).astype(np.int64) % len(response)]
-            line = _line(np.abs(fft.ifft(band * matched, norm="ortho")) ** 2, near * harmonic / chips, reach)
+            line = _line(np.abs(fft.ifft(band * matched, norm="ortho")) ** 2, near * harmonic / chips, rate_range)
             strength, place = max((strength, place), line)
     return place * chips / harmonic * sample_rate_hz / len(spectrum) if strength > 1 else None
 
@@ -95,16 +101,16 @@ def _lines_of(values: Complexes) -> Complexes:
     return fft.ifft(spectrum * np.clip(near / (far + 1e-9 * far.max() + 1e-300) - 1, 0, 4).astype(np.float32))
 
 
-def _line(values: Reals, near: float, reach: float) -> tuple[float, float]:
+def _line(values: Reals, near: float, rate_range: float) -> tuple[float, float]:
     """The strongest line's power over what chance allows, and its place. Places are in bins of the spectrum."""
-    half = max(math.ceil(near * max(reach, _LINE_WIDTH)), 32)
+    half = max(math.ceil(near * max(rate_range, _LINE_WIDTH)), 32)
     first = round(near) - half
     if first < 1 or first + 2 * half > len(values) // 2:
         return 0.0, near
     part = fft.rfft(values)[first : first + 2 * half].astype(complex)
     power = np.abs(fft.fft(fft.ifft(part), _PADDING * len(part))) ** 2
     places = first + np.arange(len(power)) / _PADDING
-    peak = int(np.argmax(np.where(np.abs(places - near) <= near * reach, power, 0)))
+    peak = int(np.argmax(np.where(np.abs(places - near) <= near * rate_range, power, 0)))
     # The square's two lines are wide in fading, and their product then has noise that is as wide, and no wider.
     beside = max(round(near * _LINE_WIDTH), 32)
     noise = np.median(np.abs(part[max(peak // _PADDING - beside, 0) :][: 2 * beside]) ** 2) / math.log(2)

@@ -23,10 +23,10 @@ from ...results.records import Finished, PointResult
 from .corrections import measure_corrected
 from .receiving import chunks_of
 
-_MOST_TRIALS, _FEWEST_TRIAL_FRAMES = 64, 2
+_MAX_TRIALS, _MIN_TRIAL_FRAMES = 64, 2
 """Neighbouring frames may share a fade or a collision, so the interval is taken over groups of them. A frame and its
 acknowledgement make the smallest."""
-_MOST_OVERSAMPLING = 64
+_MAX_OVERSAMPLING = 64
 
 
 def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: Callable[[float], None]) -> Finished:
@@ -44,10 +44,10 @@ def measure(plan: Plan, recording: Recording, frames: int | None, on_progress: C
     if point.config.modem.receiver == "ideal":
         raise InputError(f"{plan.source}: modem.receiver: only tracking can receive a recording; drop the key")
     lowest_hz = transceiver.lowest_sample_rate_hz
-    if not lowest_hz <= rate_hz * (1 + 1e-9) <= _MOST_OVERSAMPLING * lowest_hz:
+    if not lowest_hz <= rate_hz * (1 + 1e-9) <= _MAX_OVERSAMPLING * lowest_hz:
         raise InputError(
             f"{recording.path}: its rate of {rate_hz:g} Hz does not suit {point.config.modem.modulation}, which needs "
-            f"{lowest_hz:g} to {_MOST_OVERSAMPLING * lowest_hz:g} Hz; check the sample rate"
+            f"{lowest_hz:g} to {_MAX_OVERSAMPLING * lowest_hz:g} Hz; check the sample rate"
         )
 
     def counted(point: Point, recording: Recording) -> Finished:
@@ -72,7 +72,7 @@ def _judged(point: Point, counter: TrafficCounter, lost: int | None, unread: int
     """
     # For each frame: 0 if it is good, 1 if it failed, and 2 if it was lost.
     outcomes = np.frombuffer(bytes(counter.failed) + b"\1" * unread + b"\2" * (lost or 0), np.uint8)
-    groups = np.array_split(outcomes, min(max(len(outcomes) // _FEWEST_TRIAL_FRAMES, 1), _MOST_TRIALS))
+    groups = np.array_split(outcomes, min(max(len(outcomes) // _MIN_TRIAL_FRAMES, 1), _MAX_TRIALS))
     tallies = [
         Tally(frames=len(each), frames_lost=int(np.sum(each == 2)), frame_errors=int(np.sum(each > 0)))
         for each in groups

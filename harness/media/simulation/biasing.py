@@ -1,4 +1,4 @@
-"""Where a point's weighted trials go. Theory steers them, and a wrong theory costs only time."""
+"""The biasing density of a point's importance sampling. Theory shapes it, and a wrong theory costs only time."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Complexes, Integers, Reals
-from ....flowgraphs.channel.steering import SHADOW_CHANCES, SHADOW_EDGES, Spectrum, Steering, Window
+from ....flowgraphs.channel.biasing import SHADOW_CHANCES, SHADOW_EDGES, BiasingDensity, Spectrum, Window
 from ....models.modems.modem import Burst
 from ....models.signal.modulation import MODULATIONS
 from ....models.signal.pulse import raised_cosine
@@ -15,7 +15,7 @@ from ....models.theory.detectors import Coherent
 from ....models.theory.draws import square_root
 from ...plan.point import Point
 
-_UNSTEERED, _SHADOW_ONLY = 0.1, 0.15
+_UNBIASED, _SHADOW_ONLY = 0.1, 0.15
 """Shares of the trials. The first keeps every weight under 10, so that errors which theory knows nothing of count."""
 _OVERLOADING, _OVERLOAD_DEVIATIONS = 0.2, (1.5, 5.0)
 """For someone else's receiver, which a strong signal may overload: so many more trials go to such high levels. They
@@ -27,8 +27,8 @@ _DEPTH_ERRORS = {-4: 0.1, -2: 0.25, 0: 0.4, 2: 0.25}
 _BER_IN_A_FADE = 0.125
 """So a BER of p comes from fades that take up 8 p of the time."""
 _DEPTHS = np.append(0, 2.0 ** np.arange(-3, 41))
-_MOST_PLACES, _MOST_INSTANTS, _INSTANTS_A_CYCLE = 16_384, 16, 3
-_MOST_CHANNELS = 8
+_MAX_PLACES, _MAX_INSTANTS, _INSTANTS_A_CYCLE = 16_384, 16, 3
+_MAX_CHANNELS = 8
 """Of more hop channels than this, neighbours fade together."""
 _PAYLOAD_PARTS, _PLACES_IN_A_PAYLOAD = {1.0: 0.4, 0.6: 0.4}, 5
 """How much of a coded payload fades, with its share of the trials: a code of rate 1/2 fails once over half is lost.
@@ -40,7 +40,7 @@ _UNKNOWN_MODEMS_LOSS_DB = 3.0
 _RAREST_BER = 1e-250
 
 
-def steering_for(point: Point, burst: Burst) -> Steering:
+def biasing_density(point: Point, burst: Burst) -> BiasingDensity:
     fading, modem = point.fading, point.modem
     cycles = fading.doppler_hz / modem.sample_rate_hz
     bers = {error_db: _ber_by_shadow(point, error_db) for error_db in _LEVEL_ERRORS_DB}
@@ -49,7 +49,7 @@ def steering_for(point: Point, burst: Burst) -> Steering:
     fade_cycles = min(math.sqrt(float(SHADOW_CHANCES @ bers[0.0]) / _BER_IN_A_FADE) / 10, _COARSEST_CYCLES)
     symbols, speed = modem.air_symbols(burst.frames), 1 + point.conditions.clock_offset_ppm * 1e-6
     stride = max(
-        int(min(fade_cycles / max(cycles * modem.samples_per_symbol, 1e-30), symbols)), symbols // _MOST_PLACES + 1
+        int(min(fade_cycles / max(cycles * modem.samples_per_symbol, 1e-30), symbols)), symbols // _MAX_PLACES + 1
     )
     step = stride * modem.samples_per_symbol / speed
     origin = (modem.first_symbol_sample(burst) + fading.mean_delay_s * modem.sample_rate_hz) / speed
@@ -67,7 +67,7 @@ def steering_for(point: Point, burst: Burst) -> Steering:
         strong = np.exp(-SHADOW_EDGES[:-1]) * (np.digitize(SHADOW_EDGES[:-1], _OVERLOAD_DEVIATIONS) == 1)
         chances[0, 0] += _OVERLOADING * strong / strong.sum()
         chances /= chances.sum()
-    return Steering(chances, tuple(windows), _DEPTHS, step, origin, modem.receive_antennas)
+    return BiasingDensity(chances, tuple(windows), _DEPTHS, step, origin, modem.receive_antennas)
 
 
 def variance_from_shadowing(point: Point) -> float:
@@ -96,7 +96,7 @@ def _shapes(point: Point, burst: Burst, stride: int) -> list[_Shape]:
     modem, fading = point.modem, point.fading
     offsets_hz = modem.hop_offsets_hz if modem.hop_offsets_hz and len(fading.taps) > 1 else [0.0]
     anywhere = np.arange(math.ceil(modem.air_symbols(burst.frames) / stride))
-    channels = np.array_split(offsets_hz, min(len(offsets_hz), _MOST_CHANNELS))
+    channels = np.array_split(offsets_hz, min(len(offsets_hz), _MAX_CHANNELS))
     instants = [_Shape(len(each) / len(offsets_hz), 1, 1, anywhere, _modes(point, each)) for each in channels]
     cycles = fading.doppler_hz * modem.frame_duration_s * bool(fading.scattered_power)
     holds_still = cycles < _STILL_CYCLES and len(offsets_hz) == 1
@@ -106,7 +106,7 @@ def _shapes(point: Point, burst: Burst, stride: int) -> list[_Shape]:
     metering, frame_steps = modem.metering(fading), modem.frame_symbols / stride
     payload = 1 - metering.preamble_symbols / metering.symbols_per_frame
     for part, share in _PAYLOAD_PARTS.items():
-        count = min(max(math.ceil(_INSTANTS_A_CYCLE * cycles * part), 2), _MOST_INSTANTS)
+        count = min(max(math.ceil(_INSTANTS_A_CYCLE * cycles * part), 2), _MAX_INSTANTS)
         apart = payload * part / count
         within = np.linspace(1 - payload, 1 - payload * part, _PLACES_IN_A_PAYLOAD) + apart / 2
         starts = np.unique(np.round((np.arange(burst.frames)[:, None] + within) * frame_steps).astype(int))
@@ -142,8 +142,8 @@ def _chances(bers: dict[float, Reals], nats: Reals | None, broad: int, shadowing
     A fade is aimed to be as rare as the errors say: `nats` is how rare each depth is.
     """
     chances, cells = np.zeros((len(_DEPTHS), len(SHADOW_CHANCES))), np.arange(len(SHADOW_CHANCES))
-    chances[0] = _UNSTEERED * SHADOW_CHANCES
-    unfaded = 1 - _UNSTEERED if nats is None else _SHADOW_ONLY * bool(shadowing_db)
+    chances[0] = _UNBIASED * SHADOW_CHANCES
+    unfaded = 1 - _UNBIASED if nats is None else _SHADOW_ONLY * bool(shadowing_db)
     for error_db, share in _LEVEL_ERRORS_DB.items():
         shadows = share * SHADOW_CHANCES * bers[error_db] / (SHADOW_CHANCES @ bers[error_db])
         chances[0] += unfaded * shadows
@@ -155,5 +155,5 @@ def _chances(bers: dict[float, Reals], nats: Reals | None, broad: int, shadowing
                     0,
                     broad if doublings == min(_DEPTH_ERRORS) else len(nats) - 1,
                 )
-                chances[depths, cells] += (1 - _UNSTEERED - unfaded) * part * shadows
+                chances[depths, cells] += (1 - _UNBIASED - unfaded) * part * shadows
     return chances / chances.sum()

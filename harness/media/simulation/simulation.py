@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 
+from ....flowgraphs.channel.biasing import BiasingDensity
 from ....flowgraphs.channel.draw import draw_weight
-from ....flowgraphs.channel.steering import Steering
 from ....flowgraphs.counting.tally import Batch
 from ....flowgraphs.loopback import Loopback
 from ....models.theory.coded_interference import comes_and_goes
@@ -17,16 +17,16 @@ from ...plan.point import Point
 from ...results.journal import Journal
 from ...results.records import Finished
 from ..emulation import burst_under_stress, link_through, simulated_channel
-from .biasing import steering_for, variance_from_shadowing
+from .biasing import biasing_density, variance_from_shadowing
 from .workers import Workers, local_workers
 
 _FIRST_BATCH, _SHORT_TRIALS, _LONGEST_BATCH = 16, 64, 1024
 """In trials of the usual length."""
-_LONG_TRIAL_SAMPLES, _LEAST_TRIALS_PER_STRETCH = 750_000, 16
+_LONG_TRIAL_SAMPLES, _MIN_TRIALS_PER_STRETCH = 750_000, 16
 _WEIGHTED_BATCH = 32
 _WORTH_WEIGHTING, _WORTH_WEIGHTING_FAST_FADES = 3.0, 25.0
 """Weighted trials have a relative variance of about 1, and not all trials are weighted. A fast fade brings
-few errors even when it is steered, and plain trials of it are long and quick."""
+few errors even when it is biased, and plain trials of it are long and quick."""
 _WORTH_WEIGHTING_SHADOWS = 0.3
 """Weights take away nearly all the variance that comes from shadowing."""
 _MIXING_CYCLES = 1.0
@@ -74,7 +74,7 @@ class Simulation(Medium):
     def submit(self, first: int, most: int) -> tuple[int, Future[Batch]]:
         link, size = self._link, min(max(first, _FIRST_BATCH), self._largest_batch)
         # No trial may outweigh the rest, or the variance between them would rest on too few.
-        stretch = min(self._stretch, first // _LEAST_TRIALS_PER_STRETCH, most)
+        stretch = min(self._stretch, first // _MIN_TRIALS_PER_STRETCH, most)
         if first >= _SHORT_TRIALS and stretch > 1:
             link = replace(link, stretch=stretch)
         # Starting a flowgraph costs as much as a few trials, so batches grow with what has been done.
@@ -83,7 +83,7 @@ class Simulation(Medium):
         seeds = self.point.seeds(range(first, first + count, link.stretch))
         probe = self._probe and first == 0
         if self._weighs_all and link.stretch == 1:
-            return count, self._workers.submit(_run_with_weights, link, self._steering, seeds, False, probe)
+            return count, self._workers.submit(_run_with_weights, link, self._biasing, seeds, False, probe)
         return count, self._workers.submit(link.run, seeds, probe)
 
     def submit_weighted(self, first: int, most: int, since: int) -> tuple[int, Future[Batch]]:
@@ -97,19 +97,19 @@ class Simulation(Medium):
             PROVING_BURSTS * self.point.has_third_party_receiver,
         )
         is_biased = (first - since) // size % (2 if first / 2 < needed else 4) != 1
-        return len(seeds), self._workers.submit(_run_with_weights, self._link, self._steering, seeds, is_biased)
+        return len(seeds), self._workers.submit(_run_with_weights, self._link, self._biasing, seeds, is_biased)
 
     @cached_property
-    def _steering(self) -> Steering:
-        return steering_for(self.point, self._link.burst)
+    def _biasing(self) -> BiasingDensity:
+        return biasing_density(self.point, self._link.burst)
 
 
 def _run_with_weights(
-    link: Loopback, steering: Steering, seeds: list[int], is_biased: bool, probe: bool = False
+    link: Loopback, biasing: BiasingDensity, seeds: list[int], is_biased: bool, probe: bool = False
 ) -> Batch:
-    channel = replace(link.channel, steering=steering if is_biased else None, drawn={})
+    channel = replace(link.channel, biasing=biasing if is_biased else None, drawn={})
     batch = replace(link, channel=channel).run(seeds, probe)
-    channel = replace(channel, steering=steering)
+    channel = replace(channel, biasing=biasing)
     weights = [
         draw_weight(channel, seed) if each.errors else 0.0 for seed, each in zip(seeds, batch.tallies, strict=True)
     ]

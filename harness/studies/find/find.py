@@ -27,7 +27,7 @@ from .records import Limits
 from .search import Axis
 from .summary import summarise_limits
 
-_MOST_SEARCHES = 64
+_MAX_SEARCHES = 64
 _WIDE_RANGE = 4
 """A range of positive values that spans this ratio is searched in its logarithm."""
 _NOT_THE_LINK = ("stop.", "verdict.", "route.", "seed", "format", "modem.implementation_loss")
@@ -43,7 +43,7 @@ class _ProbeStop(StopTable):
 
 
 class _RoughStop(_ProbeStop):
-    only_steers: ClassVar[bool] = True
+    only_guides: ClassVar[bool] = True
 
 
 def _key_and_axis(key: str, between: tuple[Any, Any]) -> tuple[str, units.Quantity, Axis]:
@@ -88,8 +88,8 @@ def find(
         raise InputError(
             f"{plan.source}: is a route, whose `predict` gives its gaps; find takes a plan with no [route]"
         )
-    if len(plan.points) > _MOST_SEARCHES:
-        raise InputError(f"{plan.source}: sweeps {len(plan.points):,} points, and find takes at most {_MOST_SEARCHES}")
+    if len(plan.points) > _MAX_SEARCHES:
+        raise InputError(f"{plan.source}: sweeps {len(plan.points):,} points, and find takes at most {_MAX_SEARCHES}")
     if probing is None:
         require_level(plan)
     if key.startswith("link.") and key not in {"link.ebn0", "link.frequency"} and not plan.points[0].budget:
@@ -112,7 +112,7 @@ def find(
     return Limits(plan.name, key, (axis.low, axis.high), plan.tables, library_versions(), limits)
 
 
-def _probe(run: Runner, folder: Path, plan: Plan, precision: float, only_steers: bool) -> PointResult:
+def _probe(run: Runner, folder: Path, plan: Plan, precision: float, only_guides: bool) -> PointResult:
     """Measure the plan's one point to a precision.
 
     A finished probe is not measured again, unless a radio or a user's modem took part, as those may have changed.
@@ -120,11 +120,11 @@ def _probe(run: Runner, folder: Path, plan: Plan, precision: float, only_steers:
     (point,) = plan.points
     stated = {name: getattr(point.config.stop, name) for name in point.config.stop.model_fields_set}
     stop = (
-        (_RoughStop if only_steers else _ProbeStop)
+        (_RoughStop if only_guides else _ProbeStop)
         .model_construct()
         .model_copy(update=stated | {"precision": None if "bits" in stated else precision})
     )
-    identity = json.dumps([plan.tables, precision, only_steers, library_versions()], sort_keys=True)
+    identity = json.dumps([plan.tables, precision, only_guides, library_versions()], sort_keys=True)
     folder = folder / "probes" / hashlib.sha256(identity.encode()).hexdigest()[:12]
     if (folder / storage.RESULTS).exists() and not (point.config.radio.is_real or point.modem.ends):
         return storage.load_run(folder).points[0]

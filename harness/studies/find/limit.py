@@ -94,8 +94,8 @@ class LimitSearch:
         axis, probes, void, notes = self._axis, list[Probe](), list[str](), dict[str, None]()
 
         def probe(place: float, precision: float, confirms: bool = False) -> Probe:
-            only_steers = self._has_third_party_receiver and precision == ROUGH_PRECISION and not confirms
-            result = measure(self._question.plan_at(axis.value(place)), precision, only_steers)
+            only_guides = self._has_third_party_receiver and precision == ROUGH_PRECISION and not confirms
+            result = measure(self._question.plan_at(axis.value(place)), precision, only_guides)
             notes.update(dict.fromkeys(result.notes))
             seen = result.measured
             rates = (

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 _SCAN_STEPS, _BISECTIONS = 32, 24
-ROUGH_PRECISION, _MOST_ROUGH_PROBES = 0.3, 14
+ROUGH_PRECISION, _MAX_ROUGH_PROBES = 0.3, 14
 _NEAR, _AIM = 6.0, 2.0
 """Rough probes close in until one on each side is within the first factor of the target. They aim for the second."""
 _STRADDLE = 1.25
 """The last two probes aim this factor over and under the target: near enough for ln(rate) to be straight between."""
-_MOST_PAIRS, _EXTRAPOLATION = 3, 0.5
+_MAX_PAIRS, _EXTRAPOLATION = 3, 0.5
 """A pair is measured again if the crossing lies beyond it by more than that share of its width."""
 
 
@@ -95,7 +95,7 @@ def close_in(
     `hints` are places worth trying first.
     """
     good, bad = sorted(ends, key=lambda each: each.ratio)
-    for number in range(_MOST_ROUGH_PROBES):
+    for number in range(_MAX_ROUGH_PROBES):
         if good.ratio > 1 / _NEAR and bad.ratio < _NEAR:
             break
         inside = [place for place in map(axis.snapped, hints) if (place - good.place) * (place - bad.place) < 0]
@@ -128,9 +128,9 @@ def refine(
     if not good.ratio or axis.whole:
         return None
     slope = math.log(bad.ratio / good.ratio) / (bad.place - good.place)
-    centre, reach = _aimed(good, bad, 1), math.log(_STRADDLE) / slope
-    for _ in range(_MOST_PAIRS):
-        places = [axis.snapped(centre + side * reach) for side in (-1, 1)]
+    centre, half_width = _aimed(good, bad, 1), math.log(_STRADDLE) / slope
+    for _ in range(_MAX_PAIRS):
+        places = [axis.snapped(centre + side * half_width) for side in (-1, 1)]
         good, bad = (probe(place, precision(centre, slope)) for place in places)
         if not good.low or not bad.low or places[0] == places[1]:
             return None
@@ -139,7 +139,7 @@ def refine(
                 return crossing if 0 <= crossing.place <= 1 else None
             centre = crossing.place
         else:
-            reach *= 2
+            half_width *= 2
     return None
 
 

@@ -16,15 +16,15 @@ from ....models.network.access_line import DESIGN_MARGIN_DB, AccessLine
 from ....models.network.handover import SCANNED_CHANNELS, Journey, Runs, simulate
 from ....models.network.reach import reach_m
 from ....models.network.waveguide import STANDARD_GUIDES, Waveguide
-from ....models.propagation.budget import link_cautions
+from ....models.propagation.budget import link_warnings
 from ....models.propagation.path_loss import PATH_LOSS_MODELS
 from ...plan.draft import Draft
 from ...plan.point import build_point
 from ...results.records import PLANNING_FORMAT
 from ..links import area_link
 
-_MOST_LEVELS, _MOST_LEVELS_A_RUN, _MOST_MESSAGES = 500_000_000, 5_000_000, 20_000_000
-_MOST_BEATS = 100_000
+_MAX_LEVELS, _MAX_LEVELS_A_RUN, _MAX_MESSAGES = 500_000_000, 5_000_000, 20_000_000
+_MAX_BEATS = 100_000
 _LONGEST_SECTION_M = 500.0
 
 
@@ -130,10 +130,10 @@ def build_journey(draft: Draft, asked: HandoverQuestion) -> Journey:
     messages = asked.runs * line.length_m / journey.speed_m_s / asked.message_interval_s
     levels = beats * line.count
     if (
-        beats > _MOST_BEATS
-        or levels > _MOST_LEVELS_A_RUN
-        or levels * asked.runs > _MOST_LEVELS
-        or messages > _MOST_MESSAGES
+        beats > _MAX_BEATS
+        or levels > _MAX_LEVELS_A_RUN
+        or levels * asked.runs > _MAX_LEVELS
+        or messages > _MAX_MESSAGES
     ):
         raise InputError("the simulation is over its limit; lower --runs or --access-points, or raise channel.speed")
     return journey
@@ -183,7 +183,7 @@ def compare_schemes(journey: Journey, asked: HandoverQuestion, seed: int) -> Han
     line, guide = journey.line, parse_guide(asked.guide)
     schemes = list(dict.fromkeys(asked.schemes or SCANNED_CHANNELS))
     overlapped = "frequency-combination" in schemes
-    warnings = list(link_cautions(line.link_over(np.linspace(1, line.section_m(overlapped), 50), overlapped)))
+    warnings = list(link_warnings(line.link_over(np.linspace(1, line.section_m(overlapped), 50), overlapped)))
     limits = _guide_limits(journey, guide, warnings) if line.guided else None
     outcomes = [
         _outcome(scheme, radios, runs)

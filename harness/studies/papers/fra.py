@@ -9,7 +9,7 @@ import numpy as np
 from ....models.network import spectrum
 from ....models.network.reach import reach_m
 from ....models.physics import from_db, to_db
-from ....models.propagation.budget import Link, limit_cautions, received_dbm
+from ....models.propagation.budget import Link, limit_warnings, received_dbm
 from ....models.propagation.excess_loss import FOLIAGE_MODELS, rain_loss_db
 from ....models.propagation.noise import noise_power_dbm
 from ....models.propagation.path_loss import RadioPath, median_loss_db
@@ -128,7 +128,7 @@ def _greatest_power_w(height_m: float) -> int:
     """The most whole watts that a budget takes without a warning."""
     watts = np.arange(1, 1001)
     link = Link(replace(_PATH, tx_height_m=height_m), "free-space", 10 * np.log10(watts * 1e3), _TEMPERATURE_K)
-    return int(watts[~np.any([np.broadcast_to(where, watts.shape) for where in limit_cautions(link).values()], 0)][-1])
+    return int(watts[~np.any([np.broadcast_to(where, watts.shape) for where in limit_warnings(link).values()], 0)][-1])
 
 
 def _losses() -> Iterator[Claim]:

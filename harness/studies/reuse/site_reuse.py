@@ -10,12 +10,12 @@ from ....models.network.colouring import colour
 from ....models.network.geodesy import Places
 from ....models.network.reach import at_distance
 from ....models.network.reuse import Contours, contours, separations_m
-from ....models.propagation.budget import link_cautions
+from ....models.propagation.budget import link_warnings
 from ...inputs.sites import SiteList
 from ...plan.draft import Draft
 from ..links import area_link
 
-_MOST_CONFLICTS = 500_000
+_MAX_CONFLICTS = 500_000
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def link_contours(draft: Draft, rule: Rule, warnings: dict[str, None]) -> Contou
     if not 0 < found.service_m <= found.interference_m < math.inf:
         cause = "never falls to the interference level" if found.service_m else "never reaches the service level"
         raise InputError(f"{draft.source}: link: {cause}; check the budget, or give --distance")
-    warnings |= dict.fromkeys(link_cautions(at_distance(link, np.array([found.service_m, found.interference_m]))))
+    warnings |= dict.fromkeys(link_warnings(at_distance(link, np.array([found.service_m, found.interference_m]))))
     if not sigma_db:
         warnings["channel.shadowing is not set, so the contours are medians and are not widened"] = None
     return found
@@ -74,9 +74,9 @@ def assign(
         found = {label: link_contours(draft.under(keys), rule, warnings) for label, keys in distinct.items()}
         needed_m = separations_m([found[str(site.keys)] for site in sites.sites])
     conflicts = np.argwhere(np.triu(apart_m < needed_m, 1))
-    if len(conflicts) > _MOST_CONFLICTS:
+    if len(conflicts) > _MAX_CONFLICTS:
         raise InputError(
-            f"{sites.source}: has over the limit of {_MOST_CONFLICTS:,} conflicting pairs; split the region"
+            f"{sites.source}: has over the limit of {_MAX_CONFLICTS:,} conflicting pairs; split the region"
         )
     colouring = colour(len(names), conflicts.tolist())
     channels = np.array(colouring.colours) + 1

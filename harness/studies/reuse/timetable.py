@@ -18,7 +18,7 @@ from ...inputs.tables.reading import TableLayout, read_table
 from ...inputs.tables.table import DataTable
 from ...inputs.tracks import MILEPOST, TrackFile, mileposts
 
-MOST_TRAINS = 1000
+MAX_TRAINS = 1000
 DAY_S = 86_400
 
 _LAYOUT = TableLayout(
@@ -67,8 +67,8 @@ def read_timetable(path: Path, track: TrackFile | None) -> list[Train]:
     spellings: dict[str, str] = {}
     for row, name in enumerate(table.texts("train")):
         rows_by_train.setdefault(spellings.setdefault(name.casefold(), name), []).append(row)
-    if not 2 <= len(rows_by_train) <= MOST_TRAINS:
-        raise InputError(f"{table.source}: has {len(rows_by_train):,} trains, and it takes 2 to {MOST_TRAINS:,}")
+    if not 2 <= len(rows_by_train) <= MAX_TRAINS:
+        raise InputError(f"{table.source}: has {len(rows_by_train):,} trains, and it takes 2 to {MAX_TRAINS:,}")
     channels = channel_names(table)
     powers_dbm = table.numbers("tx_power", blanks=True) if "tx_power" in table else np.full(len(table), np.nan)
 

@@ -11,7 +11,7 @@ from ....models.network.geodesy import Places, joined
 from ....models.network.reach import at_distance
 from ....models.network.track import Track, stretches
 from ....models.propagation.budget import Link, received_dbm
-from ....models.propagation.path_loss import path_cautions
+from ....models.propagation.path_loss import path_warnings
 from ...inputs.sites import SiteList, check_nearby
 from ...plan.draft import Draft
 from ..links import area_link
@@ -20,7 +20,7 @@ from .timetable import Train
 
 TRACK_SPACING_M = 4.0
 """Assumed: how close two trains' antennas come."""
-_MOST_COUPLINGS = 5_000_000
+_MAX_COUPLINGS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -126,8 +126,8 @@ def _couplings(
         for a in range(len(trains))
         for b in range(a)
     }
-    if max(2 * sum(map(len, meetings.values())), shape[0] * shape[1]) > _MOST_COUPLINGS:
-        raise InputError(f"--interval: gives over the limit of {_MOST_COUPLINGS:,} pairs of trains and times; raise it")
+    if max(2 * sum(map(len, meetings.values())), shape[0] * shape[1]) > _MAX_COUPLINGS:
+        raise InputError(f"--interval: gives over the limit of {_MAX_COUPLINGS:,} pairs of trains and times; raise it")
     edges_s = start_s + interval_s * np.arange(shape[0] + 1)
     places = [
         _places(train, track, edges_s[span.start : span.stop + 1]) for train, span in zip(trains, spans, strict=True)
@@ -156,8 +156,8 @@ def _couplings(
                 ratio = 10 ** ((powers_dbm[source] + gain_db - wanted_dbm[shared, victim]) / 10)
                 entries.append((np.array(shared), np.full(len(shared), victim), np.full(len(shared), source), ratio))
     if closest_m:
-        cautions = path_cautions(roof.model, at_distance(roof, np.concatenate(closest_m)).path)
-        warnings |= {f"from train to train, {text}": None for text in cautions}
+        found = path_warnings(roof.model, at_distance(roof, np.concatenate(closest_m)).path)
+        warnings |= {f"from train to train, {text}": None for text in found}
     return interference.Couplings(shape, *map(np.concatenate, zip(*entries, strict=True))), headroom_db, edges_s
 
 

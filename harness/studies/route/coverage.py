@@ -15,8 +15,8 @@ from ...results.wording import counted, listed
 from .route import Route
 from .theory import modem_point
 
-MOST_TRACED, MOST_GAPS = 1500, 500
-_MOST_WARNINGS = 50
+MAX_TRACED, MAX_GAPS = 1500, 500
+_MAX_WARNINGS = 50
 _BINS = 40
 
 
@@ -26,7 +26,7 @@ def summarise_route(route: Route) -> Coverage:
     served_m = np.bincount(levels.site, stretch_m, len(layout.sites))
     counts, edges_dbm = np.histogram(level_dbm, _BINS, (np.floor(level_dbm.min()), np.floor(level_dbm.max()) + 1))
     runs = route.gaps
-    longest = sorted(sorted(runs, key=lambda run: -stretch_m[run].sum())[:MOST_GAPS], key=lambda run: run[0])
+    longest = sorted(sorted(runs, key=lambda run: -stretch_m[run].sum())[:MAX_GAPS], key=lambda run: run[0])
     return Coverage(
         label=route.label,
         length_m=layout.length_m,
@@ -68,7 +68,7 @@ def _gaps(route: Route, runs: list[Integers], stretch_m: Reals) -> list[Gap]:
 
 def _trace(route: Route) -> Trace:
     layout, levels = route.layout, route.levels
-    runs = np.array_split(np.arange(len(route.rank)), min(len(route.rank), MOST_TRACED))
+    runs = np.array_split(np.arange(len(route.rank)), min(len(route.rank), MAX_TRACED))
     shown = np.array([run[route.rank[run].argmin()] for run in runs])
 
     def column(values: Reals, places: int = 2) -> list[float]:
@@ -92,10 +92,10 @@ def _trace(route: Route) -> Trace:
 def _warnings(route: Route) -> list[str]:
     """Each once, with where it applies."""
     counts: dict[str, int] = defaultdict(int)
-    pooled = pool(text for served in route.levels.served for text in served.cautions)
+    pooled = pool(text for served in route.levels.served for text in served.warnings)
     sites: dict[str, dict[str, None]] = defaultdict(dict)
     for served in route.levels.served:
-        for text, where in served.cautions.items():
+        for text, where in served.warnings.items():
             counts[pooled[text]] += len(where)
             sites[pooled[text]][route.layout.sites[route.levels.site[where[0]]].name] = None
     for node, count in zip(route.theory.nodes, np.bincount(route.theory.node).tolist(), strict=False):
@@ -115,4 +115,4 @@ def _warnings(route: Route) -> list[str]:
     if config.terrain.model_fields_set and all(served.link.model != "longley-rice" for served in route.levels.served):
         general.append(UNUSED_TERRAIN)
     texts = [*general, *(placed(text, count) for text, count in counts.items())]
-    return texts[:_MOST_WARNINGS] + [f"and {len(texts) - _MOST_WARNINGS} more warnings"] * (len(texts) > _MOST_WARNINGS)
+    return texts[:_MAX_WARNINGS] + [f"and {len(texts) - _MAX_WARNINGS} more warnings"] * (len(texts) > _MAX_WARNINGS)

@@ -10,18 +10,18 @@ from ....errors import InputError
 from ....models.network.track import TrackPoints
 from ...examples import input_file
 from ...inputs.link_columns import as_keys, group_rows, link_values
-from ...inputs.sites import MOST_SITES, Site, SiteList, check_nearby
+from ...inputs.sites import MAX_SITES, Site, SiteList, check_nearby
 from ...inputs.tables.coordinates import read_coordinates
 from ...inputs.tables.table import DataTable
 from ...inputs.tracks import TrackFile, mileposts, read_track
 from ...plan.draft import Draft
 from ...plan.keys import Flat
-from ...plan.tables import MOST_ROUTE_POINTS
+from ...plan.tables import MAX_ROUTE_POINTS
 from ..links import checked, plan_sites
 
 USUAL_STEP_M = 100.0
 _SPARSE_M = 1000.0
-_MOST_PAIRS, _MOST_LINKS = 2_000_000_000, 50_000
+_MAX_PAIRS, _MAX_LINKS = 2_000_000_000, 50_000
 
 _SMOOTH_KEYS = ("tx_power", "tx_height", "rx_height", "extra_loss", "rain_rate", "foliage_depth")
 """The budget takes these as arrays. Points that differ in any other key are worked out apart."""
@@ -70,10 +70,10 @@ def lay_out(draft: Draft) -> RouteLayout:
     conditions = np.nan_to_num([zone, speed_m_s, *smooth.values()], nan=-1e9)
     warnings = [*found.warnings, *sites.warnings]
     points = _points(found, route.step_m, np.flatnonzero(np.diff(conditions).any(axis=0)) + 1, warnings)
-    if len(points.places) * len(sites.sites) > _MOST_PAIRS:
-        raise InputError(f"route.step: gives over the limit of {_MOST_PAIRS:,} pairs of points and sites; raise it")
-    if len(zones) * len(sites.sites) > _MOST_LINKS:
-        raise InputError(f"{found.source}: its columns and the sites give over the limit of {_MOST_LINKS:,} links")
+    if len(points.places) * len(sites.sites) > _MAX_PAIRS:
+        raise InputError(f"route.step: gives over the limit of {_MAX_PAIRS:,} pairs of points and sites; raise it")
+    if len(zones) * len(sites.sites) > _MAX_LINKS:
+        raise InputError(f"{found.source}: its columns and the sites give over the limit of {_MAX_LINKS:,} links")
     return RouteLayout(
         found.track.length_m,
         points,
@@ -98,7 +98,7 @@ def _check_rows(
     def extremes(column: Reals) -> list[int]:
         return [int(np.nanargmin(column)), int(np.nanargmax(column))] if np.isfinite(column).any() else []
 
-    cases = zones[:_MOST_LINKS]
+    cases = zones[:_MAX_LINKS]
     cases += [(as_keys({key: float(column[row])}), row) for key, column in smooth.items() for row in extremes(column)]
     cases += [({"channel.speed": f"{speed_m_s[row]:.15g} m/s"}, row) for row in extremes(speed_m_s)]
     for keys, row in cases:
@@ -110,10 +110,8 @@ def _points(found: TrackFile, step_m: float | None, changes: Integers, warnings:
         points = found.track.at_vertices()
     else:
         step_m = step_m or USUAL_STEP_M
-        if (count := found.track.length_m / step_m) > MOST_ROUTE_POINTS:
-            raise InputError(
-                f"route.step: gives {count:,.0f} points, over the limit of {MOST_ROUTE_POINTS:,}; raise it"
-            )
+        if (count := found.track.length_m / step_m) > MAX_ROUTE_POINTS:
+            raise InputError(f"route.step: gives {count:,.0f} points, over the limit of {MAX_ROUTE_POINTS:,}; raise it")
         points = found.track.every(step_m, changes)
     if round(widest_m := np.diff(points.position_m).max()) > _SPARSE_M:
         warnings.append(
@@ -137,6 +135,6 @@ def _sites_in_track(draft: Draft, rows: DataTable | None, values: dict[str, list
             sites[place] = Site(names[row] or f"site {len(sites) + 1}", *place, None, keys)
         elif sites[place].keys != keys:
             raise rows.error(row, "site_lat", "this site has another power, height or frequency on an earlier line")
-        if len(sites) > MOST_SITES:
-            raise InputError(f"{rows.source}: has over the limit of {MOST_SITES:,} sites")
+        if len(sites) > MAX_SITES:
+            raise InputError(f"{rows.source}: has over the limit of {MAX_SITES:,} sites")
     return SiteList(rows.source, list(sites.values()), [])

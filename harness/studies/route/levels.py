@@ -13,9 +13,9 @@ from ....models.physics import NEPERS_PER_DB, doppler_hz
 from ....models.propagation.budget import (
     Link,
     budget_items,
-    limit_cautions,
-    link_cautions,
+    limit_warnings,
     link_noise_dbm,
+    link_warnings,
     received_dbm,
 )
 from ...inputs.link_columns import ATTRIBUTES
@@ -26,7 +26,7 @@ from ..links import area_link
 from .layout import RouteLayout
 
 _NEGLIGIBLE_CI_DB = 150.0
-_MOST_IDLE_WARNINGS = 20
+_MAX_IDLE_WARNINGS = 20
 _PATH_ATTRIBUTES = {"tx_height_m", "rx_height_m"}
 
 
@@ -36,7 +36,7 @@ class Served:
 
     indices: Integers
     link: Link
-    cautions: dict[str, Integers]
+    warnings: dict[str, Integers]
     """Each warning, with the points that it applies to."""
 
 
@@ -120,10 +120,10 @@ def route_levels(draft: Draft, layout: RouteLayout, symbol_rate_hz: float, bandw
         distance_m[indices], frequency_hz[indices] = link.path.distance_m, link.path.frequency_hz
         noise_dbm[indices] = link_noise_dbm(link, symbol_rate_hz)
         beneath = places.distances_m(layout.sites[number].place) < link.path.distance_m
-        cautions = link_cautions(link) | {
+        warnings = link_warnings(link) | {
             "the track passes under the antenna, so the distance is taken as its height": beneath
         }
-        applying = {text: indices[np.broadcast_to(where, indices.shape)] for text, where in cautions.items()}
+        applying = {text: indices[np.broadcast_to(where, indices.shape)] for text, where in warnings.items()}
         served.append(Served(indices, link, {text: where for text, where in applying.items() if len(where)}))
 
     ends = Places(*np.array([(site.lat, site.lon) for site in layout.sites]).T)[best]
@@ -172,9 +172,9 @@ def _idle_site_warnings(links: _Links, layout: RouteLayout, best: Integers) -> l
     first = np.zeros(1, int)
     warnings = [f"these sites are nowhere the best: {listed([site.name for site in idle])}"] if idle else []
     for site in idle:
-        cautions = limit_cautions(links.to(site, int(layout.zone[0]), first, layout.points.places[first]))
-        warnings += [f"{text} (site {site.name!r})" for text, where in cautions.items() if np.any(where)]
-    return warnings[:_MOST_IDLE_WARNINGS]
+        limits = limit_warnings(links.to(site, int(layout.zone[0]), first, layout.points.places[first]))
+        warnings += [f"{text} (site {site.name!r})" for text, where in limits.items() if np.any(where)]
+    return warnings[:_MAX_IDLE_WARNINGS]
 
 
 def _channel_warnings(channels: dict[tuple[str | None, int], list[int]], bandwidth_hz: float) -> list[str]:

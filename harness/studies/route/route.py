@@ -16,7 +16,7 @@ from ....models.network.track import stretches
 from ....models.propagation.budget import PATH_LOSS, budget_lines
 from ...plan.draft import Draft
 from ...plan.point import Point, build_point
-from ...plan.sweep import MOST_POINTS
+from ...plan.sweep import MAX_POINTS
 from ...prediction.predicting import finite
 from ...results.records import PointPrediction
 from .layout import RouteLayout, lay_out
@@ -126,7 +126,7 @@ class Route:
         texts: list[tuple[str, ...]] = [()] * len(group)
         for number, served in enumerate(levels.served):
             group[served.indices] = number
-            for text, where in served.cautions.items():
+            for text, where in served.warnings.items():
                 for index in where.tolist():
                     texts[index] += (text,)
         doppler_hz = levels.greatest_doppler_hz * self._speed_share
@@ -183,9 +183,9 @@ class RoutePoints(Sequence[Point]):
         return self._starts[-1]
 
     def __iter__(self) -> Iterator[Point]:
-        if len(self) > MOST_POINTS:
+        if len(self) > MAX_POINTS:
             raise InputError(
-                f"route: has {len(self):,} points, over the limit of {MOST_POINTS:,} to measure; set route.worst"
+                f"route: has {len(self):,} points, over the limit of {MAX_POINTS:,} to measure; set route.worst"
             )
         return super().__iter__()
 

@@ -22,8 +22,8 @@ _NEGLIGIBLE_BER = 1e-4
 """As a share of the target. Below it, the coarse grid will do."""
 _SNR_RANGE_DB = (-50.0, 150.0)
 _DOPPLER_STEP = 1.03
-_DRAWN_DOPPLER_STEP, _SLOWEST_DRAWN, _MOST_DRAWN_SPEEDS = 1.4, 0.02, 6
-_LEAST_BER = 1e-300
+_DRAWN_DOPPLER_STEP, _SLOWEST_DRAWN, _MAX_DRAWN_SPEEDS = 1.4, 0.02, 6
+_MIN_BER = 1e-300
 _NEIGHBOURS = np.arange(-1, 3)
 
 
@@ -89,7 +89,7 @@ def _between_speeds(draft: Draft, point: Point, snr_db: Reals, ci_db: Reals, dop
     Draws are costly, and speed may help or harm. So a few speeds are worked out, and each point lies between two.
     """
     speeds_hz = np.unique(doppler_hz)
-    if len(speeds_hz) > _MOST_DRAWN_SPEEDS:
+    if len(speeds_hz) > _MAX_DRAWN_SPEEDS:
         slowest_hz = max(speeds_hz[0], _SLOWEST_DRAWN * speeds_hz[-1])
         count = 1 + math.ceil(math.log(speeds_hz[-1] / slowest_hz, _DRAWN_DOPPLER_STEP))
         speeds_hz = np.union1d(np.geomspace(slowest_hz, speeds_hz[-1], count), speeds_hz[[0, -1]])
@@ -168,7 +168,7 @@ def _fill(found: RouteTheory, here: Integers, draft: Draft, snr_db: Reals, ci_db
             predicted = predict_point(at_level, with_margin=with_margin)
             margins_db[each, other] = np.nan if predicted.margin_db is None else predicted.margin_db
             bers = [ber or predicted.ber or 0 for ber in (predicted.ber, predicted.ber_best, predicted.ber_worst)]
-            shape[:, each, other] = np.log(-np.log(np.clip(bers, _LEAST_BER, 0.9)))
+            shape[:, each, other] = np.log(-np.log(np.clip(bers, _MIN_BER, 0.9)))
             node[each, other] = len(found.nodes)
             found.nodes.append(replace(predicted, warnings=[*predicted.warnings, why_not]) if why_not else predicted)
         needed_db = snr_needed_db(point)[0]

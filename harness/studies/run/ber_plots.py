@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from ...plan.schema import quantity_of
-from ...prediction.predicting import MOST_CURVES
+from ...prediction.predicting import MAX_CURVES
 from ...report.canvas import VERDICT_MARKERS, colour, legend_above, log_ber_axis
 from ...results.records import Curve, PointResult, plotted_ebn0_db
 
 _BOUNDS: dict[str | None, str] = {"lower": " (best case)", "upper": " (worst case)"}
 
-_MOST_NAMES = 16
-_APART, _MOST_APART = 0.008, 3
+_MAX_NAMES = 16
+_APART, _MAX_APART = 0.008, 3
 
 Placed = list[tuple[float, PointResult]]
 
@@ -53,7 +53,7 @@ def _frame_ber(axes: Axes, points: Sequence[PointResult]) -> None:
     values = [value for point in points for value in (point.measured.ber or point.measured.ber_high,) if value]
     lowest = min(values, default=1e-6)
     predicted = [max(point.predicted.ber, lowest / 100) for point in points if point.predicted.ber]
-    targets = sorted({point.target_ber for point in points if point.target_fer is None})[:MOST_CURVES]
+    targets = sorted({point.target_ber for point in points if point.target_fer is None})[:MAX_CURVES]
     for target in targets:
         axes.axhline(target, color="black", linestyle=":", linewidth=1.2, label=f"Target, {target:g}")
     low, high = min([lowest, *predicted, *targets]) / 2, max(values + predicted + targets, default=0.5) * 1.5
@@ -79,7 +79,7 @@ def ber_against_ebn0(axes: Axes, points: Sequence[PointResult], curves: Sequence
     on_curves = {index for curve in curves for index in curve.points}
     rest = [pair for index, pair in placed.items() if index not in on_curves]
     series = _series(rest, "link.ebn0")
-    if rest and all(point.predicted.ber is None for _, point in rest) and len(series) < min(len(rest), MOST_CURVES):
+    if rest and all(point.predicted.ber is None for _, point in rest) and len(series) < min(len(rest), MAX_CURVES):
         for number, (label, members) in enumerate(series.items(), len(curves)):
             axes.plot([x for x, _ in members], _joined(members), ":", color=colour(number), label=label or "Measured")
             _measured(axes, members, colour(number))
@@ -112,17 +112,15 @@ def ber_against_setting(axes: Axes, points: Sequence[PointResult], key: str) -> 
         style = "_" if not quantity else "--" if bound else "-"
         if quantity and all(map(math.isnan, theory)):
             theory, style, label = _joined(placed), ":", label or "Measured"
-        label = (label or "Theory") + _BOUNDS.get(bound, "") if len(series) <= MOST_CURVES else ""
+        label = (label or "Theory") + _BOUNDS.get(bound, "") if len(series) <= MAX_CURVES else ""
         axes.plot(
             [x for x, _ in placed], theory, style, color=colour(number), linewidth=1.1, markersize=24, label=label
         )
         # Series stand a little apart, so that like results do not hide one another.
-        aside = (
-            (number - (len(series) - 1) / 2) * _APART * (placed[-1][0] - placed[0][0]) * (len(series) <= _MOST_APART)
-        )
+        aside = (number - (len(series) - 1) / 2) * _APART * (placed[-1][0] - placed[0][0]) * (len(series) <= _MAX_APART)
         _measured(axes, [(x + aside, point) for x, point in placed], colour(number))
     _frame_ber(axes, points)
-    if not quantity and len(names) <= _MOST_NAMES:
+    if not quantity and len(names) <= _MAX_NAMES:
         axes.set_xticks(range(len(names)), [name[:24] for name in names])
         axes.set_xlim(-0.5, len(names) - 0.5)
     axes.set_xlabel(f"{key} ({unit})" if unit else key)

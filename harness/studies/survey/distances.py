@@ -5,7 +5,7 @@ import numpy as np
 from ....arrays import Flags, Reals
 from ....errors import InputError
 from ....models.network.geodesy import Places
-from ...inputs.sites import MOST_SITES, Site, check_nearby
+from ...inputs.sites import MAX_SITES, Site, check_nearby
 from ...inputs.tables.coordinates import read_coordinates
 from ...inputs.tables.table import DataTable
 
@@ -118,7 +118,7 @@ def _from_coordinates(
     if len(placed):
         rows = {names[row]: row for row in placed.tolist()}
         found = [Site(name, ends.lat[row], ends.lon[row], None, {}) for name, row in rows.items()]
-        check_nearby(table.source, found[:MOST_SITES], places[placed], "the readings")
+        check_nearby(table.source, found[:MAX_SITES], places[placed], "the readings")
     for row in np.flatnonzero(distance_m > 2e6)[:1]:
         raise table.error(
             row, "lat", f"is {distance_m[row] / 1e3:,.0f} km from its site; look for a swap or a lost sign"

@@ -10,7 +10,7 @@ from ...report.canvas import COLOURS, colour, label, legend_above
 from ...report.page import HALF, Plot
 from .validation import Residuals, Validation
 
-_MOST_DOTS = 20_000
+_MAX_DOTS = 20_000
 
 
 def _distance_axis(axes: Axes) -> None:
@@ -22,7 +22,7 @@ def _distance_axis(axes: Axes) -> None:
 
 def _dots(axes: Axes, found: Residuals, values_db: np.ndarray) -> None:
     survey = found.survey
-    shown = np.arange(len(values_db)) % (len(values_db) // _MOST_DOTS + 1) == 0
+    shown = np.arange(len(values_db)) % (len(values_db) // _MAX_DOTS + 1) == 0
     named = len(survey.site_names) <= len(COLOURS)
     for number, name in enumerate(survey.site_names if named else [""]):
         here = shown & ~survey.at_floor & ((survey.site == number) | (not named))

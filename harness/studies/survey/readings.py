@@ -11,7 +11,7 @@ from ....errors import InputError
 from ....models.keys.units import DECIBELS, LENGTH
 from ....models.network.outliers import marks
 from ...inputs.link_columns import group_rows, link_columns, link_values
-from ...inputs.sites import MOST_SITES, SITE_NAMES, SITE_OWNERS, Site, SiteList
+from ...inputs.sites import MAX_SITES, SITE_NAMES, SITE_OWNERS, Site, SiteList
 from ...inputs.tables.coordinates import coordinate_columns
 from ...inputs.tables.headers import Column, named_columns, squash
 from ...inputs.tables.reading import TableLayout, read_table
@@ -41,7 +41,7 @@ _ONE_BAND = 1.12
 """Frequencies within this ratio differ by under 1 dB in free space."""
 _PILE = 3
 """A lowest level that recurs so often, and so many times as often as the next ones, is a receiver's limit."""
-_MOST_LINKS = 10_000
+_MAX_LINKS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +135,8 @@ def read_survey(path: Path, draft: Draft, sites: SiteList | None, options: Surve
     spellings = {name.casefold(): name for name in reversed(names)}
     numbers = {name: number for number, name in enumerate(dict.fromkeys(name.casefold() for name in names))}
     site = np.array([numbers[name.casefold()] for name in names])
-    if len(numbers) > MOST_SITES:
-        raise InputError(f"{table.source}: has {len(numbers):,} sites, over the limit of {MOST_SITES:,}")
+    if len(numbers) > MAX_SITES:
+        raise InputError(f"{table.source}: has {len(numbers):,} sites, over the limit of {MAX_SITES:,}")
     warnings += sites.warnings if sites and listed_sites else []
     if sites and not listed_sites:
         warnings.append(f"{sites.source} is not used, as the survey names none of its sites")
@@ -156,8 +156,8 @@ def read_survey(path: Path, draft: Draft, sites: SiteList | None, options: Surve
 
     groups, group = group_rows(link_values(table), len(table))
     pairs, firsts, link = np.unique(site * len(groups) + group, return_index=True, return_inverse=True)
-    if len(pairs) > _MOST_LINKS:
-        raise InputError(f"{table.source}: its columns give over the limit of {_MOST_LINKS:,} different links")
+    if len(pairs) > _MAX_LINKS:
+        raise InputError(f"{table.source}: its columns give over the limit of {_MAX_LINKS:,} different links")
     links = [
         checked(draft, (own.keys if own else {}) | groups[group[row]][0], table, row)
         for row in firsts.tolist()

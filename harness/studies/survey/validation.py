@@ -8,11 +8,11 @@ from scipy.special import ndtr
 
 from ....arrays import Flags, Reals
 from ....errors import InputError
-from ....models.network.loss_fit import FEWEST_READINGS, LossFit, fit_loss, group_means
+from ....models.network.loss_fit import MIN_READINGS, LossFit, fit_loss, group_means
 from ....models.network.outliers import far_readings
 from ....models.network.reach import at_distance
 from ....models.propagation.budget import PATH_LOSS, Link, budget_items
-from ....models.propagation.path_loss import PATH_LOSS_MODELS, median_loss_db, path_cautions
+from ....models.propagation.path_loss import PATH_LOSS_MODELS, median_loss_db, path_warnings
 from ....models.propagation.values import pool
 from ...plan.draft import Draft
 from ...plan.link import build_link, build_terrain, missing_keys
@@ -28,7 +28,7 @@ _UNDER_FREE_SPACE_DB = 6.0
 """A ground reflection can double the field, and no more."""
 _FAR_UNDER_FREE_SPACE_DB = 20.0
 """More than a wrong antenna gain or a cutting's walls would explain."""
-_MOST_LINES_NAMED = 5
+_MAX_LINES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -106,12 +106,12 @@ def validate(draft: Draft, survey: Survey, options: SurveyOptions) -> tuple[Vali
         prediction = _predicted_db(survey, links, name)
         if prediction is None:
             continue
-        predicted_db, cautions = prediction
+        predicted_db, out_of_range = prediction
         misses_db = (loss_db - predicted_db)[heard]
         spread_db = np.std(misses_db - group_means(misses_db, group[heard])[group[heard]])
         own = "/".join(sorted({link.model for link in links}))
         score = Score(
-            name or own, float(misses_db.mean()), float(np.sqrt(np.mean(misses_db**2))), float(spread_db), cautions
+            name or own, float(misses_db.mean()), float(np.sqrt(np.mean(misses_db**2))), float(spread_db), out_of_range
         )
         if name is None:
             plan_db, plan_score = predicted_db, score
@@ -125,7 +125,7 @@ def validate(draft: Draft, survey: Survey, options: SurveyOptions) -> tuple[Vali
 
     fitted = fit_loss(survey.distance_m, loss_db, group, survey.at_floor, survey.at_ceiling)
     if fitted is None:
-        warnings.append(f"no exponent is fitted: that takes {FEWEST_READINGS} readings or more, at different distances")
+        warnings.append(f"no exponent is fitted: that takes {MIN_READINGS} readings or more, at different distances")
     site_fits = {
         name: fit_loss(
             survey.distance_m[here],
@@ -203,7 +203,7 @@ def _measured_loss_db(draft: Draft, survey: Survey, links: list[Link], calibrate
 
 def _lines(survey: Survey, rows: Flags) -> str:
     lines = survey.lines[rows]
-    named = ", ".join(map(str, lines[:_MOST_LINES_NAMED])) + ", ..." * (len(lines) > _MOST_LINES_NAMED)
+    named = ", ".join(map(str, lines[:_MAX_LINES_NAMED])) + ", ..." * (len(lines) > _MAX_LINES_NAMED)
     return f"{counted(len(lines), 'reading')} (line{'s' * (len(lines) > 1)} {named})"
 
 
@@ -257,19 +257,19 @@ def _against_free_space(survey: Survey, links: list[Link], loss_db: Reals, insis
 def _predicted_db(survey: Survey, links: list[Link], name: str | None) -> tuple[Reals, list[str]] | None:
     """Each row's loss by the named model, or by the plan's. None if the plan lacks what that needs."""
     predicted_db = np.empty(len(survey.link))
-    cautions: dict[str, object] = {}
+    warnings: dict[str, object] = {}
     for number, link in enumerate(links):
         model = name or link.model
         if not model or (PATH_LOSS_MODELS[model].needs_heights and np.isnan(link.path.base_height_m)):
             return None
         try:
             predicted_db[survey.link == number] = median_loss_db(model, link.path)
-            cautions |= path_cautions(model, link.path)
+            warnings |= path_warnings(model, link.path)
         except InputError:
             if name is None:
                 raise
             return None
-    return predicted_db, list(dict.fromkeys(pool(cautions).values()))
+    return predicted_db, list(dict.fromkeys(pool(warnings).values()))
 
 
 def _keys(fitted: LossFit, calibrated: bool, plan_at_reference_db: Reals | None, warnings: list[str]) -> dict[str, Any]:

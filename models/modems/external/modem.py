@@ -22,7 +22,7 @@ from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Build, ModemKeys, Settings, r
 BUILT_IN = "built-in"
 _FLAT_SHARE = 0.8
 """Of its sample rate, what a signal of unknown width is taken to occupy."""
-_MOST_OVERHEAD, _MOST_PADDING_SYMBOLS = 1.5, 2048
+_MAX_OVERHEAD, _MAX_PADDING_SYMBOLS = 1.5, 2048
 """A burst may be this much longer than its bit rate says, for flushing, silence and what varies with the data."""
 
 
@@ -134,10 +134,10 @@ class External(Modem):
     def bits_sent(self, frames: int) -> int:
         return super().bits_sent(frames) if len(self.ends) < 2 else frames * self.payload.size + 2 * self.settle_bits
 
-    def most_samples(self, bits: int) -> int:
+    def max_samples(self, bits: int) -> int:
         if self.own and self.keys.transmitter == BUILT_IN:
-            return math.ceil(self.own.most_samples(bits) * self.rate_hz / self.own.sample_rate_hz)
-        symbols = _MOST_OVERHEAD * bits / self.payload.size * self.frame_symbols + _MOST_PADDING_SYMBOLS
+            return math.ceil(self.own.max_samples(bits) * self.rate_hz / self.own.sample_rate_hz)
+        symbols = _MAX_OVERHEAD * bits / self.payload.size * self.frame_symbols + _MAX_PADDING_SYMBOLS
         return math.ceil(symbols) * self.samples_per_symbol
 
     def theory(self, conditions: Conditions) -> Theory | None:

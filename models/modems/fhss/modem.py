@@ -22,12 +22,12 @@ from ...theory.interference import ReceiveFilter
 from ..keys import PayloadKeys
 from ..linear import LinearModem
 from ..modem import Conditions, Metering, Modem, Wrapped
-from ..registry import MOST_SAMPLES_PER_SYMBOL, Build, ModemKeys, Settings, Wrapper, register_wrapper, wrappable
+from ..registry import MAX_SAMPLES_PER_SYMBOL, Build, ModemKeys, Settings, Wrapper, register_wrapper, wrappable
 
-_GUARD_SYMBOLS, _SHORTEST_GUARD, _FEWEST_HOP_SYMBOLS = 8, 2, 4
+_GUARD_SYMBOLS, _SHORTEST_GUARD, _MIN_HOP_SYMBOLS = 8, 2, 4
 _DWELL_SYMBOLS, _MAX_BITS_PER_SYMBOL = 256, 16
 _NEEDS_PILOTS = "coded QAM errs too often to follow a hop's carrier without pilots; set frame.pilot_spacing"
-_FEWEST_TRIAL_HOPS = 4
+_MIN_TRIAL_HOPS = 4
 """The hop search needs a few changes of channel to time."""
 _USABLE_BAND = 0.85
 """The share of the sample rate within which the emulator's delays are true."""
@@ -73,14 +73,14 @@ class Hopped(Wrapped):
         return replace(self.inner.receive_filter, channels_hz=tuple(self.hop_offsets_hz))
 
     @property
-    def reach(self) -> int:
-        return self.inner.reach + self.hopping.dwell
+    def half_length(self) -> int:
+        return self.inner.half_length + self.hopping.dwell
 
     @property
     def wanted_trial_frames(self) -> int:
         stream = self.hopping.stream
         unhopped = ACSES_SLOTS if stream.slot_symbols else max(8, 4096 // stream.length)
-        return max(unhopped, _FEWEST_TRIAL_HOPS * self.hopping.capacity // stream.length)
+        return max(unhopped, _MIN_TRIAL_HOPS * self.hopping.capacity // stream.length)
 
     def air_symbols(self, frames: int) -> int:
         return self.hopping.hops_for(frames) * self.hopping.dwell
@@ -106,7 +106,7 @@ def _timing(fhss: FhssKeys, rate_hz: float, slot: int) -> tuple[int, int]:
     dwell = _usual_dwell(slot) if fhss.dwell_s is None else round(fhss.dwell_s * rate_hz)
     for key, symbols, least in (
         ("guard", guard, _SHORTEST_GUARD),
-        ("dwell", dwell, guard + SYNC_SYMBOLS + _FEWEST_HOP_SYMBOLS),
+        ("dwell", dwell, guard + SYNC_SYMBOLS + _MIN_HOP_SYMBOLS),
     ):
         if symbols < least:
             raise InputError(
@@ -143,12 +143,12 @@ def _in_slot(stream: Stream, room: int) -> Stream:
 def _samples_per_symbol(modem: Hopped, settings: Settings) -> int:
     hopping, rate_hz = modem.hopping, modem.symbol_rate_hz
     needed = math.ceil(modem.bandwidth_hz / _USABLE_BAND / rate_hz)
-    samples = settings[ModemKeys].samples_per_symbol or min(needed, MOST_SAMPLES_PER_SYMBOL)
+    samples = settings[ModemKeys].samples_per_symbol or min(needed, MAX_SAMPLES_PER_SYMBOL)
     if samples < needed:
         raise InputError(
             f"fhss: {hopping.channels} channels {hopping.spacing_hz:g} Hz apart span {modem.bandwidth_hz:g} Hz, "
             f"too wide for the sample rate of {samples * rate_hz:g} Hz; they need modem.samples_per_symbol = {needed} "
-            f"(the limit is {MOST_SAMPLES_PER_SYMBOL}), or a narrower set"
+            f"(the limit is {MAX_SAMPLES_PER_SYMBOL}), or a narrower set"
         )
     return samples
 

@@ -25,16 +25,16 @@ from ..modem import Burst, Conditions, Metering, Modem
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, LayoutKeys, ModemKeys, Settings, register_modem
 from .estimates import theory_of
 from .frame import GmskFrame, sync_word
-from .waveform import FILTER_ROLLOFF, SHAPING_REACH, Waveform
+from .waveform import FILTER_ROLLOFF, SHAPING_HALF_LENGTH, Waveform
 
 NAME = "gmsk"
 GUARD_CHIPS = 4
 """How long the carrier is on before a burst's first chip, and after its last."""
-DELAY_CHIPS = GUARD_CHIPS + SHAPING_REACH + 1
+DELAY_CHIPS = GUARD_CHIPS + SHAPING_HALF_LENGTH + 1
 """The modulator's delay."""
 
 _SYNC_BITS, _SHORTEST_SAFE_SYNC = (16, 4096), 32
-_FEWEST_HOP_BITS = 17
+_MIN_HOP_BITS = 17
 """With its sync word, a hop must be two blocks long to show the carrier."""
 _DESPREAD_RANGE = 0.1
 """In symbol rates. Despreading comes before the carrier is known, and at this offset loses 0.14 dB."""
@@ -65,7 +65,7 @@ class Gmsk(LinearModem):
         return self.frame.waveform
 
     @property
-    def reach(self) -> int:
+    def half_length(self) -> int:
         return math.ceil((DELAY_CHIPS + GUARD_CHIPS + 2 + half_span(self.rolloff)) / len(self.code)) + 1
 
     @property
@@ -83,8 +83,8 @@ class Gmsk(LinearModem):
         return theory_of(ModemInChannel(outer, conditions), self.waveform, self.tracks)
 
     def metering(self, fading: Fading) -> Metering:
-        misses_echoes = len(self.code) > 1 and len(fading.taps) > 1
-        return Metering(self.frame.length, len(self.frame.sync), misses_echoes=misses_echoes)
+        misses_paths = len(self.code) > 1 and len(fading.taps) > 1
+        return Metering(self.frame.length, len(self.frame.sync), misses_paths=misses_paths)
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         fading, rate_hz, spread = conditions.fading, self.symbol_rate_hz, len(self.code) > 1
@@ -106,8 +106,8 @@ class Gmsk(LinearModem):
         return replace(super().spread(code), frame=replace(self.frame, waveform=replace(self.waveform, code=code)))
 
     def one_hop(self, symbols: int) -> LinearModem:
-        if (capacity := symbols - SYNC_SYMBOLS) < _FEWEST_HOP_BITS:
-            raise InputError(f"fhss.dwell: leaves {capacity} bits in a hop; {NAME} needs {_FEWEST_HOP_BITS}")
+        if (capacity := symbols - SYNC_SYMBOLS) < _MIN_HOP_BITS:
+            raise InputError(f"fhss.dwell: leaves {capacity} bits in a hop; {NAME} needs {_MIN_HOP_BITS}")
         sync, payload = "".join("01"[chip < 0] for chip in m_sequence(4)), Payload(capacity, "")
         frame = replace(self.frame, payload=payload, preamble_bits=sync, slot_symbols=0)
         return replace(self, payload=payload, frame=frame)

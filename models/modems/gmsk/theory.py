@@ -43,7 +43,7 @@ def _in_pairs(wrong_signs: Reals) -> Reals:
 
 
 @dataclass(frozen=True)
-class InNoise:
+class InAwgn:
     """The BER of GMSK in AWGN:
 
     BER = 2 p (1 - p), where p is the mean of Q(sqrt(2 e Es/N0)) over the two `sign_energies` e.
@@ -57,18 +57,18 @@ class InNoise:
 
 @dataclass(frozen=True)
 class SequenceDetector(BlockFaded):
-    """The BER in noise, averaged over the levels of fading.
+    """The BER in AWGN, averaged over the levels of fading.
 
     A sign's energy is |h|^2 + v |h'|^2, where v is the variance of its pulse's power in time. The slope h' is Gaussian
     too, and fills in those fades that are shorter than a bit.
     """
 
-    in_noise: InNoise
+    in_awgn: InAwgn
 
     burst_bits = 2.0
 
     def computed(self, snr: Reals) -> Reals:
-        fading, waveform = self.fading, self.in_noise.waveform
+        fading, waveform = self.fading, self.in_awgn.waveform
         if not fading.scattered_power:
             return super().computed(snr)
         gains, chances = block_fading_levels(fading.direct_power, fading.scattered_power, self.antennas)
@@ -80,12 +80,12 @@ class SequenceDetector(BlockFaded):
         # Sums that are nearly equal are pooled at their mean.
         pools = ((sums - sums.min()) / np.ptp(sums) * _POOLS).astype(np.int64)
         chances, moments = np.bincount(pools, joint), np.bincount(pools, joint * sums)
-        return self.in_noise(np.outer(snr, np.exp(moments[chances > 0] / chances[chances > 0]))) @ chances[chances > 0]
+        return self.in_awgn(np.outer(snr, np.exp(moments[chances > 0] / chances[chances > 0]))) @ chances[chances > 0]
 
     def beside_carrier(self, snr: Reals, carriers: Reals) -> Reals | None:
         if self.antennas > 1 or self.fading.varies:
             return None
-        energies = sign_energies(self.in_noise.waveform)
+        energies = sign_energies(self.in_awgn.waveform)
         wrong = [coherent_ber_beside_carrier(self.modulation, snr * each, carriers / each) for each in energies]
         return _in_pairs(np.mean(wrong, axis=0))
 
@@ -110,11 +110,11 @@ def _chernoff_factors(waveform: Waveform) -> Reals:
     means = 4 * np.minimum(10 ** (LEVELS_DB / 10), _CLEANEST)[:, None] * sign_energies(waveform)[:, None, None]
     deviations = np.sqrt(2 * means)
     grid, step = np.linspace(-1, 1, 801, retstep=True)
-    reach = (means + 8 * deviations).max(axis=0)
-    ratios = reach * grid
+    half_length = (means + 8 * deviations).max(axis=0)
+    ratios = half_length * grid
     density = np.mean(np.exp(-(((ratios - means) / deviations) ** 2) / 2) / deviations, axis=0) / np.sqrt(2 * np.pi)
     above, below = (np.mean(ndtr((side * means - np.abs(ratios)) / deviations), axis=0) for side in (1, -1))
-    chances = 2 * (density * above + density[:, ::-1] * below) * reach * step
+    chances = 2 * (density * above + density[:, ::-1] * below) * half_length * step
     chances /= chances.sum(axis=1, keepdims=True)
     return np.sum(chances * np.exp(np.minimum(-_SLOPES[:, None, None] * ratios, 700)), axis=2)
 

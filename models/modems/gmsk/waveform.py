@@ -23,11 +23,11 @@ from ...signal.pulse import transmit_taps
 from ...signal.sequences import Chips, m_sequence
 
 FILTER_ROLLOFF = 0.3
-SHAPING_REACH = 3
+SHAPING_HALF_LENGTH = 3
 """The signs on each side that shape a symbol's samples. At a BT of 0.2, the next would add 1e-4 radians."""
-TRELLIS_REACH = 2
+TRELLIS_HALF_LENGTH = 2
 """The signs on each side that a receiver allows for."""
-_PULSE_REACH, _PRODUCT_REACH = 7, 2
+_PULSE_HALF_LENGTH, _PRODUCT_HALF_LENGTH = 7, 2
 """With these, what the filter reads is known to -50 dB."""
 _QUARTER_TURNS = np.array([1, 1j, -1, -1j], np.complex64)
 
@@ -43,23 +43,23 @@ def phase_pulse(time: ArrayLike, bt: float) -> Reals:
     return deviation * (ramps[0] - ramps[1])
 
 
-def _all_windows(reach: int) -> Integers:
+def _all_windows(half_length: int) -> Integers:
     """Every window of signs.
 
     Row n holds the signs of window n, whose highest bit is the earliest, and a one for a minus.
     """
-    size = 2 * reach + 1
+    size = 2 * half_length + 1
     return 1 - 2 * (np.arange(2**size)[:, None] >> np.arange(size)[::-1] & 1)
 
 
 @lru_cache(maxsize=8)
 def _shapes(bt: float, samples_per_bit: int) -> Complexes:
     """A symbol's samples, less its j^n, for each window of signs. The symbol stands at `samples_per_bit` // 2."""
-    signs = _all_windows(SHAPING_REACH)
-    middles = np.arange(-SHAPING_REACH, SHAPING_REACH)[:, None] + 0.5
+    signs = _all_windows(SHAPING_HALF_LENGTH)
+    middles = np.arange(-SHAPING_HALF_LENGTH, SHAPING_HALF_LENGTH)[:, None] + 0.5
     times = (np.arange(samples_per_bit) - samples_per_bit // 2) / samples_per_bit
     turns = (signs[:, 1:] * signs[:, :-1]) @ (phase_pulse(times - middles, bt) - (middles < 0))
-    return (signs[:, SHAPING_REACH, None] * np.exp(0.5j * np.pi * turns)).astype(np.complex64)
+    return (signs[:, SHAPING_HALF_LENGTH, None] * np.exp(0.5j * np.pi * turns)).astype(np.complex64)
 
 
 def turns_at(positions: Integers) -> Complexes:
@@ -68,8 +68,8 @@ def turns_at(positions: Integers) -> Complexes:
 
 
 def modulated(signs: Integers, bt: float, samples_per_bit: int, first: int = 0) -> Complexes:
-    """A row of samples for each sign but the `SHAPING_REACH` at each end. The first row is symbol `first`."""
-    windows = np.convolve(signs < 0, 2 ** np.arange(2 * SHAPING_REACH + 1), "valid")
+    """A row of samples for each sign but the `SHAPING_HALF_LENGTH` at each end. The first row is symbol `first`."""
+    windows = np.convolve(signs < 0, 2 ** np.arange(2 * SHAPING_HALF_LENGTH + 1), "valid")
     table = (_QUARTER_TURNS[:, None, None] * _shapes(bt, samples_per_bit)).reshape(-1, samples_per_bit)
     return table.take((first + np.arange(len(windows)) & 3) * (len(table) // 4) + windows, axis=0)
 
@@ -100,7 +100,7 @@ class Waveform:
         size, oversampling, spare = len(self.code), 4, 16
         bits = np.resize(m_sequence(9), (511 if size == 1 else 63) + 2 * spare)
         chip_signs = np.cumprod(self.chips(bits))
-        samples = modulated(np.pad(chip_signs, SHAPING_REACH, "edge"), self.bt, oversampling).ravel()
+        samples = modulated(np.pad(chip_signs, SHAPING_HALF_LENGTH, "edge"), self.bt, oversampling).ravel()
         taps = transmit_taps(FILTER_ROLLOFF, oversampling) / oversampling
         filtered = np.convolve(samples, taps, "same")[oversampling // 2 :: oversampling]
         symbols = np.arange(spare, len(bits) - spare)
@@ -112,7 +112,7 @@ class Waveform:
     @cached_property
     def pulse(self) -> Complexes:
         """What one symbol's sign adds to the filter's output, chip by chip, scaled to an energy of 1."""
-        return self._responses[_PULSE_REACH] / np.linalg.norm(self._responses[_PULSE_REACH])
+        return self._responses[_PULSE_HALF_LENGTH] / np.linalg.norm(self._responses[_PULSE_HALF_LENGTH])
 
     @cached_property
     def despreader(self) -> Complexes:
@@ -122,7 +122,7 @@ class Waveform:
     @cached_property
     def levels(self) -> Complexes:
         """The mean of what the receiver reads for each window of five signs, less its j^n."""
-        return self._read(_all_windows(TRELLIS_REACH))[:, TRELLIS_REACH].copy()
+        return self._read(_all_windows(TRELLIS_HALF_LENGTH))[:, TRELLIS_HALF_LENGTH].copy()
 
     def expected(self, bits: Integers) -> Complexes:
         """What the receiver reads of rows of bits that are plus or minus one, less j^n, and but for its sign."""
@@ -141,8 +141,10 @@ def _terms(signs: Integers) -> list[Reals]:
 
     Unknown ones are zero.
     """
-    padded = np.pad(signs.astype(np.float32), [(0, 0)] * (signs.ndim - 1) + [(_PULSE_REACH, _PULSE_REACH)])
+    padded = np.pad(signs.astype(np.float32), [(0, 0)] * (signs.ndim - 1) + [(_PULSE_HALF_LENGTH, _PULSE_HALF_LENGTH)])
     products = padded[..., :-2] * padded[..., 1:-1] * padded[..., 2:]
-    near = products[..., _PULSE_REACH - _PRODUCT_REACH - 1 :][..., : signs.shape[-1] + 2 * _PRODUCT_REACH]
-    rows = (padded, _PULSE_REACH), (near, _PRODUCT_REACH)
-    return [values[..., n : n + signs.shape[-1]] for values, reach in rows for n in range(2 * reach + 1)]
+    near = products[..., _PULSE_HALF_LENGTH - _PRODUCT_HALF_LENGTH - 1 :][
+        ..., : signs.shape[-1] + 2 * _PRODUCT_HALF_LENGTH
+    ]
+    rows = (padded, _PULSE_HALF_LENGTH), (near, _PRODUCT_HALF_LENGTH)
+    return [values[..., n : n + signs.shape[-1]] for values, half_length in rows for n in range(2 * half_length + 1)]

@@ -62,7 +62,7 @@ class Ofdm(Modem):
         return self.signal.length + 2
 
     @property
-    def reach(self) -> int:
+    def half_length(self) -> int:
         return 48
 
     @property
@@ -87,7 +87,7 @@ class Ofdm(Modem):
 
     def metering(self, fading: Fading) -> Metering:
         is_late = fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD
-        return Metering(self.signal.symbols * len(CARRIERS), distorts=True, misses_echoes=is_late)
+        return Metering(self.signal.symbols * len(CARRIERS), distorts=True, misses_paths=is_late)
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:
         fading = conditions.fading

@@ -42,21 +42,21 @@ ERROR_EVENTS = {
 }
 """For each Hamming distance, the error events that start in one period of the puncturing, and their wrong bits
 (Haccoun and Begin, IEEE Trans. Commun. 37, 1989)."""
-_BER_IN_NOISE = {
+_BER_IN_AWGN = {
     "2/3": {-8: 0.499, -4.5: 0.481, -3.5: 0.455, -2.5: 0.395, -1.5: 0.255, -1: 0.163, -0.5: 8.86e-2, 0: 3.67e-2},
     "3/4": {-7: 0.499, -3.5: 0.487, -2.5: 0.465, -1.5: 0.411, -0.5: 0.279, 0: 0.182, 0.5: 9.52e-2, 1: 3.79e-2},
 }
-_BER_IN_NOISE["2/3"] |= {0.5: 1.21e-2, 1: 3.11e-3}
-_BER_IN_NOISE["3/4"] |= {1.5: 1.23e-2, 2: 3.27e-3}
+_BER_IN_AWGN["2/3"] |= {0.5: 1.21e-2, 1: 3.11e-3}
+_BER_IN_AWGN["3/4"] |= {1.5: 1.23e-2, 2: 3.27e-3}
 """By a coded bit's Es/N0 in dB, where the union bound is loose. benchmarks/punctured_curve.py works it out."""
 
 _STILL_CYCLES = 0.05
 """Fading that turns through less than this in a frame is taken to hold still for it."""
 _SEEDS = 127
 
-_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.3, 0.5), StatedError(0.5, 1.0), StatedError(0.8, 1.0)
+_IN_AWGN, _IN_FLAT_FADING, _IN_MULTIPATH = StatedError(0.3, 0.5), StatedError(0.5, 1.0), StatedError(0.8, 1.0)
 _NARROW = "an interferer that hits only some subcarriers does more harm than the noise of its power that is predicted"
-_LATE = "echoes outlast the guard interval of 0.8 us and mislead the training, so the predicted BER is a best case"
+_LATE = "multipath outlasts the guard interval of 0.8 us and misleads the training, so the predicted BER is a best case"
 
 
 def _union_bounds(code_rate: str, levels_db: Reals) -> Reals:
@@ -72,13 +72,13 @@ def _punctured_curve(code_rate: str) -> tuple[Reals, Reals]:
 
     The union bound takes over from the table.
     """
-    known = _BER_IN_NOISE[code_rate]
+    known = _BER_IN_AWGN[code_rate]
     tight_db = np.arange(max(known) + 0.5, 20, 0.25)
     bers = np.r_[list(known.values()), _union_bounds(code_rate, tight_db)[1]]
     return np.r_[list(known), tight_db], np.log(-np.log(2 * bers))
 
 
-def ber_in_noise(code_rate: str, bit_snr: Reals) -> Reals:
+def ber_in_awgn(code_rate: str, bit_snr: Reals) -> Reals:
     """The decoded BER in AWGN of long frames of BPSK, at each Es/N0 of a coded bit."""
     if code_rate == "1/2":
         return decoded_ber(bit_snr)
@@ -145,7 +145,7 @@ class OfdmDetector(PacketDetector):
     burst_bits = 2 * DECODED_BURST_BITS
 
     def rate(self, bit_snr: Reals) -> Reals:
-        return ber_in_noise(self.signal.mode.code_rate, bit_snr)
+        return ber_in_awgn(self.signal.mode.code_rate, bit_snr)
 
     def outcomes(self, first: Complexes, now: Complexes) -> tuple[Reals, Reals]:
         leads = best_lead(np.array([tap.delay_s for tap in self.fading.taps]) * SAMPLE_RATE_HZ, np.abs(first) ** 2)
@@ -198,5 +198,5 @@ def ofdm_theory(signal: Signal, conditions: Conditions, states: tuple[Disturbanc
         return _OfdmTheory(curve, best_case_under=(1.0, _NARROW))
     if tracks and fading.longest_delay_s * SAMPLE_RATE_HZ > GUARD:
         return _OfdmTheory(curve, best_case_under=(1.0, _LATE))
-    error = _IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING if fading.scattered_power else _IN_NOISE
+    error = _IN_MULTIPATH if len(fading.taps) > 1 else _IN_FLAT_FADING if fading.scattered_power else _IN_AWGN
     return _OfdmTheory(curve, error=error)

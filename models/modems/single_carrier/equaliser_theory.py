@@ -20,7 +20,7 @@ from ...signal.modulation import Modulation
 from ...theory.coherent import nearest_ber, neighbours
 from ...theory.losses import Loss
 from ...theory.pilots import Pilots, variance_left
-from .echo_draws import Sampled
+from .multipath_draws import Sampled
 
 _PASSES, _PULSE_TAPS, _WEAKEST_TAP, _WORTH_EQUALISING = 5, 2, 2e-4, 0.05
 """The receiver's own rules."""
@@ -28,10 +28,10 @@ _FREQUENCIES = 32
 
 
 @dataclass(frozen=True)
-class Equaliser:
-    longest_echo: float
+class EqualiserModel:
+    max_delay: float
     """That it is built for, in symbols."""
-    echo_interference: float
+    isi: float
     """What it expects of echoes, over the signal."""
     pilots: Pilots
     knows_taps: bool
@@ -40,7 +40,7 @@ class Equaliser:
 
 
 def equalised_ber(
-    equaliser: Equaliser, modulation: Modulation, draws: Sampled, taps: Complexes
+    equaliser: EqualiserModel, modulation: Modulation, draws: Sampled, taps: Complexes
 ) -> Callable[[float], tuple[Flags, Reals]]:
     """The BER after equalising, as a function.
 
@@ -51,7 +51,7 @@ def equalised_ber(
     pilots, responses = equaliser.pilots, draws.responses[draws.fingers[:, 0]]
     usual = np.sum((draws.covariance.real @ responses) * responses, axis=1)
     total, own = usual.sum(axis=1), usual[:, draws.lags == 0][:, 0]
-    reached = np.abs(draws.lags) <= math.ceil(equaliser.longest_echo) + _PULSE_TAPS
+    reached = np.abs(draws.lags) <= math.ceil(equaliser.max_delay) + _PULSE_TAPS
     taken = reached & (equaliser.knows_taps | (usual > _WEAKEST_TAP * total[:, None]))
     powers = np.mean(np.abs(taps) ** 2, axis=1)
     missed, met = np.sum(powers * ~taken, axis=1), np.sum(powers * taken, axis=1)
@@ -63,21 +63,21 @@ def equalised_ber(
 
     def at(snr: float) -> tuple[Flags, Reals]:
         if equaliser.knows_taps:
-            seeming = np.full(len(taps), 1 / (1 / snr + equaliser.echo_interference))
+            seeming = np.full(len(taps), 1 / (1 / snr + equaliser.isi))
         else:
             seeming = 1 + own / (1 / snr + total - own)
-        used = equaliser.echo_interference * seeming > _WORTH_EQUALISING
+        used = equaliser.isi * seeming > _WORTH_EQUALISING
         spectrum, noise, prior = spectra[used], 1 / snr + missed[used], estimated[used]
-        variance, doubt, sinrs = np.full(len(noise), unknown), noise + unknown * echoes[used], []
+        variance, uncertainty, sinrs = np.full(len(noise), unknown), noise + unknown * echoes[used], []
         for number in range(_PASSES):
             # Decisions confirm the taps that they were made with, so the last pass takes no credit for them.
             last = number == _PASSES - 1
-            blind = (noise + variance * echoes[used]) / pilots.known_share if last else doubt / (1 - variance)
+            blind = (noise + variance * echoes[used]) / pilots.known_share if last else uncertainty / (1 - variance)
             blind = pilots.unknowns * blind[:, None] * (not equaliser.knows_taps)
             floor = noise + np.sum(prior * blind / (prior + blind + 1e-30), axis=1)
             sinrs.append(_sinr(spectrum, variance, floor))
             variance = unknown * variance_left(modulation, sinrs[-1])
-            doubt = floor + variance * met[used]
+            uncertainty = floor + variance * met[used]
         linear = _sinr(spectrum, np.full(len(noise), unknown), floor)
         first, uncancelled, final = (nearest_ber(modulation, each) for each in (sinrs[0], linear, sinrs[-1]))
         misled = np.maximum(first - uncancelled, 0) * np.minimum(first * modulation.bits_per_symbol, 1)

@@ -20,9 +20,9 @@ from ...theory.link_theory import StatedError, Theory
 from ...theory.losses import AsGoodAs, Loss, Lossy
 from ...theory.pilots import PilotLoss, Pilots
 from ..decoded_theory import ModemInChannel
-from .echo_draws import Sampling
-from .echo_loss import EchoLoss, InEchoes
-from .equaliser_theory import Equaliser
+from .equaliser_theory import EqualiserModel
+from .multipath_draws import Sampling
+from .multipath_loss import InMultipath, MultipathLoss
 from .theory import is_exact, why_worst_case
 
 _NEGLIGIBLE_LOSS_DB, _USUAL_EBN0_DB = 0.25, 8.0
@@ -33,14 +33,14 @@ _STILL_CYCLES = 0.3
 """Within this much of a Doppler cycle, a frame fades as a whole."""
 _WATERFALL_SNR = 4.0
 """About where a code works, and so where a coded rake's branches are counted."""
-_FINGER_REACH = 1.5
+_FINGER_HALF_WIDTH = 1.5
 """In chips: a pulse's main lobe, from a finger that flanks its path."""
 _SPARSE_PILOTS, _FAINT_BITS = (0.15, 0.05), 0.75
 """Doppler cycles from pilot to pilot beyond which the receiver's filter is far from a perfect one. The second is for a
 code that carries under so many bits a symbol and antenna, and so works where each antenna's SNR is near 0 dB."""
 _EQUALISER_FLOORS = 1e-4, 1e-3
 """Ideal and tracking. Under this and a hundredth of the echoes' power, rare failures may make most errors."""
-_RARE_ECHOES = 1e-7, "rare mixes of paths make errors that draws do not show, so a BER this low is only a best case"
+_RARE_MULTIPATH = 1e-7, "rare mixes of paths make errors that draws do not show, so a BER this low is only a best case"
 _UNKNOWN_ALIASES = 1.0, "fading of this spectrum may outrun the pilots, so the BER is only a best case"
 
 
@@ -65,13 +65,13 @@ class LinkEstimate(ModemInChannel):
         return self.conditions.fading
 
     @property
-    def _has_echoes(self) -> bool:
+    def _has_multipath(self) -> bool:
         return len(self._fading.taps) > 1
 
     @cached_property
     def _branches(self) -> Branches | None:
         """What the perfect detector draws from one antenna, if more than flat fading."""
-        if not (self._has_echoes and (self.rakes or self.equalises)):
+        if not (self._has_multipath and (self.rakes or self.equalises)):
             return None
         receiver = self.modem.receive_filter
         branches = resolved_branches(self._fading, receiver.chip_rate_hz, receiver.rolloff)
@@ -111,14 +111,14 @@ class LinkEstimate(ModemInChannel):
         fading, modulation, fec = self._fading, self.frame.modulation, self.modem.fec
         basics, antennas = (fading, self.modem.symbol_rate_hz, modulation), self.modem.receive_antennas
         coded, losses = None, list[Loss]()
-        if in_noise := fec and fec.in_noise():
-            code = in_noise, self.modem.code_rate, self.modem.payload_s
+        if in_awgn := fec and fec.in_awgn():
+            code = in_awgn, self.modem.code_rate, self.modem.payload_s
             coded = Coded(*basics, *code, antennas, self._branches, self.hops, self._products)
         plain: Detector = Coherent(*basics, self._branches, antennas)
-        if self._has_echoes:
-            losses.append(echoes := self._echo_loss(coded))
+        if self._has_multipath:
+            losses.append(echoes := self._multipath_loss(coded))
             if modulation.differential and not coded:
-                return InEchoes(*basics, echoes)
+                return InMultipath(*basics, echoes)
         elif modulation.differential:
             plain = Differential(*basics, antennas, self._carrier_turn())
             if coded and fading.scattered_power and fading.doppler_hz:
@@ -131,7 +131,7 @@ class LinkEstimate(ModemInChannel):
                 losses.append(pilots)
         return Lossy(*basics, coded or plain, tuple(losses)) if losses else coded or plain
 
-    def _echo_loss(self, coded: Coded | None) -> EchoLoss:
+    def _multipath_loss(self, coded: Coded | None) -> MultipathLoss:
         modem, receiver, rate_hz = self.modem, self.modem.receive_filter, self.modem.symbol_rate_hz
         sampling = Sampling(
             replace(self._fading, shadowing_db=0.0),
@@ -148,9 +148,9 @@ class LinkEstimate(ModemInChannel):
             design = self.conditions.design if self.tracks else self._fading
             pilots, longest = replace(self._pilots, margin=_TAP_BANDWIDTH), design.longest_delay_s * rate_hz
             otherwise = None if self._is_undersampled else self._pilot_loss
-            equaliser = Equaliser(longest, self._isi(design), pilots, not self.tracks, otherwise)
+            equaliser = EqualiserModel(longest, self._isi(design), pilots, not self.tracks, otherwise)
         still = self._fading.doppler_hz * self.modem.payload_s < _STILL_CYCLES and not self.hops
-        return EchoLoss(sampling, self.frame.modulation, equaliser, self._products, coded if still else None)
+        return MultipathLoss(sampling, self.frame.modulation, equaliser, self._products, coded if still else None)
 
     @property
     def _has_symbol_late_paths(self) -> bool:
@@ -158,7 +158,7 @@ class LinkEstimate(ModemInChannel):
         delays = np.array([tap.delay_s for tap in self._fading.taps]) * self.modem.symbol_rate_hz
         apart = delays[:, None] - delays
         chips_off = np.abs(apart - np.round(apart)) * len(self.modem.receive_filter.code)
-        return bool(np.any((np.round(apart) > 0) & (chips_off < _FINGER_REACH)))
+        return bool(np.any((np.round(apart) > 0) & (chips_off < _FINGER_HALF_WIDTH)))
 
     def _isi(self, fading: Fading) -> float:
         return from_db(-delay_spread_ceiling_db(fading, self.modem.symbol_rate_hz, self.modem.receive_filter.rolloff))
@@ -176,10 +176,10 @@ class LinkEstimate(ModemInChannel):
         error = StatedError(0.5, 1.0 if self.tracks else 0.5)
         if self.modem.fec and not self._fading.scattered_power:
             error = StatedError(0.3, 0.6 if self.tracks else 0.3)
-        if self._has_echoes:
+        if self._has_multipath:
             moves = self.frame.modulation.differential and self._fading.doppler_hz
             cause = "intersymbol interference and Doppler set" if moves else "intersymbol interference sets"
-            error = StatedError(1.0, 1.5 if self.tracks else 1.0, 1.5, _RARE_ECHOES, cause)
+            error = StatedError(1.0, 1.5 if self.tracks else 1.0, 1.5, _RARE_MULTIPATH, cause)
         if self.rakes and self.tracks and self._has_symbol_late_paths:
             error = replace(error, factor=6.0)
         if self.equalises:

@@ -11,15 +11,15 @@ from ..keys import CarrierKeys, FramingKeys
 from ..linear import in_slot
 from ..registry import ModemKeys, Settings, modulation_names
 
-MOST_POINTS = 64
+MAX_POINTS = 64
 _PREAMBLE_SYMBOLS = (8, 4096)
 
 
 def custom_modulation(points: Sequence[complex], like: Modulation | None = None) -> Modulation:
     """Someone else's constellation, at any scale. `like` is the built-in one that it stands in for."""
     count = len(points)
-    if count < 2 or count > MOST_POINTS or count & (count - 1):
-        raise InputError(f"has {count} points; it needs a power of two from 2 to {MOST_POINTS}")
+    if count < 2 or count > MAX_POINTS or count & (count - 1):
+        raise InputError(f"has {count} points; it needs a power of two from 2 to {MAX_POINTS}")
     if like and count != len(like.points):
         raise InputError(f"has {count} points where modem.modulation has {len(like.points)}")
     largest = max(map(abs, points))

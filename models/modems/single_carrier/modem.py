@@ -31,7 +31,7 @@ from .estimates import LinkEstimate
 from .keys import build_frame
 from .theory import has_theory, is_exact, plain_detector, why_worst_case
 
-_LONGEST_EQUALISED_ECHO = 8
+_MAX_EQUALISED_DELAY = 8
 """In symbols. Beyond it the equaliser has too many taps for the pilots to estimate."""
 _WORTH_EQUALISING_DB = 35.0
 """Intersymbol interference this far below the signal costs less than estimating its taps would."""
@@ -57,7 +57,7 @@ class SingleCarrier(LinearModem):
     equaliser: bool = False
 
     @property
-    def reach(self) -> int:
+    def half_length(self) -> int:
         return math.ceil(2 * half_span(self.rolloff) / len(self.code)) + (len(self.code) > 1)
 
     def first_symbol_sample(self, burst: Burst) -> float:
@@ -82,7 +82,7 @@ class SingleCarrier(LinearModem):
             self.equaliser
             and self.frame.pilot_spacing > 0
             and not self.frame.modulation.differential
-            and fading.longest_delay_s * self.symbol_rate_hz <= _LONGEST_EQUALISED_ECHO
+            and fading.longest_delay_s * self.symbol_rate_hz <= _MAX_EQUALISED_DELAY
             and delay_spread_ceiling_db(fading, self.symbol_rate_hz, self.rolloff) < _WORTH_EQUALISING_DB
         )
 
@@ -95,7 +95,7 @@ class SingleCarrier(LinearModem):
         fading, modulation, fec = conditions.fading, self.frame.modulation, outer.fec
         equalises, rakes = (able(fading) and able(conditions.design) for able in (self.equalises, self.rakes))
         equalises &= not outer.hopping
-        if not self.is_standard and has_theory(modulation) and (fec is None or fec.in_noise()):
+        if not self.is_standard and has_theory(modulation) and (fec is None or fec.in_awgn()):
             return LinkEstimate(outer, conditions, self.frame, self.tracks, rakes, equalises).theory()
         if fec is None:
             detector = self.detector(fading, equalises or rakes)
@@ -125,7 +125,7 @@ class SingleCarrier(LinearModem):
         usual = Metering(self.frame.length, len(self.frame.preamble), self.frame.symbols_per_word)
         if len(self.code) > 1:
             # A despreader leaves out the paths that it has no finger on.
-            return replace(usual, misses_echoes=len(fading.taps) > 1)
+            return replace(usual, misses_paths=len(fading.taps) > 1)
         return replace(usual, sampled_share=1 - self.rolloff / 2 * between)
 
     def limits(self, conditions: Conditions, sinr_db: float) -> list[str]:

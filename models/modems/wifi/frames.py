@@ -13,7 +13,7 @@ from ...signal.frame import Frame
 from ...signal.modulation import MODULATIONS
 from ...signal.payload import Payload
 from ...signal.sequences import BARKER_11
-from .psdu import CHECKSUM_BITS, MOST_OCTETS, low_bit_first, value_of, with_checksums
+from .psdu import CHECKSUM_BITS, MAX_OCTETS, low_bit_first, value_of, with_checksums
 
 CHIP_RATE_HZ = 11e6
 CCK_CHIPS = 8
@@ -22,7 +22,7 @@ HEADER_BITS = 48
 
 LIKELY, CERTAIN = 18.0, 27.0
 """What the tracking receiver asks of a preamble's detection statistic. A clean long one gives 72, or 29 at 0 dB."""
-EQUALISER_REACH = 12
+EQUALISER_HALF_LENGTH = 12
 """In chips, each way: a little over a microsecond."""
 
 _SEED = 0b1101100
@@ -82,7 +82,7 @@ def read_header(bits: Bits) -> tuple[float, int, int] | None:
 
 def is_receivable(bit_rate_bps: float, octets: int) -> bool:
     """Whether a header names a rate and a length that 802.11b has."""
-    return bit_rate_bps in BITS_PER_SYMBOL and 0 < octets <= MOST_OCTETS
+    return bit_rate_bps in BITS_PER_SYMBOL and 0 < octets <= MAX_OCTETS
 
 
 def synchronisation(short: bool) -> Bits:

@@ -14,12 +14,12 @@ from ..single_carrier.modem import SingleCarrier
 from .frames import BITS_PER_SYMBOL, CHIP_RATE_HZ, CckFrame, wifi_frame
 from .packet_theory import fills_band
 from .psdu import PsduKeys, standard_payload
-from .theory import CckCurve, Descrambled, Tracked
+from .theory import CckCurve, Descrambled, TrackedPackets
 
 NAME = "802.11b"
 
 
-_IN_NOISE, _IN_FLAT_FADING, _IN_ECHOES = StatedError(0.2, 0.4), StatedError(0.5, 1.0), StatedError(2.0, 2.0, 3.0)
+_IN_AWGN, _IN_FLAT_FADING, _IN_MULTIPATH = StatedError(0.2, 0.4), StatedError(0.5, 1.0), StatedError(2.0, 2.0, 3.0)
 _NOTCHED = "the equaliser notches out an interferer that fills only part of the band, so the true BER is lower"
 
 
@@ -29,7 +29,7 @@ class Wifi(SingleCarrier):
 
     def metering(self, fading: Fading) -> Metering:
         # Echoes leave more than noise behind, and a frame that is lost beside the others spoils the silence.
-        return replace(super().metering(fading), misses_echoes=len(fading.taps) > 1)
+        return replace(super().metering(fading), misses_paths=len(fading.taps) > 1)
 
     def theory(self, conditions: Conditions) -> Theory | None:
         if isinstance(self.payload, Traffic) or (theory := super().theory(conditions)) is None:
@@ -39,16 +39,17 @@ class Wifi(SingleCarrier):
         if fading.scattered_power and self.tracks:
             plain = curve.detector.fading, self.symbol_rate_hz, self.frame.modulation, self.frame_duration_s
             curve = replace(
-                curve, detector=Tracked(*plain, replace(curve.detector, fading=Fading()), self.rolloff, equalises)
+                curve,
+                detector=TrackedPackets(*plain, replace(curve.detector, fading=Fading()), self.rolloff, equalises),
             )
         if equalises and not all(fills_band(each, CHIP_RATE_HZ) for each in conditions.interferers):
             return Theory(curve, worst_case=_NOTCHED)
         if not fading.scattered_power:
             steady = any(state.steady for state in curve.disturbances)
-            return replace(theory, exact=False) if steady else Theory(curve, error=_IN_NOISE)
+            return replace(theory, exact=False) if steady else Theory(curve, error=_IN_AWGN)
         if not self.tracks:
-            return Theory(curve, echo_ceiling_db=theory.echo_ceiling_db)
-        return Theory(curve, error=_IN_ECHOES if len(fading.taps) > 1 else _IN_FLAT_FADING)
+            return Theory(curve, isi_ceiling_db=theory.isi_ceiling_db)
+        return Theory(curve, error=_IN_MULTIPATH if len(fading.taps) > 1 else _IN_FLAT_FADING)
 
 
 @dataclass(frozen=True, kw_only=True)

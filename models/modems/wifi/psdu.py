@@ -14,7 +14,7 @@ from ...signal.payload import Payload
 from ..keys import CarrierKeys, CodingKeys, FramingKeys, PayloadKeys
 from ..registry import Settings
 
-MOST_OCTETS = 4095
+MAX_OCTETS = 4095
 CHECKSUM_BITS = 32
 
 
@@ -60,7 +60,7 @@ def standard_payload(settings: Settings, name: str) -> Payload:
         "frame.message": settings[PayloadKeys].message in SLOTS_S,
     }
     refuse_any(fixed, f"is no part of {name}")
-    payload, room = settings.payload, MOST_OCTETS - settings[PsduKeys].checksum * CHECKSUM_BITS // 8
+    payload, room = settings.payload, MAX_OCTETS - settings[PsduKeys].checksum * CHECKSUM_BITS // 8
     if payload.size % 8 or payload.size > 8 * room:
         raise InputError(f"frame.payload_size: {name} carries whole octets, and at most {room}")
     return payload

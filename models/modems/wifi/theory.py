@@ -11,11 +11,11 @@ from ...propagation.fading import Fading, block_fading_levels
 from ...signal.pulse import raised_cosine
 from ...signal.sequences import BARKER_11
 from ...theory.detectors import DECODED_BURST_BITS, Detector, Differential
-from .frames import CCK_CHIPS, CHIP_RATE_HZ, EQUALISER_REACH, LIKELY, cck_shapes, descramble, synchronisation
+from .frames import CCK_CHIPS, CHIP_RATE_HZ, EQUALISER_HALF_LENGTH, LIKELY, cck_shapes, descramble, synchronisation
 from .packet_theory import GRID_DB, PacketDetector
 
 _WORD_DRAWS, _LOOSE_DB = 12_000, np.array([-12, -6, -3, 0, 2, 4, 6, 8, 10, 11, 12, 13])
-_FEWEST_WRONG_WORDS = 300
+_MIN_WRONG_WORDS = 300
 """With fewer among the draws, the union bound is the better guide."""
 _STEPS_PER_CHIP, _PULSE_CHIPS = 8, 8
 
@@ -45,7 +45,7 @@ class Descrambled(Differential):
 
 @dataclass(frozen=True)
 class CckCurve:
-    """The BER of most likely code words in noise, with the errors that differential decoding and descrambling add.
+    """The BER of most likely code words in AWGN, with the errors that differential decoding and descrambling add.
 
     Where the union bound is loose, a fixed set of noise vectors is drawn for one word, and decided at each level.
     """
@@ -88,7 +88,7 @@ def _cck_curve(width: int) -> tuple[Reals, Reals]:
     levels_db, bers = [], []
     for level_db in _LOOSE_DB.tolist():
         taken = np.argmax(likeness + noise * np.float32(np.sqrt(CCK_CHIPS / 2 / 10 ** (level_db / 10))), axis=1)
-        if np.count_nonzero(taken != sent) >= _FEWEST_WRONG_WORDS:
+        if np.count_nonzero(taken != sent) >= _MIN_WRONG_WORDS:
             chances = _wrong_bits(width, sent, *np.divmod(taken, len(shapes))).mean(axis=0)
             # A bit is hit by the errors of several words, and two hits cancel.
             signs = np.pad(1 - 2 * chances, (0, -len(chances) % width), constant_values=1).reshape(-1, width)
@@ -102,10 +102,10 @@ def _cck_curve(width: int) -> tuple[Reals, Reals]:
 
 
 @dataclass(frozen=True)
-class Tracked(PacketDetector):
+class TrackedPackets(PacketDetector):
     """The tracking receiver in fading. It times itself to the strongest peak, and what other paths leave is noise."""
 
-    in_noise: Detector
+    in_awgn: Detector
     rolloff: float
     equalises: bool
 
@@ -117,8 +117,8 @@ class Tracked(PacketDetector):
         delays = np.array([tap.delay_s for tap in self.fading.taps]) * CHIP_RATE_HZ
         tried = np.unique(np.round(delays[:, None] * _STEPS_PER_CHIP) + np.arange(-6, 7)) / _STEPS_PER_CHIP
         peaks = np.argmax(np.abs(first @ raised_cosine(tried - delays[:, None], self.rolloff)), axis=1)
-        reach = int(delays.max()) + _PULSE_CHIPS + len(BARKER_11) if len(delays) > 1 else 0
-        chips, lags = np.empty((len(now), 2 * reach + 1), complex), np.arange(-reach, reach + 1)
+        half_length = int(delays.max()) + _PULSE_CHIPS + len(BARKER_11) if len(delays) > 1 else 0
+        chips, lags = np.empty((len(now), 2 * half_length + 1), complex), np.arange(-half_length, half_length + 1)
         for peak in np.unique(peaks):
             chips[peaks == peak] = now[peaks == peak] @ raised_cosine(
                 tried[peak] + lags - delays[:, None], self.rolloff
@@ -127,13 +127,12 @@ class Tracked(PacketDetector):
         despread = _despread_sinr(chips, lags, noise)
         sinr = despread if self.symbol_rate_hz == 1e6 else CCK_CHIPS * _equalised_sinr(chips, noise, self.equalises)
         levels = 10 ** (np.arange(-30, 30, 0.25) / 10)
-        bers = np.exp(np.interp(np.log(sinr + 1e-30), np.log(levels), np.log(self.in_noise.ber(levels) + 1e-300)))
+        bers = np.exp(np.interp(np.log(sinr + 1e-30), np.log(levels), np.log(self.in_awgn.ber(levels) + 1e-300)))
         return bers, _preamble_missed(despread)
 
 
 def _despread_sinr(chips: Complexes, lags: Integers, noise: Reals) -> Reals:
-    """The SINR of a Barker symbol, from rows of the channel's response at these chips, and each noise power in a chip.
-    """
+    """The SINR of a Barker symbol, from rows of the channel's response at these chips, at each noise power."""
     size = len(BARKER_11)
     symbols = np.arange(-(lags[-1] // size) - 1, lags[-1] // size + 2)
     likeness = np.pad(np.correlate(BARKER_11, BARKER_11, "full") / size, 1)
@@ -146,7 +145,7 @@ def _equalised_sinr(chips: Complexes, noise: Reals, equalises: bool) -> Reals:
     9.4).
     """
     middle = chips.shape[1] // 2
-    taps = np.arange(-EQUALISER_REACH, EQUALISER_REACH + 1) if equalises and middle else np.zeros(1, int)
+    taps = np.arange(-EQUALISER_HALF_LENGTH, EQUALISER_HALF_LENGTH + 1) if equalises and middle else np.zeros(1, int)
     spectrum = np.abs(np.fft.fft(chips, 2 * chips.shape[1])) ** 2
     powers, modes = np.linalg.eigh(np.fft.ifft(spectrum)[:, taps[:, None] - taps])
     along = np.abs(np.einsum("dtm,dt->dm", modes.conj(), chips[:, middle + taps])) ** 2

@@ -77,11 +77,11 @@ def assert_on(measured, ber):
     assert measured.ber_high < 1.25 * ber
 
 
-IN_NOISE, IN_FADING = np.exp(-(10**0.8) / 2) / 2, 1 / (2 + 10**0.8)
+IN_AWGN, IN_FADING = np.exp(-(10**0.8) / 2) / 2, 1 / (2 + 10**0.8)
 """At an Eb/N0 of 8 dB: Proakis, Digital Communications, sections 4.5-3 and 13.3."""
 
 
-@pytest.mark.parametrize(("keys", "ber"), [({}, IN_NOISE), (rayleigh(40), IN_FADING)], ids=["noise", "rayleigh"])
+@pytest.mark.parametrize(("keys", "ber"), [({}, IN_AWGN), (rayleigh(40), IN_FADING)], ids=["noise", "rayleigh"])
 def test_two_commands_meet_the_closed_form(commands, keys, ber):
     assert commands(**keys, stop__bits=75_000).code == 0
     (point,) = api.load_results("run").points
@@ -89,7 +89,7 @@ def test_two_commands_meet_the_closed_form(commands, keys, ber):
     assert (point.agreement, point.target, point.measured.slips) == (None, "met", 0)
 
 
-@pytest.mark.parametrize(("keys", "ber"), [({}, IN_NOISE), (rayleigh(160), IN_FADING)], ids=["noise", "rayleigh"])
+@pytest.mark.parametrize(("keys", "ber"), [({}, IN_AWGN), (rayleigh(160), IN_FADING)], ids=["noise", "rayleigh"])
 def test_they_meet_it_through_the_pluto_twin(commands, twin_of, keys, ber):
     radio = {key: f'"{value}"' for key, value in twin_of("pluto").keys.items()}
     fast = {"modem__bit_rate": "64 kbps", "external__sample_rate": "1024 kHz", "radio__carrier": "400 MHz"}

@@ -68,7 +68,7 @@ def test_stock_gmsk_is_received_near_the_coherent_limit(bt):
     noise = random.normal(size=(len(samples), 2)) @ [1, 1j] * math.sqrt(step / 2 / 10 ** (ebn0_db / 10))
     heard = (samples * np.exp(0.07j * np.arange(len(samples))) + noise).astype(np.complex64)
     receiver = transceiver_for(make_point(**GMSK, **CONTINUOUS, modem__bt=bt).modem)
-    ber = error_rate(receiver.receive_bits(heard, Fading(), None).views[0], bits)
+    ber = error_rate(receiver.receive_bits(heard, Fading(), None).ambiguities[0], bits)
     # MSK's own limit, which no BT betters. 500 errors in pairs are good to 0.25 dB.
     best, worst = (special.erfc(10 ** ((ebn0_db - loss_db) / 20)) for loss_db in (-0.25, 0.5))
     assert best < ber < worst

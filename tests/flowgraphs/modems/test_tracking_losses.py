@@ -80,9 +80,9 @@ MOVING = {"channel__speed": "80 mph", "frame__payload_size": 100_000, "link__ebn
 @pytest.mark.parametrize(
     ("limit", "keys"),
     [
-        ("single_carrier.channel_tracking._MOST_AT_ONCE", {"channel__fading": "rayleigh"}),
-        ("single_carrier.channel_tracking._MOST_AT_ONCE", {"frame__pilot_spacing": 0, "link__ebn0": 5}),
-        ("single_carrier.equaliser._MOST_TAP_VALUES", {"channel__fading": "cost207-ht", "modem__bit_rate": "64 kbps"}),
+        ("single_carrier.channel_tracking._MAX_AT_ONCE", {"channel__fading": "rayleigh"}),
+        ("single_carrier.channel_tracking._MAX_AT_ONCE", {"frame__pilot_spacing": 0, "link__ebn0": 5}),
+        ("single_carrier.equaliser._MAX_TAP_VALUES", {"channel__fading": "cost207-ht", "modem__bit_rate": "64 kbps"}),
         ("gmsk.sequence._LONGEST", {"channel__fading": "rayleigh", "modem__modulation": "gmsk"}),
     ],
 )

@@ -78,7 +78,7 @@ def test_other_cells_settle_what_a_comma_means(read):
 
 
 def test_size_limits(read, monkeypatch):
-    monkeypatch.setattr(reading, "MOST_ROWS", 3)
+    monkeypatch.setattr(reading, "MAX_ROWS", 3)
     with pytest.raises(InputError, match="limit of 3 rows"):
         read("distance_m\n" + "1\n" * 4)
     monkeypatch.setattr(sheets, "LARGEST_FILE_BYTES", 10)

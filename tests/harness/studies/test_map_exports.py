@@ -210,7 +210,7 @@ def test_each_map_format_gives_the_same_route(write, answer, name):
     ids=range(10),
 )
 def test_bad_xml_is_refused_by_name(write, monkeypatch, text, message):
-    monkeypatch.setattr(map_xml, "MOST_ELEMENTS", 1000)
+    monkeypatch.setattr(map_xml, "MAX_ELEMENTS", 1000)
     for name in (write("map.xml", text), kmz(text)):
         with pytest.raises(InputError, match=message):
             read_track(Path(name), None)

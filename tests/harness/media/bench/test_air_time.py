@@ -62,7 +62,7 @@ def test_the_time_to_a_stop_rule_is_foreseen(keys, twin_of):
     with open_bench() as bench:
         duration = duration_of(point, bench.path_for(point))
     air_s = measure(**keys).measured.bits / 32_000 / 0.75
-    assert air_s / 2.5 < duration.likely_s < min(2.5 * air_s, duration.most_s)
+    assert air_s / 2.5 < duration.likely_s < min(2.5 * air_s, duration.max_s)
 
 
 def test_times_are_put_in_round_figures():

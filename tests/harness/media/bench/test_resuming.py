@@ -27,7 +27,7 @@ def broken_off(railber, quick, monkeypatch):
                 raise interrupts.pop()
             return submit(medium, first, most)
 
-        monkeypatch.setattr("railber.harness.media.bench.transport._MOST_TRIALS", 2)
+        monkeypatch.setattr("railber.harness.media.bench.transport._MAX_TRIALS", 2)
         monkeypatch.setattr(BenchMedium, "submit", counted)
         write_plan(**quick | keys | {"stop__bits": 58_000, "link__ebn0": 4})
         assert railber("run", "plan.toml", "-o", "out").code == 130

@@ -19,14 +19,14 @@ from ...theory.differential import sums_and_differences, wrong_sign
 from ...theory.diversity import worth_combining
 from ...theory.draws import square_root
 from ...theory.losses import level_db_for
-from .echo_draws import Sampled, Sampling, sampled
-from .equaliser_theory import Equaliser, equalised_ber
+from .equaliser_theory import EqualiserModel, equalised_ber
+from .multipath_draws import Sampled, Sampling, sampled
 
 _LEVELS_DB = np.array([-15, -9, *range(-4, 26, 2), *range(26, 48, 3), 52, 58, 66, 80], float)
 _FINE_DB, _STEADY_DB = np.arange(-40.0, 110, 1), np.arange(-60, 40, 0.1)
 _PATTERNS, _DECODED_PATTERNS = 8, 24
 """Of neighbouring symbols, for each draw. A decoder needs each draw's own BER, and not just their mean."""
-_MOST_BRANCHES = 8
+_MAX_BRANCHES = 8
 _RAREST_BER = 1e-11
 """The draws show nothing rarer, so the loss is held from there on."""
 
@@ -34,14 +34,14 @@ PerDraw = Callable[[float], Reals]
 
 
 @dataclass(frozen=True)
-class EchoLoss:
+class MultipathLoss:
     """What multipath costs, against a receiver that gathers every path if this one rakes or equalises, or else against
     flat fading.
     """
 
     sampling: Sampling
     modulation: Modulation
-    equaliser: Equaliser | None = None
+    equaliser: EqualiserModel | None = None
     products: int = 0
     """How many branches the perfect differential detector adds."""
     decoder: Coded | None = None
@@ -55,10 +55,10 @@ class EchoLoss:
 
 
 @dataclass(frozen=True)
-class InEchoes(Detector):
+class InMultipath(Detector):
     """The drawn BER itself, where the perfect receiver has no closed form."""
 
-    loss: EchoLoss
+    loss: MultipathLoss
 
     feels_doppler = is_drawn = True
     burst_bits = 2.0
@@ -71,7 +71,7 @@ class InEchoes(Detector):
 
 
 @lru_cache(maxsize=256)
-def _table(loss: EchoLoss) -> tuple[Reals, Reals, bool]:
+def _table(loss: MultipathLoss) -> tuple[Reals, Reals, bool]:
     """Levels, what is left of each, and whether they end on a floor."""
     draws = sampled(loss.sampling)
     per_draw = _differential(loss, draws) if loss.modulation.differential else _coherent(loss, draws)
@@ -85,7 +85,7 @@ def _table(loss: EchoLoss) -> tuple[Reals, Reals, bool]:
 
 
 @lru_cache(maxsize=256)
-def _perfect(loss: EchoLoss) -> Reals:
+def _perfect(loss: MultipathLoss) -> Reals:
     """The perfect receiver's BER on the same draws, at each of `_FINE_DB`."""
     draws, sampling = sampled(loss.sampling), loss.sampling
     overlap = sampling.overlap if sampling.rakes or loss.equaliser else np.ones(sampling.overlap.shape)
@@ -95,8 +95,8 @@ def _perfect(loss: EchoLoss) -> Reals:
 
 
 @lru_cache(maxsize=16)
-def _steady(loss: EchoLoss) -> Reals:
-    """The perfect receiver's BER in noise, before any decoding, at each of `_STEADY_DB`."""
+def _steady(loss: MultipathLoss) -> Reals:
+    """The perfect receiver's BER in AWGN, before any decoding, at each of `_STEADY_DB`."""
     roots = 10 ** (_STEADY_DB / 20)
     if not loss.products:
         return nearest_ber(loss.modulation, roots**2)
@@ -104,20 +104,20 @@ def _steady(loss: EchoLoss) -> Reals:
     return wrong_sign(*powers, loss.products)[:, 0]
 
 
-def _scored(loss: EchoLoss, bers: Reals) -> Reals:
+def _scored(loss: MultipathLoss, bers: Reals) -> Reals:
     """Each draw's BER behind the decoder, if a draw lasts for a frame."""
     if loss.decoder is None:
         return bers
     return loss.decoder.held_still(10 ** (level_db_for(bers, _STEADY_DB, _steady(loss)) / 10))
 
 
-def _labels(loss: EchoLoss, draws: int, lags: int) -> Integers:
+def _labels(loss: MultipathLoss, draws: int, lags: int) -> Integers:
     """The labels of the neighbouring symbols, by draw, lag and pattern."""
     patterns = _DECODED_PATTERNS if loss.decoder else _PATTERNS
     return np.random.default_rng(2).integers(len(loss.modulation.points), size=(draws, lags, patterns))
 
 
-def _coherent(loss: EchoLoss, draws: Sampled) -> PerDraw:
+def _coherent(loss: MultipathLoss, draws: Sampled) -> PerDraw:
     """The BER of each draw, with coherent detection.
 
     A finger is weighted by its gain, or in a rake by its path's. An error is the crossing of a near boundary.
@@ -149,7 +149,7 @@ def _coherent(loss: EchoLoss, draws: Sampled) -> PerDraw:
     return at
 
 
-def _differential(loss: EchoLoss, draws: Sampled) -> PerDraw:
+def _differential(loss: MultipathLoss, draws: Sampled) -> PerDraw:
     """The BER of each draw, with differential detection.
 
     The products of as many of a rake's branches as are worth it are added.
@@ -169,7 +169,7 @@ def _differential(loss: EchoLoss, draws: Sampled) -> PerDraw:
         # With overlap = W W*, branches are the eigenmodes u of W* C W, and C W u / power makes each from fingers.
         whitened = square_root(sampling.overlap)
         seen = draws.covariance.real[: 1 if sampling.trial_s is None else None] @ whitened
-        powers, modes = (each[..., ::-1][..., :_MOST_BRANCHES] for each in np.linalg.eigh(whitened.T @ seen))
+        powers, modes = (each[..., ::-1][..., :_MAX_BRANCHES] for each in np.linalg.eigh(whitened.T @ seen))
         mixes = (seen @ modes / np.maximum(powers, 1e-9)[:, None]).swapaxes(1, 2)[:, None].astype(np.float32)
         now, before = mixes @ now, mixes @ before
     sums, differences = (

@@ -22,7 +22,7 @@ SHADOW_EDGES = np.linspace(-8, 8, 161)
 """The cells of shadowing, in standard deviations. Within one, the true law holds."""
 _NEAR_EDGES = -np.abs(SHADOW_EDGES)
 SHADOW_CHANCES = np.abs(np.diff(ndtr(_NEAR_EDGES)))
-_STEERING_STREAM = 1 << 32
+_BIASING_STREAM = 1 << 32
 
 
 class Choice(NamedTuple):
@@ -51,7 +51,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Steering:
+class BiasingDensity:
     chances: Reals
     """Of each window, depth and cell of shadowing."""
     windows: tuple[Window, ...]
@@ -66,7 +66,7 @@ class Steering:
         return np.cumsum(self.chances)
 
     def choose(self, seed: int, delay: float) -> Choice:
-        pick, within, place = np.random.default_rng([seed, _STEERING_STREAM]).random(3)
+        pick, within, place = np.random.default_rng([seed, _BIASING_STREAM]).random(3)
         index = np.searchsorted(self._cumulative, pick * self._cumulative[-1], side="right")
         number, depth, cell = np.unravel_index(index, self.chances.shape)
         # Each tail is worked from its own side, where the normal distribution keeps its precision.

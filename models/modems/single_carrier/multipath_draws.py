@@ -1,4 +1,4 @@
-"""Draws of a channel with echoes, as the receiver's timing or rake fingers sample it."""
+"""Draws of a channel with multipath, as the receiver's timing or rake fingers sample it."""
 
 import math
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from ...signal.pulse import raised_cosine
 from ...theory.coded import Hops
 from ...theory.draws import faded_draws, gaussians, square_root
 
-_DRAWS, _MOST_VALUES = 4200, 1_500_000
+_DRAWS, _MAX_VALUES = 4200, 1_500_000
 _INSTANTS, _PLACES = 8, 4
 """A trial's timing is taken from this many preambles, and a symbol may lie at this many places among them."""
 _PULSE_CHIPS, _FAINTEST_LAG = 12, 4e-3
-_TIMING_STEP, _TIMING_REACH = 1 / 48, 0.75
+_TIMING_STEP, _TIMING_RANGE = 1 / 48, 0.75
 """In chips: how finely timings are tried, and how far from a path."""
 
 
@@ -96,15 +96,18 @@ def sampled(sampling: Sampling) -> Sampled:
     peaks = responses[..., np.flatnonzero(lags == 0)[0]]
     usual = peaks[np.argmax(peaks**2 @ (direct**2 + spread**2))]
     # Errors come when all the paths fade together, or their sum, or what is read at the usual timing.
-    views = [square_root(sampling.overlap + 0j).conj().T, *([] if sampling.rakes else [np.ones(len(usual)), usual])]
+    projections = [
+        square_root(sampling.overlap + 0j).conj().T,
+        *([] if sampling.rakes else [np.ones(len(usual)), usual]),
+    ]
     count = min(
-        _DRAWS, max(_MOST_VALUES // (antennas * len(lags) * (len(places) if sampling.rakes else 1)), _DRAWS // 4)
+        _DRAWS, max(_MAX_VALUES // (antennas * len(lags) * (len(places) if sampling.rakes else 1)), _DRAWS // 4)
     )
     paths, chances = faded_draws(
         np.tile(direct, antennas) + 0j,
         np.diag(np.tile(spread, antennas)) + 0j,
         count,
-        [np.kron(np.eye(antennas), np.atleast_2d(view)) for view in views],
+        [np.kron(np.eye(antennas), np.atleast_2d(view)) for view in projections],
     )
     paths, random = paths.reshape(len(paths), antennas, -1), np.random.default_rng(1)
     before_s = np.array([-1 / sampling.symbol_rate_hz])
@@ -126,14 +129,16 @@ def _places(sampling: Sampling) -> Reals:
     if sampling.trial_s is None or sampling.rakes:
         return sampling.lateness if sampling.rakes else np.zeros(1)
     step = _TIMING_STEP * (1 + len(sampling.lateness) // 12)
-    reach = round(_TIMING_REACH / step)
-    return step * np.unique(np.round(sampling.lateness / step)[:, None] + np.arange(-reach, reach + 1))
+    half_length = round(_TIMING_RANGE / step)
+    return step * np.unique(np.round(sampling.lateness / step)[:, None] + np.arange(-half_length, half_length + 1))
 
 
 def _responses(sampling: Sampling, places: Reals) -> tuple[Integers, Reals]:
     size, apart = len(sampling.code), places[:, None] - sampling.lateness
-    reach = math.ceil(_PULSE_CHIPS / size) + 1
-    lags = np.union1d(np.unique(np.round(-apart / size))[:, None] + np.arange(-reach, reach + 1), [0]).astype(int)
+    half_length = math.ceil(_PULSE_CHIPS / size) + 1
+    lags = np.union1d(
+        np.unique(np.round(-apart / size))[:, None] + np.arange(-half_length, half_length + 1), [0]
+    ).astype(int)
     # Only lags near a path's own are worked out.
     chips = apart[..., None] + size * lags
     responses, near = np.zeros(chips.shape), np.abs(chips) < size + _PULSE_CHIPS

@@ -7,7 +7,7 @@ from ...arrays import Bits
 EITHER_POLARITY = np.array([[0, 1], [1, 0]], np.uint8)
 
 
-class Views:
+class PhaseAmbiguities:
     """Reads a receiver's bits under each phase ambiguity.
 
     `relabellings` has a row for each way: the label that each label stands for. The first changes nothing.
@@ -16,7 +16,7 @@ class Views:
     def __init__(self, relabellings: Bits) -> None:
         self.width = relabellings.shape[1].bit_length() - 1
         self._shifts = np.arange(self.width, dtype=np.uint8)[::-1]
-        # The tester tries both polarities, so a way that only inverts another is left out.
+        # The BERT tries both polarities, so a way that only inverts another is left out.
         rows: list[list[int]] = []
         for row in relabellings:
             if row.tolist() not in rows and (row ^ np.uint8(len(row) - 1)).tolist() not in rows:
