@@ -88,9 +88,6 @@ class ChannelDraw:
         longest = self.delay + self.channel.fading.longest_delay_s * self.channel.sample_rate_hz
         return math.floor(output * (1 + self.channel.clock_offset) - longest) - HALF_LENGTH - 2
 
-    def inputs_needed(self, outputs: int) -> int:
-        return math.ceil(outputs * (1 + self.channel.clock_offset) - self.delay) + HALF_LENGTH + 2
-
     def outputs_possible(self, inputs: int) -> int:
         return math.floor((inputs - HALF_LENGTH - 3 + self.delay) / (1 + self.channel.clock_offset))
 

@@ -13,10 +13,10 @@ from ...models.physics import from_db
 from ...models.propagation.fading import Fading, Tap
 from ...models.propagation.interference import MAINS_HZ, PACKET_S, Interferer, oven_click, power_density
 from ...models.signal.pulse import half_span
+from ..dsp.kernels import fast_kernel
 from ..dsp.mixing import mixed
 from ..dsp.pulse_filter import PulseFilter
 from .fading_gain import FadingGain
-from .fir import filtered
 from .gaussian import add_noise
 from .paths import Delay, add_path
 
@@ -144,3 +144,22 @@ class InterfererDraw:
                 2j * np.pi * _uniforms(self._symbol_key, cycle % 2**63, 1)
             )
         return out
+
+
+@fast_kernel
+def filtered(samples: Complexes, reversed_taps: Complexes) -> Complexes:
+    """Filter the samples, giving only the outputs for which every tap meets a sample.
+
+    Unlike a fast convolution, it gives the same output wherever a chunk begins.
+    """
+    out = np.empty(len(samples) - len(reversed_taps) + 1, np.complex64)
+    i, q = samples.real.copy(), samples.imag.copy()
+    tap_i, tap_q = reversed_taps.real.copy(), reversed_taps.imag.copy()
+    for n in range(len(out)):
+        real = imag = np.float32(0)
+        x, y = i[n:], q[n:]
+        for k in range(len(tap_i)):
+            real += x[k] * tap_i[k] - y[k] * tap_q[k]
+            imag += x[k] * tap_q[k] + y[k] * tap_i[k]
+        out[n] = complex(real, imag)
+    return out

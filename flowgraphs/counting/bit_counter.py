@@ -9,10 +9,9 @@ import numpy as np
 from ...arrays import Bits, Reals
 from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
-from .ambiguities import EITHER_POLARITY, PhaseAmbiguities
+from .alignment import EITHER_POLARITY, PhaseAmbiguities
 from .bert import INVERTED, LOST, SLIP, WRONG, Bert, Stretch
-from .series import Outages
-from .tally import Tally
+from .tally import Outages, Tally
 from .trial_groups import TrialGroups
 
 Meter = Callable[[Stretch], Reals]

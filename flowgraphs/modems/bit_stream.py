@@ -24,7 +24,7 @@ from ...arrays import Bits, Complexes, Reals
 from ...errors import InputError
 from ...models.modems.modem import Modem
 from ...models.propagation.fading import Fading
-from ..counting.ambiguities import PhaseAmbiguities
+from ..counting.alignment import PhaseAmbiguities
 from ..counting.bert import WRONG, Stretch
 from ..streams import BUFFER_ITEMS, Backlog
 from .transceiver import AnyModem, FrameDemodulator, Heard, Transceiver, transceiver_for

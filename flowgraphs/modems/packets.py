@@ -11,8 +11,7 @@ import numpy as np
 from ...arrays import Bits, Complexes, Integers
 from ...models.propagation.fading import Fading
 from ..counting.reception import Reception
-from ..counting.series import Outages
-from ..counting.tally import Tally
+from ..counting.tally import Outages, Tally
 from ..streams import Backlog
 from .transceiver import AnyModem, FrameDemodulator, Transceiver
 

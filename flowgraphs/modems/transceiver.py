@@ -16,7 +16,7 @@ from ...models.modems.modem import Burst, Modem, Wrapped
 from ...models.propagation.fading import Fading
 from ...models.registries import load_members
 from ...models.signal.frame import Frame
-from ..counting.ambiguities import EITHER_POLARITY
+from ..counting.alignment import EITHER_POLARITY
 from ..counting.bit_counter import Meter
 from ..counting.reception import Reception
 from ..counting.tally import Tally, bit_errors

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from .recording import Recording, SampleType, agreed_rate
-from .scratch import Scratch
+from .recording import Recording, SampleType, Scratch, agreed_rate
 
 NUMPY_MAGIC = b"\x93NUMPY"
 _CHUNK = 1 << 16

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 from ...errors import InputError
-from .recording import Recording
-from .scratch import Scratch
+from .recording import Recording, Scratch
 from .sigmf_reader import LARGEST_METADATA, Metadata, data_beside, described, only_metadata, read_archive
 
 _OPENERS: dict[str, Callable[[BinaryIO], Any]] = {".gz": gzip.open, ".xz": lzma.open, ".bz2": bz2.open}

@@ -13,8 +13,7 @@ import numpy as np
 from ...errors import InputError
 from .array_reader import ArrayColumn, check_shape, from_columns, rate_and_notes
 from .compressed import within_limits
-from .recording import Recording, SampleType, agreed_rate
-from .scratch import Scratch
+from .recording import Recording, SampleType, Scratch, agreed_rate
 
 MATLAB_MAGIC = b"MATLAB"
 _RATE_NAMES = ("fs", "samplerate", "sample_rate", "samp_rate")

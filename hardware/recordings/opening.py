@@ -1,12 +1,13 @@
-"""Opening a recording of any supported kind."""
+"""Opening a recording of any supported kind, with what its recorder put in the name of its file."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError
 from . import array_reader, compressed, wav_reader
 from .file_meta_reader import HEADER_BYTES, is_file_meta, read_file_meta
-from .file_names import read_name
 from .matlab_reader import MATLAB_MAGIC, read_matlab
 from .raw_formats import RAW_FORMATS
 from .recording import Recording, SampleType, agreed_rate
@@ -65,3 +66,27 @@ def _read_raw(path: Path, raw_format: str, sample_rate_hz: float | None) -> Reco
     spare = size % sample_type.size
     notes = (f"The file is cut off within a sample, so its last {spare} bytes were left out.",) * bool(spare)
     return Recording(path, sample_type, ((0, size - spare),), agreed_rate(None, sample_rate_hz), notes=notes)
+
+
+_NUMBER = r"(?<![^\W_])(?<!\.)(\d+(?:\.\d+)?)"
+_SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+
+
+class Named(NamedTuple):
+    frequency_hz: float | None = None
+    sample_rate_hz: float | None = None
+    raw_format: str | None = None
+
+
+def read_name(name: str) -> Named:
+    """Read the facts in a file's name, as GQRX, SDR#, SDR++, HDSDR and rtl_433 write them."""
+    if match := re.search(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", name):
+        return Named(float(match[1]), float(match[2]), "cf32")
+    if match := re.search(rf"{_NUMBER}M_(\d+)k\.", name):
+        return Named(float(match[1]) * 1e6, float(match[2]) * 1e3)
+    return Named(_quantity(name, "hz"), _quantity(name, "sps"))
+
+
+def _quantity(name: str, unit: str) -> float | None:
+    found = re.findall(rf"{_NUMBER}([kmg]?){unit}(?![a-z])", name.lower())
+    return float(found[0][0]) * _SCALES[found[0][1]] if len(found) == 1 else None

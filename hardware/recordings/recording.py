@@ -1,8 +1,11 @@
 """A recording on disk, read a chunk at a time."""
 
 import math
+import os
 import re
-from collections.abc import Iterator
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +13,18 @@ import numpy as np
 
 from ...arrays import Complexes
 from ...errors import InputError
-from .scratch import Scratch
+
+
+class Scratch:
+    """A temporary file for samples that cannot be read where they lie. It lasts as long as this object."""
+
+    def __init__(self, parts: Iterable[bytes]) -> None:
+        handle, name = tempfile.mkstemp(prefix="railber-")
+        self.path = Path(name)
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        with os.fdopen(handle, "wb") as file:
+            file.writelines(parts)
+
 
 _CHUNK = 1 << 17
 _LARGEST_SAMPLE = 1e12

@@ -1,6 +1,7 @@
-"""The faults that a twin can inject, and when."""
+"""The faults that a twin can inject, and the ways in which one unit differs from the next."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ...errors import InputError
@@ -35,3 +36,24 @@ class Faults:
     def for_next_capture(self) -> Fault | None:
         self._count += 1
         return Fault(self._kind) if self._kind and any(self._count in span for span in self._spans) else None
+
+
+_EITHER = ("pluto", "usrp")
+VARIANTS = {
+    "old-firmware": ("pluto",),
+    "two-channel": _EITHER,
+    "fixed-clock": ("usrp",),
+    "no-images": ("usrp",),
+    "no-permission": ("usrp",),
+    "bad-range": _EITHER,
+    "phase-noise": _EITHER,
+    "compression": _EITHER,
+    "warming": _EITHER,
+}
+"""Each variant, and the kinds of radio that have it."""
+
+
+def check_variants(variants: Collection[str], kinds: Collection[str]) -> None:
+    for variant in variants:
+        if not set(VARIANTS[variant]) & set(kinds):
+            raise InputError(f"--variant: {variant} is for a {VARIANTS[variant][0]} twin; serve one, or drop it")

@@ -8,11 +8,10 @@ from typing import TextIO
 from ...errors import FaultError
 from ..radios.usrp_twin_module import build_module
 from .cable import Cable
-from .faults import Faults
+from .faults import Faults, check_variants
 from .pluto import PlutoTwin, pluto_front_end
 from .server import TwinServer
 from .usrp import UsrpTwin, usrp_front_end
-from .variants import check_variants
 
 _FRONT_ENDS = {"pluto": pluto_front_end, "usrp": usrp_front_end}
 

@@ -2,12 +2,11 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...hardware.twins.faults import FAULTS
-from ...hardware.twins.variants import VARIANTS
+from ...hardware.twins.faults import FAULTS, VARIANTS
 from ..report.page import Listing
 from .options import PATH, Measure, takes_plan
 
@@ -83,7 +82,7 @@ def _show(calibration: "Calibration") -> None:
 @click.option("--port", type=click.IntRange(0, 65534), default=0, help="By default, any free port.")
 @click.option(
     "--attenuation",
-    "loss_db",
+    "attenuation_db",
     type=Measure("DECIBELS", 0, 400),
     default="40 dB",
     help="The cable's loss. By default, 40 dB.",
@@ -105,18 +104,7 @@ def _show(calibration: "Calibration") -> None:
     "--fault-at", default="2,5", show_default=True, metavar="LIST", help="Which ones: as in 2,5 or 3-6 or 8-."
 )
 @click.option("--log", type=click.File("a", lazy=False), metavar="FILE", help="Add true levels to FILE, as JSON lines.")
-def twin(
-    kind: str,
-    port: int,
-    loss_db: float,
-    ad9364: bool,
-    variants: tuple[str, ...],
-    cabled_to: str | None,
-    ppm: float,
-    fault: str | None,
-    fault_at: str,
-    log: TextIO | None,
-) -> None:
+def twin(kind: str, cabled_to: str | None, fault: str | None, fault_at: str, **others: Any) -> None:
     """Serve a software radio on 127.0.0.1. The first line of output is its address."""
     from contextlib import suppress
 
@@ -129,7 +117,7 @@ def twin(
     with (
         suppress(KeyboardInterrupt),
         (interrupts := Interrupts()).caught(),
-        serving(kinds, port, loss_db, ppm, ad9364, Faults(fault, fault_at), log, variants) as servers,
+        serving(kinds, faults=Faults(fault, fault_at), **others) as servers,
     ):
         radio = servers[0].radio
         tone_dbm = radio.output_dbm(radio.highest_tx_gain_db - REFERENCE_BACK_OFF_DB) + REFERENCE_DRIVE_DB

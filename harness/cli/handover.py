@@ -24,7 +24,7 @@ _DELAY = Measure("DURATION", 0, 60)
     "--out-of-service", type=click.IntRange(1), multiple=True, metavar="N", help="Switch off the Nth, from 1."
 )
 @option("--train-length", "train_length_m", Measure("LENGTH", 0, 1e4), "120 m", "Between its two radios (assumed).")
-@option("--sensitivity", "sensitivity_dbm", Measure("POWER", -200, 100), None, "By default, -82 dBm.")
+@option("--sensitivity", "sensitivity_dbm", Measure("POWER", -200, 100), "-82 dBm", "Of the train's radios.")
 @option("--hysteresis", "hysteresis_db", Measure("DECIBELS", 0, 60), "3 dB", "Of signal-strength (assumed).")
 @option("--probe-time", "probe_s", _DELAY, "20 ms", "To scan one channel (assumed).")
 @option("--join-time", "join_s", _DELAY, "30 ms", "To authenticate and reassociate (assumed).")
@@ -33,19 +33,11 @@ _DELAY = Measure("DURATION", 0, 60)
 @option("--runs", "runs", click.IntRange(1, 100_000), 100, "Seeded by the plan's seed.")
 @prints_json
 @writes_page
-def handover(
-    plan: str | None,
-    overrides: tuple[str, ...],
-    sensitivity_dbm: float | None,
-    as_json: bool,
-    page: Path | None,
-    **others: Any,
-) -> None:
+def handover(plan: str | None, overrides: tuple[str, ...], as_json: bool, page: Path | None, **others: Any) -> None:
     """Compare CBTC handover schemes along access points or a leaky waveguide.
 
     PLAN gives the link, speed and fading. By default it is the scenario cbtc-leaky-waveguide.
     """
-    from ...models.network.access_line import SENSITIVITY_DBM
     from ..plan.reading import load_draft
     from ..studies.handover.handover import HandoverQuestion, build_journey, compare_schemes
     from ..studies.handover.summary import summarise_handovers
@@ -53,7 +45,7 @@ def handover(
 
     check_page(page)
     draft = load_draft(plan or "cbtc-leaky-waveguide", overrides)
-    asked = HandoverQuestion(sensitivity_dbm=SENSITIVITY_DBM if sensitivity_dbm is None else sensitivity_dbm, **others)
+    asked = HandoverQuestion(**others)
     journey = build_journey(draft, asked)
     found = compare_schemes(journey, asked, draft.config.seed)
 

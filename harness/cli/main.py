@@ -5,29 +5,20 @@ import os
 import sys
 import traceback
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ... import __version__
 from ...errors import FaultError, InputError
-from . import bench, install, planning, streams
-from .options import (
-    EXIT_CODES,
-    FRAMES,
-    PATH,
-    allows_commands,
-    opened_recording,
-    takes_plan,
-    takes_recording,
-    writes_recording,
-    writes_run,
-)
+from . import bench, install, planning, recordings
+from .options import PATH, allows_commands, takes_jobs, takes_plan, writes_run
 
 _BAD_INPUT, _FAULT, _INTERRUPTED = 2, 4, 130
 
 
 @click.group(
-    commands=[*planning.COMMANDS, *bench.COMMANDS, *streams.COMMANDS, *install.COMMANDS],
+    commands=[*planning.COMMANDS, *bench.COMMANDS, *recordings.COMMANDS, *install.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="railber")
@@ -43,82 +34,17 @@ def cli() -> None:
 @cli.command()
 @takes_plan
 @writes_run
-@click.option("-j", "--jobs", type=click.IntRange(1, 1024), help="Worker processes. By default, one for each core.")
+@takes_jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run the trials on the Dask cluster at this address.")
 @allows_commands
-def run(
-    plan: str,
-    overrides: tuple[str, ...],
-    output: Path | None,
-    replace: bool,
-    as_json: bool,
-    jobs: int | None,
-    scheduler: str | None,
-    allow_commands: bool,
-) -> int:
+def run(plan: str, overrides: tuple[str, ...], **flags: Any) -> int:
     """Predict, measure and judge every point."""
     from .. import running
     from ..loading import load_plan
-    from ..media.registry import Options
-    from . import terminal
+    from .terminal import run_and_show
 
     loaded = load_plan(plan, overrides)
-    with terminal.progress(loaded.name) as on_progress:
-        options = Options(output, replace, on_progress, terminal.note, scheduler, allow_commands, jobs=jobs)
-        results, folder = running.run(loaded, options)
-    terminal.show_results(results, folder, as_json)
-    return EXIT_CODES[results.verdict]
-
-
-@cli.command()
-@takes_plan
-@click.option("--frames", type=FRAMES, required=True, help="How many frames to send.")
-@writes_recording
-def transmit(plan: str, overrides: tuple[str, ...], frames: int, output: Path) -> None:
-    """Write the plan's waveform as a SigMF recording."""
-    from ..install import require_gnu_radio
-    from ..loading import load_plan
-
-    loaded = load_plan(plan, overrides)
-    require_gnu_radio()
-    from ..media.recording import writing
-
-    written = writing.transmit(loaded, frames, output)
-    click.echo(f"{output}: {frames:,} frames in {written.length:,} samples at {written.sample_rate_hz:g} Hz")
-
-
-@cli.command()
-@takes_plan
-@takes_recording
-@click.option("--frames", type=FRAMES, help="How many frames were sent. Any not found count as lost.")
-@writes_run
-def receive(
-    plan: str,
-    overrides: tuple[str, ...],
-    recording: Path,
-    raw_format: str | None,
-    sample_rate: str | None,
-    offset: str | None,
-    invert: bool,
-    frames: int | None,
-    output: Path | None,
-    replace: bool,
-    as_json: bool,
-) -> int:
-    """Measure the BER in a recording."""
-    from .. import running
-    from ..loading import load_plan
-    from ..media.recording.medium import Recorded
-    from ..media.registry import Options
-    from . import terminal
-
-    loaded = load_plan(plan, overrides, recorded=True)
-    opened = opened_recording(recording, raw_format, sample_rate, offset, invert, loaded.points[0].modem.sample_rate_hz)
-    with terminal.progress(recording.name) as on_progress:
-        options = Options(output, replace, on_progress, terminal.note)
-        results, folder = running.score(loaded, Recorded(opened, sent=frames), str(opened.path), options)
-    terminal.show_results(results, folder, as_json)
-    return EXIT_CODES[results.verdict]
+    return run_and_show(loaded.name, lambda options: running.run(loaded, options), **flags)
 
 
 @cli.command()

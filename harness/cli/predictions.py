@@ -43,17 +43,7 @@ def show_predictions(predictions: Predictions, as_json: bool) -> None:
         if point.predicted.budget:
             console.print(f"\nLink budget of point {number}: {point.label}" if point.label else "\nLink budget")
             console.print(table_of(_budget(point.predicted)))
-    headings = [
-        "#",
-        "Settings",
-        "Path loss\ndB",
-        "Received\ndBm",
-        "SNR\ndB",
-        "Eb/N0\ndB",
-        "Doppler\nHz",
-        "BER",
-        "Margin\ndB",
-    ]
+    headings = "#,Settings,Path loss\ndB,Received\ndBm,SNR\ndB,Eb/N0\ndB,Doppler\nHz,BER,Margin\ndB"
     rows = (
         [
             str(number),
@@ -65,7 +55,7 @@ def show_predictions(predictions: Predictions, as_json: bool) -> None:
         for number, point in enumerate(points, 1)
         for each in [point.predicted]
     )
-    console.print(table_of(Listing(headings, list(rows), 2)))
+    console.print(table_of(Listing(headings.split(","), list(rows), 2)))
     show_warnings(console, [point.predicted for point in points])
 
 

@@ -13,12 +13,14 @@ from rich.text import Text
 
 from ...errors import InputError
 from ...models.keys.fields import text
+from ..media.registry import Options
 from ..report.page import Footnote, Listing, Plot, Summary, render_study
 from ..results import wording
 from ..results.records import Predicted, Results, to_json
 from ..results.storage import REPORT, write_whole
 from ..studies.run.listings import messages_listing, points_listing
 
+_EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
 
 
@@ -69,10 +71,20 @@ def show_warnings(console: Console, predictions: Sequence[Predicted]) -> None:
         console.print(Text.assemble(("Warning: ", "yellow"), warning))
 
 
-def show_results(results: Results, folder: Path, as_json: bool) -> None:
+def run_and_show(
+    title: str, run: Callable[[Options], tuple[Results, Path]], output: Path | None, as_json: bool, **options: Any
+) -> int:
+    """Make a run under a progress bar, show its results, and give the exit code."""
+    with progress(title) as on_progress:
+        results, folder = run(Options(output, on_progress=on_progress, on_note=note, **options))
     if as_json:
         sys.stdout.write(to_json(results))
-        return
+    else:
+        _show_results(results, folder)
+    return _EXIT_CODES[results.verdict]
+
+
+def _show_results(results: Results, folder: Path) -> None:
     console = open_console()
     console.print(results.name, style="bold")
     points = points_listing(results, console.width)

@@ -1,6 +1,7 @@
 """The `validate` command."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -32,14 +33,11 @@ def validate(
     overrides: tuple[str, ...],
     survey: Path,
     sites: Path | None,
-    headings: tuple[str, ...],
     noise_floor: str | None,
-    no_reading: tuple[float, ...],
-    keep_outliers: bool,
-    calibrated: bool | None,
     output: Path | None,
     as_json: bool,
     page: Path | None,
+    **others: Any,
 ) -> None:
     """Hold path-loss models against a drive test, and fit one to it."""
     from ..plan.reading import load_draft
@@ -52,10 +50,9 @@ def validate(
 
     check_page(page)
     draft = load_draft(plan, overrides)
-    options = SurveyOptions(headings, parse_floor(noise_floor), no_reading, calibrated, keep_outliers)
-    found, residuals = validation.validate(
-        draft, read_survey(survey, draft, plan_sites(draft, sites), options), options
-    )
+    options = SurveyOptions(floor_db=parse_floor(noise_floor), **others)
+    readings = read_survey(survey, draft, plan_sites(draft, sites), options)
+    found, residuals = validation.validate(draft, readings, options)
     if output:
         if not (found.fit and found.fit.keys):
             raise InputError(f"{survey}: gives no fitted model to write: {'; '.join(found.warnings)}")

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
-from ...flowgraphs.counting.series import ByChannel, Outages
-from ...flowgraphs.counting.tally import Tally
+from ...flowgraphs.counting.tally import ByChannel, Outages, Tally
 from ...models.physics import from_db
 from ...models.theory.ber import combined_snr_db
 from ...models.theory.outage import median_longest_run

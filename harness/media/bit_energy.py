@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...flowgraphs.counting.bert import pattern_of
 from ...flowgraphs.modems.transceiver import transceiver_for
-from ...hardware.recordings.level import PowerMeter
+from ...hardware.recordings.spectra import PowerMeter
 from ...models.modems.modem import Modem
 from ...models.physics import to_db
 from ...models.propagation.budget import BudgetLine

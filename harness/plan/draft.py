@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ...errors import InputError
 from ...models.keys.fields import OneOf
-from ...models.network.shadowing import spread_from_frequency_db, spread_from_terrain_db
+from ...models.propagation.fading import spread_from_frequency_db, spread_from_terrain_db
 from ...models.scenarios import SCENARIOS
 from .keys import Flat, flatten, nest
 from .schema import Config, schema

@@ -10,8 +10,7 @@ from pydantic import Field, create_model
 
 from ...errors import InputError
 from ...models.keys import units
-from ...models.keys.fields import OneOf, Ranged, Table, Whole, flag, quantity_in, text
-from ...models.keys.kinds import BitCount, Decibels
+from ...models.keys.fields import BitCount, Decibels, OneOf, Ranged, Table, Whole, flag, quantity_in, text
 from ...models.modems.keys import PayloadKeys
 from ...models.modems.registry import ModemKeys, Settings, registered_keys
 from ...models.propagation.doppler import DOPPLER_SPECTRA

@@ -8,8 +8,7 @@ from pydantic import Field
 from ...errors import InputError
 from ...hardware.radios.kinds import KINDS
 from ...models.keys import units
-from ...models.keys.fields import Numbered, OneOf, Ranged, Table, Whole, flag, text
-from ...models.keys.kinds import FileName, Loss
+from ...models.keys.fields import FileName, Loss, Numbered, OneOf, Ranged, Table, Whole, flag, text
 from ...models.propagation.longley_rice import CLIMATES, POLARIZATIONS, SITINGS, VARIABILITY_MODES
 
 DEVICES = dict.fromkeys(["loopback", *KINDS])

@@ -4,7 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, get_args
+from typing import Annotated, ClassVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 from pydantic.fields import FieldInfo
@@ -143,3 +143,13 @@ def quantity_in(field: FieldInfo) -> units.Quantity | None:
         if isinstance(check, Ranged | Whole):
             return check.quantity if isinstance(check, Ranged) else units.COUNT
     return None
+
+
+Loss = Annotated[float, BeforeValidator(Ranged(units.DECIBELS, 0, 400))]
+Decibels = Annotated[float, BeforeValidator(Ranged(units.DECIBELS, -200, 200))]
+Gain = Annotated[float, BeforeValidator(Ranged(units.GAIN, -100, 100))]
+Height = Annotated[float, BeforeValidator(Ranged(units.LENGTH, 0.01, 1e4))]
+Distance = Annotated[float, BeforeValidator(Ranged(units.LENGTH, 0.001, 1e8))]
+FileName = Annotated[str, BeforeValidator(file_name)]
+BitCount = Annotated[int, BeforeValidator(Whole(1, 10**15))]
+Duration = Annotated[float, BeforeValidator(Ranged(units.DURATION, 0, 100))]

@@ -274,8 +274,9 @@ class Modem(ABC):
         return (burst.lead + self.air_symbols(burst.frames) + burst.tail) * self.samples_per_symbol
 
 
-def _inner(name: str) -> Any:
-    return property(attrgetter(f"inner.{name}"))
+def as_for(part: str, name: str) -> Any:
+    """A member that is the same as that of `part`, a modem within this one."""
+    return property(attrgetter(f"{part}.{name}"))
 
 
 @dataclass(frozen=True)
@@ -284,23 +285,23 @@ class Wrapped(Modem):
 
     inner: Modem
 
-    has_ideal_receiver = _inner("has_ideal_receiver")
-    suits_long_trials = _inner("suits_long_trials")
-    data_bits_per_symbol = _inner("data_bits_per_symbol")
-    bandwidth_hz = _inner("bandwidth_hz")
-    frame_symbols = _inner("frame_symbols")
-    frame_symbol_rate_hz = _inner("frame_symbol_rate_hz")
-    payload_s = _inner("payload_s")
-    receive_antennas = _inner("receive_antennas")
-    receive_filter = _inner("receive_filter")
-    modulation_as_interferer = _inner("modulation_as_interferer")
-    half_length = _inner("half_length")
-    wanted_trial_frames = _inner("wanted_trial_frames")
-    air_symbols = _inner("air_symbols")
-    first_symbol_sample = _inner("first_symbol_sample")
-    wrapped_theory = _inner("wrapped_theory")
-    limits = _inner("limits")
-    metering = _inner("metering")
+    has_ideal_receiver = as_for("inner", "has_ideal_receiver")
+    suits_long_trials = as_for("inner", "suits_long_trials")
+    data_bits_per_symbol = as_for("inner", "data_bits_per_symbol")
+    bandwidth_hz = as_for("inner", "bandwidth_hz")
+    frame_symbols = as_for("inner", "frame_symbols")
+    frame_symbol_rate_hz = as_for("inner", "frame_symbol_rate_hz")
+    payload_s = as_for("inner", "payload_s")
+    receive_antennas = as_for("inner", "receive_antennas")
+    receive_filter = as_for("inner", "receive_filter")
+    modulation_as_interferer = as_for("inner", "modulation_as_interferer")
+    half_length = as_for("inner", "half_length")
+    wanted_trial_frames = as_for("inner", "wanted_trial_frames")
+    air_symbols = as_for("inner", "air_symbols")
+    first_symbol_sample = as_for("inner", "first_symbol_sample")
+    wrapped_theory = as_for("inner", "wrapped_theory")
+    limits = as_for("inner", "limits")
+    metering = as_for("inner", "metering")
 
     @classmethod
     def around(cls, inner: Modem, **changes: Any) -> Self:

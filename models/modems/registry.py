@@ -10,8 +10,7 @@ from pydantic import Field
 
 from ...errors import InputError
 from ..keys import units
-from ..keys.fields import OneOf, Ranged, Table, Whole, refuse_any
-from ..keys.kinds import Duration
+from ..keys.fields import Duration, OneOf, Ranged, Table, Whole, refuse_any
 from ..registries import load_members
 from ..signal.payload import Payload
 from .keys import PayloadKeys, build_payload

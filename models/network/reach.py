@@ -1,10 +1,11 @@
-"""A link taken over other distances, and how far it reaches."""
+"""How far a link reaches, and how far apart two sites on one channel must therefore be."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arrays import Reals
 from ..physics import wavelength_m
 from ..propagation.budget import Link, received_dbm
 from ..propagation.values import Values
@@ -47,3 +48,34 @@ def radio_horizon_m(tx_height_m: float, rx_height_m: float) -> float:
     41.2
     """
     return sum(math.sqrt(2 * _EFFECTIVE_EARTH_RADIUS_M * height_m) for height_m in (tx_height_m, rx_height_m))
+
+
+SERVICE_DBM, INTERFERENCE_DBM = -85.0, -105.0
+DEVIATIONS = 2
+
+
+@dataclass(frozen=True)
+class Contours:
+    """Meyers's rule for sites on one channel: neither's interference contour may cross the other's service contour."""
+
+    service_m: float
+    interference_m: float
+
+    @property
+    def co_channel_distance_m(self) -> float:
+        """The least distance between two such sites."""
+        return self.service_m + self.interference_m
+
+
+def contours(link: Link, sigma_db: float, service_dbm: float, interference_dbm: float) -> Contours:
+    """A site's service and interference contours (Meyers).
+
+    Each is widened to where its level is two standard deviations above the median.
+    """
+    return Contours(*(reach_m(link, level - DEVIATIONS * sigma_db) for level in (service_dbm, interference_dbm)))
+
+
+def separations_m(sites: list[Contours]) -> Reals:
+    """How far apart each pair of sites must be: one's service contour plus the other's of interference (Meyers)."""
+    one_way = np.add.outer([site.service_m for site in sites], [site.interference_m for site in sites])
+    return np.maximum(one_way, one_way.T)

@@ -6,8 +6,7 @@ from pydantic import BeforeValidator as Check
 from pydantic import Field
 
 from ..keys import units
-from ..keys.fields import OneOf, Ranged, Table, Whole
-from ..keys.kinds import Decibels, Distance, Gain, Height, Loss
+from ..keys.fields import Decibels, Distance, Gain, Height, Loss, OneOf, Ranged, Table, Whole
 from .excess_loss import FOLIAGE_MODELS
 from .noise import MAN_MADE_NOISE
 from .path_loss import PATH_LOSS_MODELS

@@ -14,7 +14,7 @@ from ....errors import FaultError, InputError
 from ....models.modems.external.modem import External
 from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
-from ...counting.ambiguities import PhaseAmbiguities
+from ...counting.alignment import PhaseAmbiguities
 from ...counting.reception import Reception
 from ...dsp.resampling import resampled
 from ...streams import Items

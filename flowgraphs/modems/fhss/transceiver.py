@@ -13,8 +13,7 @@ from ....models.modems.modem import Burst
 from ....models.propagation.fading import Fading
 from ....models.signal.hopping import Hopping
 from ...counting.reception import Reception
-from ...counting.series import ByChannel
-from ...counting.tally import Tally
+from ...counting.tally import ByChannel, Tally
 from ...streams import Stage
 from ...sync.hop_search import sent_schedule
 from ...sync.ideal import Truth

@@ -24,12 +24,14 @@ from ...dsp.mixing import mixed
 from ...dsp.resampling import resampled
 from ..packets import Header, Packet, PacketReader, one_frame, padded
 from .decoding import fit, psdu_bits, soft_bits, viterbi
-from .search import BLOCK, SEARCHED, find_preamble
 from .tracking import track
 from .training import (
+    BLOCK,
+    SEARCHED,
     TRAINING_WINDOWS,
     ChannelEstimate,
     estimate_channel,
+    find_preamble,
     frequency_error,
     preferred_lead,
     spectra,

@@ -1,4 +1,4 @@
-"""What an OFDM preamble says of timing, carrier and channel."""
+"""Finding an OFDM preamble in samples at 20 MS/s, and what it says of timing, carrier and channel."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,26 +8,64 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ....arrays import Complexes, Integers, Reals
-from ....models.modems.ofdm.frames import (
-    CARRIERS,
-    FFT,
-    GUARD,
-    LONG_TRAINING,
-    PREAMBLE,
-    SHORT_TRAINING,
-    share_in_window,
-    waveform,
-)
-from .search import LONG_START
+from ....models.modems.ofdm import frames as ofdm
+from ....models.modems.ofdm.modem import CAPTURE_RANGE_HZ
 
-TRAINING_WINDOWS = np.array([32, 96, LONG_START, LONG_START + FFT])
+BLOCK = 1024
+"""The samples that one search is given."""
+_SIDELOBES = 200
+"""The preamble repeats, so it also matches in part up to this many samples early."""
+SEARCHED = BLOCK - ofdm.PREAMBLE - _SIDELOBES
+LONG_START = 192
+
+_OFFSETS = np.arange(-2, 3) / (2 * ofdm.FFT)
+"""Half a subcarrier apart, so that the nearest loses under 1 dB."""
+_LIKELY = 10.0
+"""What the long training alone must give, to be worth a closer look."""
+_MAX_CANDIDATES = 24
+
+
+@cache
+def _templates() -> tuple[Complexes, Complexes, Reals]:
+    """The preamble's conjugate; the spectra of the long symbol's matched filters; and the offsets that are tried."""
+    preamble = ofdm.waveform(np.zeros((1, 1, len(ofdm.CARRIERS)), np.complex64))[0, 1 : ofdm.PREAMBLE + 1]
+    shifted = preamble[LONG_START:][: ofdm.FFT] * np.exp(2j * np.pi * _OFFSETS[:, None] * np.arange(ofdm.FFT))
+    steps = np.arange(-36, 37) / 36 * 1.05 * CAPTURE_RANGE_HZ / ofdm.SAMPLE_RATE_HZ
+    bank = preamble.conj()[:, None] * np.exp(-2j * np.pi * np.arange(ofdm.PREAMBLE)[:, None] * steps)
+    return bank.astype(np.complex64), fft.fft(shifted, BLOCK).conj().astype(np.complex64), steps
+
+
+def find_preamble(block: Complexes) -> tuple[int, float] | None:
+    """Where the first frame starts, by its strongest path, and its carrier offset in cycles per sample.
+
+    The two long training symbols pick candidates. The statistic is then |r . p|^2 / |r|^2 at the best offset, for the
+    whole preamble p, which is exponential with a mean of 1 in AWGN.
+    """
+    bank, filters, steps = _templates()
+    count, energy = BLOCK - ofdm.PREAMBLE, np.append(0, np.cumsum(np.abs(block) ** 2, dtype=float))
+    floor = 1e-7 * energy[-1] + 1e-300
+    match = np.abs(fft.ifft(fft.fft(block) * filters))[:, LONG_START:]
+    pairs = np.max(match[:, :count] + match[:, ofdm.FFT : ofdm.FFT + count], axis=0).astype(float) ** 2
+    likeness = pairs / (energy[ofdm.PREAMBLE :][:count] - energy[LONG_START:][:count] + floor)
+    starts = np.argsort(-likeness)[:_MAX_CANDIDATES]
+    starts = np.sort(starts[likeness[starts] > _LIKELY])
+    fits = np.abs(sliding_window_view(block, ofdm.PREAMBLE)[starts] @ bank).astype(float)
+    statistics = fits.max(axis=1) ** 2 / (energy[starts + ofdm.PREAMBLE] - energy[starts] + floor)
+    passed = starts[statistics > ofdm.CERTAIN]
+    if not len(passed) or passed[0] >= SEARCHED:
+        return None
+    best = int(np.argmax(statistics * (starts < passed[0] + _SIDELOBES)))
+    return int(starts[best]), float(steps[np.argmax(fits[best])])
+
+
+TRAINING_WINDOWS = np.array([32, 96, LONG_START, LONG_START + ofdm.FFT])
 """Where the FFT is taken: twice in the short training, and twice in the long."""
 
 _SPANS = (0, 1, 2, 4, 8, 12, 18, 28)
 """How many samples the paths might be spread over."""
 _FINE = 16
-_DELAYS = np.fft.fftfreq(FFT * _FINE, 1 / FFT)
-_TAPER = np.cos(np.pi * CARRIERS / 56) ** 2
+_DELAYS = np.fft.fftfreq(ofdm.FFT * _FINE, 1 / ofdm.FFT)
+_TAPER = np.cos(np.pi * ofdm.CARRIERS / 56) ** 2
 _FAINTEST_PATH, _FAINTEST_MODE, _MIN_AWGN = 2e-3, 1e-5, 1e-4
 """Shares of the signal's power: above the taper's sidelobes; not worth following; and as clean as any model fits."""
 
@@ -50,19 +88,21 @@ class ChannelEstimate:
 
 def spectra(samples: Complexes, windows: Integers) -> Complexes:
     """A row of subcarriers for each window. Noise keeps its power."""
-    return fft.fft(samples[windows[:, None] + np.arange(FFT)], norm="ortho")[:, CARRIERS]
+    return fft.fft(samples[windows[:, None] + np.arange(ofdm.FFT)], norm="ortho")[:, ofdm.CARRIERS]
 
 
 def _profile(gains: Complexes) -> Reals:
     """The delay profile: the power at each of `_DELAYS`."""
     spectrum = np.zeros(len(_DELAYS), np.complex128)
-    spectrum[CARRIERS] = gains
+    spectrum[ofdm.CARRIERS] = gains
     return np.abs(fft.ifft(spectrum)) ** 2
 
 
 @cache
 def _long_training() -> Complexes:
-    return waveform(np.zeros((1, 1, len(CARRIERS)), np.complex64))[0, 1 + PREAMBLE // 2 : 1 + PREAMBLE]
+    return ofdm.waveform(np.zeros((1, 1, len(ofdm.CARRIERS)), np.complex64))[
+        0, 1 + ofdm.PREAMBLE // 2 : 1 + ofdm.PREAMBLE
+    ]
 
 
 def window_lead(training: Complexes, around: Complexes, preferred: float) -> int:
@@ -71,14 +111,16 @@ def window_lead(training: Complexes, around: Complexes, preferred: float) -> int
     Where that leaves a choice, the strongest path is put `preferred` samples into it. The rows give each delay only
     to within 64 samples. The long training's edges settle which it is, in `around`, which starts 64 earlier.
     """
-    profile = _profile(_TAPER * LONG_TRAINING * (training[2] + training[3]))[::_FINE]
+    profile = _profile(_TAPER * ofdm.LONG_TRAINING * (training[2] + training[3]))[::_FINE]
     # The median of noise is 0.69 of its mean.
     paths = profile * (profile > max(9 * np.median(profile), _FAINTEST_PATH * profile.max()))
-    matches = np.abs(np.correlate(around[PREAMBLE // 2 :][: PREAMBLE // 2 + 3 * FFT - 1], _long_training()))
+    matches = np.abs(
+        np.correlate(around[ofdm.PREAMBLE // 2 :][: ofdm.PREAMBLE // 2 + 3 * ofdm.FFT - 1], _long_training())
+    )
     # The taper makes a path wider than its match is.
-    matches = sliding_window_view(np.pad(matches, 3), 7).max(axis=1).reshape(3, FFT)
-    delays, leads = np.arange(FFT) + FFT * (np.argmax(matches, axis=0) - 1), np.arange(-FFT, FFT)
-    kept = paths @ share_in_window(delays[:, None] + leads) ** 2 / (profile.max() + 1e-300)
+    matches = sliding_window_view(np.pad(matches, 3), 7).max(axis=1).reshape(3, ofdm.FFT)
+    delays, leads = np.arange(ofdm.FFT) + ofdm.FFT * (np.argmax(matches, axis=0) - 1), np.arange(-ofdm.FFT, ofdm.FFT)
+    kept = paths @ ofdm.share_in_window(delays[:, None] + leads) ** 2 / (profile.max() + 1e-300)
     return int(leads[np.argmax(kept - 1e-6 * (delays[np.argmax(profile)] + leads - preferred) ** 2)])
 
 
@@ -89,10 +131,10 @@ def _priors() -> tuple[Complexes, Reals]:
     For paths spread evenly over each span, at each place about zero: the channel's eigenvectors and their powers.
     """
     modes, powers = [], []
-    for span in (*_SPANS, FFT):
-        values, vectors = np.linalg.eigh(np.sinc((CARRIERS[:, None] - CARRIERS) * span / FFT))
-        for middle in span * np.linspace(-0.4, 0.4, 5) if 1 < span < FFT else [0]:
-            modes.append((vectors * np.exp(-2j * np.pi * CARRIERS * middle / FFT)[:, None]).conj().T)
+    for span in (*_SPANS, ofdm.FFT):
+        values, vectors = np.linalg.eigh(np.sinc((ofdm.CARRIERS[:, None] - ofdm.CARRIERS) * span / ofdm.FFT))
+        for middle in span * np.linspace(-0.4, 0.4, 5) if 1 < span < ofdm.FFT else [0]:
+            modes.append((vectors * np.exp(-2j * np.pi * ofdm.CARRIERS * middle / ofdm.FFT)[:, None]).conj().T)
             powers.append(np.maximum(values, 0))
     return np.array(modes, np.complex64), np.array(powers)
 
@@ -102,7 +144,7 @@ def estimate_channel(training: Complexes) -> ChannelEstimate:
 
     The delay profile that it assumes is the one under which the long training symbols are likeliest.
     """
-    raw = LONG_TRAINING * (training[2] + training[3]) / 2
+    raw = ofdm.LONG_TRAINING * (training[2] + training[3]) / 2
     scale = float(np.sqrt(np.mean(np.abs(raw) ** 2))) + 1e-30
     raw, differences = raw / scale, (training[::2] - training[1::2]).astype(complex) / scale
     # The short training is left out if a radio's gain control was still settling in it.
@@ -112,11 +154,11 @@ def estimate_channel(training: Complexes) -> ChannelEstimate:
     peak = int(np.argmax(profile))
     before, at, after = profile.take(np.arange(peak - 1, peak + 2), mode="wrap")
     delay = _DELAYS[peak] + (after - before) / (2 * (2 * at - before - after) + 1e-30) / _FINE
-    centring = np.exp(2j * np.pi * CARRIERS * delay / FFT)
+    centring = np.exp(2j * np.pi * ofdm.CARRIERS * delay / ofdm.FFT)
     projections, shapes = _priors()
     seen, powers = projections @ (raw * centring).astype(np.complex64), shapes * max(1 - noise / 2, 0.1)
     best = np.argmin(np.sum(np.abs(seen) ** 2 / (powers + noise / 2) + np.log(powers + noise / 2), axis=1))
-    kept = powers[best] > _FAINTEST_MODE * len(CARRIERS)
+    kept = powers[best] > _FAINTEST_MODE * len(ofdm.CARRIERS)
     modes, power = (projections[best, kept] * centring).conj().T, powers[best, kept]
     return ChannelEstimate(
         scale, np.ascontiguousarray(modes), power, seen[best, kept] * power / (power + noise / 2), noise
@@ -125,9 +167,9 @@ def estimate_channel(training: Complexes) -> ChannelEstimate:
 
 @cache
 def _guard_prior() -> tuple[Complexes, Reals]:
-    powers, vectors = np.linalg.eigh(np.sinc((CARRIERS[:, None] - CARRIERS) * GUARD / FFT))
-    kept = powers > _FAINTEST_MODE * len(CARRIERS)
-    return vectors[:, kept] * np.exp(-1j * np.pi * CARRIERS * GUARD / FFT)[:, None], powers[kept]
+    powers, vectors = np.linalg.eigh(np.sinc((ofdm.CARRIERS[:, None] - ofdm.CARRIERS) * ofdm.GUARD / ofdm.FFT))
+    kept = powers > _FAINTEST_MODE * len(ofdm.CARRIERS)
+    return vectors[:, kept] * np.exp(-1j * np.pi * ofdm.CARRIERS * ofdm.GUARD / ofdm.FFT)[:, None], powers[kept]
 
 
 def widened(channel: ChannelEstimate) -> ChannelEstimate:
@@ -141,7 +183,7 @@ def widened(channel: ChannelEstimate) -> ChannelEstimate:
 
 def frequency_error(training: Complexes, gains: Complexes) -> float:
     """The carrier offset that is left, in cycles per sample: the weighted slope of the phases of the four windows."""
-    fits = np.sum(training * np.conj(gains * np.repeat([SHORT_TRAINING, LONG_TRAINING], 2, axis=0)), axis=1)
+    fits = np.sum(training * np.conj(gains * np.repeat([ofdm.SHORT_TRAINING, ofdm.LONG_TRAINING], 2, axis=0)), axis=1)
     phases, weights = np.angle(fits * np.conj(fits[2] + fits[3])), np.abs(fits) + 1e-300
     times = TRAINING_WINDOWS - weights @ TRAINING_WINDOWS / weights.sum()
     return float((weights * times) @ phases / ((weights * times) @ times) / (2 * np.pi))
@@ -149,4 +191,4 @@ def frequency_error(training: Complexes, gains: Complexes) -> float:
 
 def preferred_lead(mean_delay: float, longest_delay: float) -> float:
     """Where in the guard the strongest path should stand, to leave equal room on both sides of the design's paths."""
-    return max((GUARD - longest_delay) / 2, 1) + min(mean_delay, GUARD / 2) - (longest_delay == 0)
+    return max((ofdm.GUARD - longest_delay) / 2, 1) + min(mean_delay, ofdm.GUARD / 2) - (longest_delay == 0)

@@ -8,21 +8,7 @@ import numpy as np
 
 from ....arrays import Bits, Complexes, Integers
 from ....models.modems.modem import Burst
-from ....models.modems.ofdm.frames import (
-    CARRIERS,
-    FFT,
-    GUARD,
-    IS_PILOT,
-    MODES,
-    OCCUPIED,
-    PREAMBLE,
-    SAMPLE_RATE_HZ,
-    SYMBOL,
-    Signal,
-    best_lead,
-    share_in_window,
-    waveform,
-)
+from ....models.modems.ofdm import frames as ofdm
 from ....models.modems.ofdm.modem import Ofdm
 from ....models.modems.wifi.psdu import with_checksums
 from ....models.propagation.fading import Fading
@@ -48,16 +34,18 @@ class _IdealOfdm:
         modem, signal, draw = self._modem, self._modem.signal, self._truth.draws[capture][0]
         speed, samples = 1 + draw.channel.clock_offset, mixed(window, -draw.cycles_per_sample)
         step = modem.samples_per_symbol / speed
-        delays = np.array([tap.delay_s for tap in draw.channel.fading.taps]) * SAMPLE_RATE_HZ
-        middles = step * (PREAMBLE + SYMBOL + GUARD // 2 + FFT / 2 + SYMBOL * np.arange(signal.symbols))
+        delays = np.array([tap.delay_s for tap in draw.channel.fading.taps]) * ofdm.SAMPLE_RATE_HZ
+        middles = step * (
+            ofdm.PREAMBLE + ofdm.SYMBOL + ofdm.GUARD // 2 + ofdm.FFT / 2 + ofdm.SYMBOL * np.arange(signal.symbols)
+        )
         for number in range(self._truth.burst.frames):
             start = (modem.first_symbol_sample(self._truth.burst) + draw.delay) / speed
             start += number * modem.frame_symbols * step
             paths = np.array([gain.at(start + middles) for gain in draw.gains] or [np.ones(len(middles))]).T
-            lead = float(best_lead(delays, np.mean(np.abs(paths) ** 2, axis=0)))
-            responses = np.exp(-2j * np.pi * np.outer(delays + lead, CARRIERS) / FFT)
-            gains = paths * share_in_window(delays + lead) @ responses
-            gains *= cmath.rect(draw.amplitude / np.sqrt(OCCUPIED), draw.phase)
+            lead = float(ofdm.best_lead(delays, np.mean(np.abs(paths) ** 2, axis=0)))
+            responses = np.exp(-2j * np.pi * np.outer(delays + lead, ofdm.CARRIERS) / ofdm.FFT)
+            gains = paths * ofdm.share_in_window(delays + lead) @ responses
+            gains *= cmath.rect(draw.amplitude / np.sqrt(ofdm.OCCUPIED), draw.phase)
             received = Tuning(start, step, 0.0).earlier(lead).symbols(samples, signal.symbols)[1][1:]
             bits, seed = psdu_bits(signal, received, gains)
             yield one_frame(
@@ -73,7 +61,7 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         signal, oversampling = self.modem.signal, self.modem.samples_per_symbol
 
         def modulate(rows: Bits) -> Complexes:
-            return waveform(signal.carriers(self._psdus(rows)), oversampling)
+            return ofdm.waveform(signal.carriers(self._psdus(rows)), oversampling)
 
         return [Framer(self.modem, burst, modulate, oversampling)]
 
@@ -84,11 +72,11 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         return _IdealOfdm(self.modem, truth)
 
     def noise_filter(self, sample_rate_hz: float) -> PulseFilter:
-        return PulseFilter(0.05, sample_rate_hz / SAMPLE_RATE_HZ, 16)
+        return PulseFilter(0.05, sample_rate_hz / ofdm.SAMPLE_RATE_HZ, 16)
 
     def equalised(self, reception: Reception) -> Complexes:
         assert reception.symbols is not None and reception.gains is not None
-        symbols, gains = (each[..., ~IS_PILOT] for each in (reception.symbols, reception.gains))
+        symbols, gains = (each[..., ~ofdm.IS_PILOT] for each in (reception.symbols, reception.gains))
         return np.divide(symbols, gains, out=np.zeros_like(symbols), where=gains != 0).ravel()
 
     def diagnose(self, reception: Reception, rows: Integers, sent: Bits) -> Tally:
@@ -100,7 +88,7 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         received, gains = reception.symbols[0].astype(complex), reception.gains[0]
         assert isinstance(reception, PacketReception)
         data_bits, seed = reception.fields.tolist()
-        signal = Signal(MODES[data_bits * SAMPLE_RATE_HZ / SYMBOL], self.modem.signal.octets)
+        signal = ofdm.Signal(ofdm.MODES[data_bits * ofdm.SAMPLE_RATE_HZ / ofdm.SYMBOL], self.modem.signal.octets)
         points = signal.carriers(self._psdus(sent), seed)[0, 1:]
         wanted, powers = gains * points, np.abs(points) ** 2
         errors = received - wanted
@@ -108,12 +96,12 @@ class OfdmTransceiver(PacketTransceiver[Ofdm]):
         turned = errors / points * np.exp(-1j * np.angle(gains))
         steps = np.abs(turned - np.roll(turned, 1, axis=1)) ** 2
         return Tally(
-            signal=OCCUPIED * float(np.sum(np.abs(received) ** 2) / powers.sum()),
-            noise_gain=OCCUPIED / float(powers.mean()),
+            signal=ofdm.OCCUPIED * float(np.sum(np.abs(received) ** 2) / powers.sum()),
+            noise_gain=ofdm.OCCUPIED / float(powers.mean()),
             residual=float(np.mean(steps / (1 / powers + 1 / np.roll(powers, 1, axis=1)))),
-            wanted_energy=float(np.sum(np.abs(wanted[:, ~IS_PILOT]) ** 2)),
-            error_energy=float(np.sum(np.abs(errors[:, ~IS_PILOT]) ** 2)),
-            error_along_wanted=float(np.sum((errors * wanted.conj()).real[:, ~IS_PILOT])),
+            wanted_energy=float(np.sum(np.abs(wanted[:, ~ofdm.IS_PILOT]) ** 2)),
+            error_energy=float(np.sum(np.abs(errors[:, ~ofdm.IS_PILOT]) ** 2)),
+            error_along_wanted=float(np.sum((errors * wanted.conj()).real[:, ~ofdm.IS_PILOT])),
         )
 
 

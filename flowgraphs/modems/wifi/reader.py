@@ -7,18 +7,7 @@ import numpy as np
 
 from ....arrays import Complexes
 from ....models.modems.modem import CLOCK_RANGE
-from ....models.modems.wifi.frames import (
-    BITS_PER_SYMBOL,
-    CERTAIN,
-    CHIP_RATE_HZ,
-    HEADER_BITS,
-    BarkerFrame,
-    descramble,
-    is_receivable,
-    phase_steps,
-    read_header,
-    stepped_bits,
-)
+from ....models.modems.wifi import frames as plcp
 from ....models.modems.wifi.modem import Wifi
 from ....models.modems.wifi.psdu import checksum_holds
 from ....models.signal.pulse import half_span
@@ -34,8 +23,8 @@ _SLACK = 4
 
 
 class WifiReader(PacketReader):
-    def __init__(self, modem: Wifi, sample_rate_hz: float, expected: BarkerFrame | None) -> None:
-        self._modem, self._step, self._expected = modem, sample_rate_hz / CHIP_RATE_HZ, expected
+    def __init__(self, modem: Wifi, sample_rate_hz: float, expected: plcp.BarkerFrame | None) -> None:
+        self._modem, self._step, self._expected = modem, sample_rate_hz / plcp.CHIP_RATE_HZ, expected
         rolloff = modem.rolloff
         # The filter must fit within the sample rate. At one sample a chip it only interpolates.
         self._matched = PulseFilter(min(rolloff, max(self._step - 1, 0.0)), self._step, half_span(rolloff))
@@ -50,11 +39,11 @@ class WifiReader(PacketReader):
         if preamble is None:
             return position + int(SEARCHED * symbol)
         start = first + preamble.half_chip * self._step / 2
-        sync = np.cumprod(phase_steps(preamble.air_bits, 1))
+        sync = np.cumprod(plcp.phase_steps(preamble.air_bits, 1))
         reader = ChipReader(self._matched, samples, start, self._step, self._cycles(samples, start, preamble, sync))
-        symbols, chips = reader.despread(len(sync) + HEADER_BITS // (1 + preamble.short))
-        air_bits = stepped_bits(symbols[len(sync) :] * symbols[len(sync) - 1 : -1].conj(), 1 + preamble.short)
-        fields = read_header(descramble(air_bits[None], preamble.air_bits)[0])
+        symbols, chips = reader.despread(len(sync) + plcp.HEADER_BITS // (1 + preamble.short))
+        air_bits = plcp.stepped_bits(symbols[len(sync) :] * symbols[len(sync) - 1 : -1].conj(), 1 + preamble.short)
+        fields = plcp.read_header(plcp.descramble(air_bits[None], preamble.air_bits)[0])
         header, expected = Header.GOOD if fields else Header.FAILED, self._expected
         if fields:
             rate_bps, octets, self._service = fields
@@ -62,7 +51,7 @@ class WifiReader(PacketReader):
             rate_bps, octets = expected.bit_rate_bps, expected.air_size // 8
         else:
             return Packet(header, reader.time, reader.time)
-        if not is_receivable(rate_bps, octets):
+        if not plcp.is_receivable(rate_bps, octets):
             return Packet(Header.FOREIGN, reader.time, reader.time)
         span = 8 * octets / rate_bps * 1e6 * symbol
         packet = Packet(header, reader.time, reader.time + span * (1 + CLOCK_RANGE), rate_bps)
@@ -70,8 +59,8 @@ class WifiReader(PacketReader):
         if is_cut_off or (expected and 8 * octets != expected.air_size):
             return packet
 
-        if (width := BITS_PER_SYMBOL[rate_bps]) > 2:
-            sent = np.append(sync, sync[-1] * np.cumprod(phase_steps(air_bits, 1 + preamble.short)))
+        if (width := plcp.BITS_PER_SYMBOL[rate_bps]) > 2:
+            sent = np.append(sync, sync[-1] * np.cumprod(plcp.phase_steps(air_bits, 1 + preamble.short)))
             bits, words, gains, unequalised = read_words(
                 reader, width, 8 * octets // width, sent, self._modem.equaliser
             )
@@ -81,10 +70,10 @@ class WifiReader(PacketReader):
         else:
             received = metered = np.append(symbols, reader.despread(8 * octets // width)[0])
             gains = np.roll(received, 1)
-            bits = stepped_bits((received * gains.conj())[len(symbols) :], width)
-        bits = descramble(bits[None], air_bits)[0]
+            bits = plcp.stepped_bits((received * gains.conj())[len(symbols) :], width)
+        bits = plcp.descramble(bits[None], air_bits)[0]
         fields_read = round(rate_bps), preamble.short, preamble.seed, self._service
-        certain = header == Header.GOOD or preamble.statistic > CERTAIN
+        certain = header == Header.GOOD or preamble.statistic > plcp.CERTAIN
         start += (_CHIPS - 1) / 2 * self._step
         reception = replace(
             one_frame(start, certain, bits, received, gains, header, *fields_read), metered=metered[None]
@@ -96,7 +85,7 @@ class WifiReader(PacketReader):
             reception=reception,
             checksum_holds=checksum_holds(bits),
             signal=signal,
-            noise=noise * self._modem.symbol_rate_hz / CHIP_RATE_HZ,
+            noise=noise * self._modem.symbol_rate_hz / plcp.CHIP_RATE_HZ,
         )
 
     def _cycles(self, samples: Complexes, start: float, preamble: Preamble, sync: Complexes) -> float:

@@ -11,9 +11,8 @@ from ...plan.plan import Plan
 from ...plan.point import Point
 from ...results.records import Finished
 from ..registry import Job
-from .bursts import BenchMedium
+from .bursts import BenchMedium, CaptureWriter
 from .calibration_file import calibration_path, load_calibration
-from .captures import CaptureWriter
 from .duration import announcement, duration_of
 from .interrupts import Interrupts
 from .noise import noise_mode

@@ -13,10 +13,10 @@ from ....errors import InputError
 from ....flowgraphs import recorded
 from ....flowgraphs.blocks.stages import ENDLESS
 from ....flowgraphs.channel.emulator import Emulator
-from ....hardware.recordings.level import PowerMeter
 from ....hardware.recordings.recording import Recording, SampleType, Sent, check_samples
 from ....hardware.recordings.sigmf_reader import DATA, split_name
 from ....hardware.recordings.sigmf_writer import Description, writing
+from ....hardware.recordings.spectra import PowerMeter
 from ...plan.plan import Plan
 from ...plan.point import Point
 from ...prediction.predicting import require_level

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from ....models.keys.units import MILE_M
 from ....models.network import spectrum
-from ....models.network.reach import at_distance
-from ....models.network.reuse import INTERFERENCE_DBM, SERVICE_DBM, Contours, contours
+from ....models.network.reach import INTERFERENCE_DBM, SERVICE_DBM, Contours, at_distance, contours
 from ....models.propagation.budget import Link, received_dbm
 from ....models.propagation.path_loss import RadioPath
 from .claims import Claim, holds, misprinted, rounded, same, unpublished

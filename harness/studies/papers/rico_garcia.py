@@ -5,16 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....models.network.shadowing import spread_from_frequency_db, spread_from_terrain_db
 from ....models.physics import doppler_hz
+from ....models.propagation import fading
 from ....models.propagation.excess_loss import FOLIAGE_MODELS
-from ....models.propagation.fading import (
-    COST_207,
-    Fading,
-    block_fading_levels,
-    level_crossing_rate_hz,
-    mean_fade_duration_s,
-)
 from ....models.propagation.path_loss import RadioPath, median_loss_db
 from .claims import Claim, equation, faulty_equation, holds, misprinted, rounded, same, unpublished
 
@@ -37,38 +30,38 @@ def claims() -> Iterator[Claim]:
     yield from _path_losses()
     doppler = doppler_hz(400 / 3.6, _FREQUENCY_HZ)
     yield same("Section III", "Doppler at 400 km/h, Hz", "148", doppler)
-    ray = COST_207["cost207-ra"][0]
+    ray = fading.COST_207["cost207-ra"][0]
     reason = "COST 207's Rice spectrum has a K of its own; the scenarios keep its line, and take the paper's -1.2 dB"
     yield equation("Eq. 13", "Place of the direct ray", "0.91 d(f - 0.7 fm)", 0.7, ray.direct_doppler, reason)
     reason = 'its "f is the frequency" is taken as the greatest Doppler'
     # The envelope's mean square is 2 sigma^2 = 1, and R is 0.1.
     rate_hz, printed = math.sqrt(2 * math.pi) * 0.1 * doppler * math.exp(-0.01), "sqrt(pi/s^2) R f exp(-R^2/2s^2)"
     subject = "Fades a second 20 dB below the RMS"
-    yield equation("Eq. 14", subject, printed, rate_hz, level_crossing_rate_hz(doppler, 0.1), reason)
+    yield equation("Eq. 14", subject, printed, rate_hz, fading.level_crossing_rate_hz(doppler, 0.1), reason)
     length_s, printed = (
         math.expm1(0.01) / math.sqrt(2 * math.pi) / 0.1 / doppler,
         "sqrt(s^2/pi) (exp(R^2/2s^2) - 1) / R f",
     )
     yield equation(
-        "Eq. 15", "Mean length of such a fade, s", printed, length_s, mean_fade_duration_s(doppler, 0.1), reason
+        "Eq. 15", "Mean length of such a fade, s", printed, length_s, fading.mean_fade_duration_s(doppler, 0.1), reason
     )
 
-    gains, chances = block_fading_levels(0.0, 1.0, 1)
+    gains, chances = fading.block_fading_levels(0.0, 1.0, 1)
     spread_db = math.sqrt(np.cov(10 * np.log10(gains), aweights=chances, ddof=0))
     reason = "the spread of any Rayleigh envelope, and so not a parameter"
     yield same("Section IV", "Spread of Rayleigh fading, dB", "5.57", spread_db, reason)
     reason = "chosen from other people's measurements; reading it as shadowing is railber's choice"
     yield unpublished("Section IV", "Spread for regional lines, dB", "6", reason)
-    yield same("Eq. 16", "Shadowing at 400 MHz, dB", "11.4", spread_from_frequency_db(_FREQUENCY_HZ))
+    yield same("Eq. 16", "Shadowing at 400 MHz, dB", "11.4", fading.spread_from_frequency_db(_FREQUENCY_HZ))
     for roughness_m, printed in ((80, "11.25"), (150, "12.97"), (300, "15.4")):
-        spread_db = spread_from_terrain_db(_FREQUENCY_HZ, roughness_m)
+        spread_db = fading.spread_from_terrain_db(_FREQUENCY_HZ, roughness_m)
         yield same(
             "Eq. 17", f"Shadowing at a roughness of {roughness_m} m, dB", printed, spread_db, _CUT_OFF, _CUT_OFF_DB
         )
-    spread_db, reason = spread_from_terrain_db(_FREQUENCY_HZ, 700), "the equation gives 19.1"
+    spread_db, reason = fading.spread_from_terrain_db(_FREQUENCY_HZ, 700), "the equation gives 19.1"
     yield misprinted("Eq. 17", "Shadowing at a roughness of 700 m, dB", "19.6", "19.1", spread_db, reason)
 
-    longest_us = {name: 1e6 * Fading(taps).longest_delay_s for name, taps in COST_207.items()}
+    longest_us = {name: 1e6 * fading.Fading(taps).longest_delay_s for name, taps in fading.COST_207.items()}
     yield same("Section V", "Longest delay in a station, us", "5", longest_us["cost207-tu"])
     yield same("Section V", "Longest delay in open country, us", "0.6", longest_us["cost207-ra"])
     reason = "the paper says around 20; railber's six-path profile ends at 17.2"

@@ -8,8 +8,7 @@ import numpy as np
 from ....errors import FaultError, InputError
 from ....models.network.colouring import colour
 from ....models.network.geodesy import Places
-from ....models.network.reach import at_distance
-from ....models.network.reuse import Contours, contours, separations_m
+from ....models.network.reach import Contours, at_distance, contours, separations_m
 from ....models.propagation.budget import link_warnings
 from ...inputs.sites import SiteList
 from ...plan.draft import Draft

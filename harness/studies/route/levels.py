@@ -10,14 +10,7 @@ from ....errors import InputError
 from ....models.network.geodesy import Places
 from ....models.network.reach import at_distance
 from ....models.physics import NEPERS_PER_DB, doppler_hz
-from ....models.propagation.budget import (
-    Link,
-    budget_items,
-    limit_warnings,
-    link_noise_dbm,
-    link_warnings,
-    received_dbm,
-)
+from ....models.propagation import budget
 from ...inputs.link_columns import ATTRIBUTES
 from ...inputs.sites import Site
 from ...plan.draft import Draft
@@ -35,7 +28,7 @@ class Served:
     """Points that have the same site and the same models."""
 
     indices: Integers
-    link: Link
+    link: budget.Link
     warnings: dict[str, Integers]
     """Each warning, with the points that it applies to."""
 
@@ -61,9 +54,9 @@ class _Links:
 
     def __init__(self, draft: Draft, layout: RouteLayout) -> None:
         self._draft, self._layout = draft, layout
-        self._built: dict[str, Link] = {}
+        self._built: dict[str, budget.Link] = {}
 
-    def to(self, site: Site, zone: int, indices: Integers, places: Places) -> Link:
+    def to(self, site: Site, zone: int, indices: Integers, places: Places) -> budget.Link:
         link = self._plain(site, zone)
         for key, values in self._layout.smooth.items():
             name = ATTRIBUTES[key]
@@ -71,10 +64,10 @@ class _Links:
             changed = replace(
                 holder, **{name: np.where(np.isnan(values[indices]), getattr(holder, name), values[indices])}
             )
-            link = changed if isinstance(changed, Link) else replace(link, path=changed)
+            link = changed if isinstance(changed, budget.Link) else replace(link, path=changed)
         return at_distance(link, places.distances_m(site.place))
 
-    def _plain(self, site: Site, zone: int) -> Link:
+    def _plain(self, site: Site, zone: int) -> budget.Link:
         keys = site.keys | self._layout.zones[zone]
         if (label := str(keys)) not in self._built:
             everywhere = [key for key, values in self._layout.smooth.items() if np.isfinite(values).all()]
@@ -115,12 +108,12 @@ def route_levels(draft: Draft, layout: RouteLayout, symbol_rate_hz: float, bandw
         number, zone = divmod(label, len(layout.zones))
         places = layout.points.places[indices]
         link = links.to(layout.sites[number], zone, indices, places)
-        for name, db in budget_items(link).items():
+        for name, db in budget.budget_items(link).items():
             items_db[name][indices] = db
         distance_m[indices], frequency_hz[indices] = link.path.distance_m, link.path.frequency_hz
-        noise_dbm[indices] = link_noise_dbm(link, symbol_rate_hz)
+        noise_dbm[indices] = budget.link_noise_dbm(link, symbol_rate_hz)
         beneath = places.distances_m(layout.sites[number].place) < link.path.distance_m
-        warnings = link_warnings(link) | {
+        warnings = budget.link_warnings(link) | {
             "the track passes under the antenna, so the distance is taken as its height": beneath
         }
         applying = {text: indices[np.broadcast_to(where, indices.shape)] for text, where in warnings.items()}
@@ -156,7 +149,7 @@ def _best_sites(
         # The rest are summed relative to the first, as a level far along a tunnel would underflow.
         first, first_dbm, rest = np.zeros_like(best), np.full(len(indices), -np.inf), np.zeros(len(indices))
         for number in members:
-            level_dbm = received_dbm(links.to(layout.sites[number], zone, indices, places))
+            level_dbm = budget.received_dbm(links.to(layout.sites[number], zone, indices, places))
             louder, ratio = level_dbm > first_dbm, np.exp(-np.abs(level_dbm - first_dbm) * NEPERS_PER_DB)
             rest = np.where(louder, (rest + 1) * ratio, rest + ratio)
             first[louder], first_dbm = number, np.maximum(level_dbm, first_dbm)
@@ -172,7 +165,7 @@ def _idle_site_warnings(links: _Links, layout: RouteLayout, best: Integers) -> l
     first = np.zeros(1, int)
     warnings = [f"these sites are nowhere the best: {listed([site.name for site in idle])}"] if idle else []
     for site in idle:
-        limits = limit_warnings(links.to(site, int(layout.zone[0]), first, layout.points.places[first]))
+        limits = budget.limit_warnings(links.to(site, int(layout.zone[0]), first, layout.points.places[first]))
         warnings += [f"{text} (site {site.name!r})" for text, where in limits.items() if np.any(where)]
     return warnings[:_MAX_IDLE_WARNINGS]
 

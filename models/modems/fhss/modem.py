@@ -10,8 +10,7 @@ from pydantic import Field
 
 from ....errors import InputError
 from ...keys import units
-from ...keys.fields import Ranged, Table, Whole, refuse_any
-from ...keys.kinds import Duration
+from ...keys.fields import Duration, Ranged, Table, Whole, refuse_any
 from ...propagation.fading import Fading
 from ...signal.frame import Frame
 from ...signal.hopping import SYNC_SYMBOLS, Hopping, Stream

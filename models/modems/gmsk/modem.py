@@ -23,8 +23,8 @@ from ..keys import CarrierKeys, FramingKeys
 from ..linear import CAPTURE_RANGE, LinearModem, in_slot
 from ..modem import Burst, Conditions, Metering, Modem
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, LayoutKeys, ModemKeys, Settings, register_modem
-from .estimates import theory_of
 from .frame import GmskFrame, sync_word
+from .theory import theory_of
 from .waveform import FILTER_ROLLOFF, SHAPING_HALF_LENGTH, Waveform
 
 NAME = "gmsk"

@@ -27,9 +27,8 @@ from ..linear import CAPTURE_RANGE, LinearModem
 from ..modem import Burst, Conditions, Metering, Modem
 from ..registry import DEFAULT_SAMPLES_PER_SYMBOL, Family, LayoutKeys, ModemKeys, Settings, register_modem
 from .continuous import ContinuousCarrier
-from .estimates import LinkEstimate
 from .keys import build_frame
-from .theory import has_theory, is_exact, plain_detector, why_worst_case
+from .theory import LinkEstimate, has_theory, is_exact, plain_detector, why_worst_case
 
 _MAX_EQUALISED_DELAY = 8
 """In symbols. Beyond it the equaliser has too many taps for the pilots to estimate."""

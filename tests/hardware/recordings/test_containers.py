@@ -7,8 +7,7 @@ import pytest
 from scipy import io
 
 from railber.errors import InputError
-from railber.hardware.recordings.file_names import read_name
-from railber.hardware.recordings.opening import open_recording
+from railber.hardware.recordings.opening import open_recording, read_name
 from support.containers import CONTAINERS, TAG, wav_head
 from support.outside_channel import gaussian
 

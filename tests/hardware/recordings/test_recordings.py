@@ -8,8 +8,8 @@ import pytest
 from scipy.io import wavfile
 
 from railber.errors import InputError
-from railber.hardware.recordings.level import PowerMeter
 from railber.hardware.recordings.opening import open_recording
+from railber.hardware.recordings.spectra import PowerMeter
 from support.outside_channel import gaussian, write_samples
 
 VALUES = np.array([0.5, -0.25, 0.0, 0.75, -1.0, 0.125])

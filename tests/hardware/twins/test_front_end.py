@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from railber.errors import InputError
+from railber.hardware.twins.faults import check_variants
 from railber.hardware.twins.pluto import pluto_front_end
-from railber.hardware.twins.variants import check_variants
 
 
 def amplified(variant, amplitude, now_s=0.0, count=4):

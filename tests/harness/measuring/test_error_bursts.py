@@ -158,6 +158,24 @@ def test_the_frame_error_rate_is_the_share_of_packets_that_the_receiver_logs_as_
     assert (measured.frame_errors, measured.frames_lost) == (dropped, dropped)
 
 
+@pytest.mark.parametrize("size", [64, 1024])
+def test_packets_that_are_delivered_with_errors_fail_beside_those_that_are_dropped(size):
+    modem, damaged = dbpsk.PacketModem(size, 0.2), []
+
+    def with_no_crc(samples):
+        packets = modem.receive(samples).reshape(-1, size)
+        hit = dbpsk.dice(samples[1:]).random(len(packets)) < 0.1
+        packets[hit, size // 2] ^= 1
+        damaged.append(hit.sum())
+        return packets.ravel()
+
+    keys = {"frame__payload_size": size, "external__settle_bits": 0, "stop__bits": 200_000, "link__ebn0": 30}
+    measured = dbpsk.run(modem.transmit, with_no_crc, **keys).measured
+    dropped = sum((~each).sum() for each in modem.delivered)
+    assert min(dropped, sum(damaged)) > 5
+    assert (measured.frames_lost, measured.frame_errors) == (dropped, dropped + sum(damaged))
+
+
 def test_one_dropped_packet_in_a_file_of_a_hundred(railber):
     np.delete(pattern("prbs23", 121_600, np.random.default_rng(1)).reshape(100, -1), 50, 0).tofile("heard.bits")
     plan = write_plan(link__ebn0=None, modem__modulation=None, verdict__target_fer=0.02)

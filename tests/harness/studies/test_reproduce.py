@@ -7,7 +7,7 @@ import pytest
 
 from railber.harness.examples import FOLDER
 from railber.models.network import spectrum
-from railber.models.propagation import power_limit
+from railber.models.propagation import budget
 from railber.models.propagation.path_loss import PATH_LOSS_MODELS, two_ray_db
 from support.plans import make_point
 
@@ -38,7 +38,7 @@ def test_a_paper_is_called_wrong_only_where_it_is(answer):
 
 
 def test_the_power_limits_are_those_that_a_budget_warns_of(answer, monkeypatch):
-    monkeypatch.setattr(power_limit, "_ROUNDING_DB", 1.0)
+    monkeypatch.setattr(budget, "_ROUNDING_DB", 1.0)
     assert answer("reproduce", "fra", code=1)["counts"]["mismatch"] == 5
 
 

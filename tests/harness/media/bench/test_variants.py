@@ -8,8 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from railber.errors import FaultError
-from railber.hardware.twins.faults import FAULTS
-from railber.hardware.twins.variants import VARIANTS
+from railber.hardware.twins.faults import FAULTS, VARIANTS
 from support.twins import UNITS, options_of
 
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]
