@@ -103,7 +103,7 @@ def test_drawn_flat_fading_meets_the_closed_form_where_no_preamble_is_lost(mbps)
         make_point(**keys(mbps), channel__fading="rayleigh", modem__receiver=name).curve
         for name in ("tracking", "ideal")
     )
-    assert isinstance(tracking.detector, theory.Tracked) and tracking.detector.fading != Fading()
+    assert isinstance(tracking.detector, theory.TrackedPackets) and tracking.detector.fading != Fading()
     for ebn0_db in (10, 25, 40):
         assert tracking.ber(ebn0_db) == pytest.approx(ideal.ber(ebn0_db), rel=0.06)
 

@@ -171,7 +171,7 @@ def test_packets_that_are_delivered_with_errors_fail_beside_those_that_are_dropp
 
     keys = {"frame__payload_size": size, "external__settle_bits": 0, "stop__bits": 200_000, "link__ebn0": 30}
     measured = dbpsk.run(modem.transmit, with_no_crc, **keys).measured
-    dropped = sum((~each).sum() for each in modem.delivered)
+    dropped = sum((~each[: measured.frames // measured.trials]).sum() for each in modem.delivered)
     assert min(dropped, sum(damaged)) > 5
     assert (measured.frames_lost, measured.frame_errors) == (dropped, dropped + sum(damaged))
 
