@@ -43,6 +43,8 @@ VARIANTS = {
     "old-firmware": ("pluto",),
     "two-channel": _EITHER,
     "fixed-clock": ("usrp",),
+    "ubx": ("usrp",),
+    "wbx": ("usrp",),
     "no-images": ("usrp",),
     "no-permission": ("usrp",),
     "bad-range": _EITHER,
@@ -54,6 +56,8 @@ VARIANTS = {
 
 
 def check_variants(variants: Collection[str], kinds: Collection[str]) -> None:
+    if {"ubx", "wbx"} <= set(variants):
+        raise InputError("--variant: a twin has one daughterboard; keep ubx or wbx")
     for variant in variants:
         if not set(VARIANTS[variant]) & set(kinds):
             raise InputError(f"--variant: {variant} is for a {VARIANTS[variant][0]} twin; serve one, or drop it")

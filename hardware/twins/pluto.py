@@ -21,8 +21,8 @@ _LINK_HZ, _LATENCY_S = 5e6, (0.002, 0.05)
 _TONE_SAMPLES = 4096
 
 
-def pluto_front_end(serial: str) -> FrontEnd:
-    return FrontEnd(serial, 5.5, 0.0, SignalChain(0, 0, 0), SignalChain(0, 0, 0))
+def pluto_front_end(serial: str, variants: frozenset[str] = frozenset()) -> FrontEnd:
+    return FrontEnd(serial, 5.5, 0.0, SignalChain(0, 0, 0), SignalChain(0, 0, 0), variants=variants)
 
 
 class PlutoTwin(TwinServer):

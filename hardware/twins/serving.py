@@ -34,10 +34,8 @@ def serving(
     check_variants(variants, kinds)
     if "usrp" in kinds:
         build_module()
-    radios = [_FRONT_ENDS[kind](f"twin-{kind}-{number}") for number, kind in enumerate(kinds, 1)]
+    radios = [_FRONT_ENDS[kind](f"twin-{kind}-{number}", frozenset(variants)) for number, kind in enumerate(kinds, 1)]
     radios[0].crystal_error = ppm * 1e-6
-    for radio in radios:
-        radio.variants = frozenset(variants)
     cable, servers = Cable(radios, attenuation_db, log), list[TwinServer]()
     with ExitStack() as stack:
         for number, (kind, radio) in enumerate(zip(kinds, radios, strict=True)):

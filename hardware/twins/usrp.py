@@ -31,15 +31,24 @@ _RANGES = {
     "tx_gain": Span(0, 89.75, 0.25),
     "rx_gain": Span(0, 76, 1),
 }
+_DAUGHTERBOARDS = {
+    "ubx": {"tx_gain": Span(0, 31.5, 0.5), "rx_gain": Span(0, 31.5, 0.5)},
+    "wbx": {"tx_gain": Span(0, 25, 0.05), "rx_gain": Span(0, 31.5, 0.5)},
+}
+"""Their gains, from UHD's db_ubx.cpp, db_wbx_version2.cpp and db_wbx_common.cpp."""
 _FIELDS = {"frequency": "frequency_hz", "gain": "gain_db", "second_gain": "second_gain_db"}
 
 
-def usrp_front_end(serial: str) -> FrontEnd:
-    return FrontEnd(serial, 17.0, _RANGES["tx_gain"].high, SignalChain(1e9, 1e6, 0), SignalChain(1e9, 1e6, 0))
+def usrp_front_end(serial: str, variants: frozenset[str] = frozenset()) -> FrontEnd:
+    chains = SignalChain(1e9, 1e6, 0), SignalChain(1e9, 1e6, 0)
+    return FrontEnd(serial, 17.0, _range("tx_gain", variants).high, *chains, variants=variants)
 
 
-def _range(name: str) -> Span:
-    return _RANGES.get(name.replace("_second", "")) or _RANGES[name[3:]]
+def _range(name: str, variants: frozenset[str]) -> Span:
+    ranges = _RANGES
+    for board in variants & _DAUGHTERBOARDS.keys():
+        ranges = ranges | _DAUGHTERBOARDS[board]
+    return ranges.get(name.replace("_second", "")) or ranges[name[3:]]
 
 
 @dataclass
@@ -146,8 +155,14 @@ class _UhdClient(Connection):
         return int(variant in self.server.radio.variants)
 
     def _on_range(self, name: str) -> str:
-        clock = self.server.clock
-        span = clock.range_hz if name == "clock" else clock.sample_rates_hz if name[3:] == "rate" else _range(name)
+        clock, variants = self.server.clock, self.server.radio.variants
+        span = (
+            clock.range_hz
+            if name == "clock"
+            else clock.sample_rates_hz
+            if name[3:] == "rate"
+            else _range(name, variants)
+        )
         if name == "rx_gain" and self._on_has("bad-range"):
             span = Span(0, 76_000, 1000)
         return " ".join(map(str, vars(span).values()))
@@ -185,7 +200,8 @@ class _UhdClient(Connection):
         elif name == "iq_tracking":
             twin.radio.tracks_iq = text == "1"
         else:
-            value = _range(name).floor(float(text) + _range(name).step / 2)
+            span = _range(name, twin.radio.variants)
+            value = span.floor(float(text) + span.step / 2)
             if name in twin.settings:
                 twin.settings[name] = value
             else:

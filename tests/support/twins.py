@@ -12,7 +12,8 @@ NO_POWER_DBM = -130
 
 _FLAWS = "phase-noise+compression+warming"
 UNITS = [f"pluto+old-firmware+two-channel+{_FLAWS}", f"usrp+two-channel+{_FLAWS}", f"usrp+fixed-clock+{_FLAWS}"]
-"""Between them, every variant that can carry a burst."""
+DAUGHTERBOARDS = ["usrp+fixed-clock+ubx", "usrp+fixed-clock+wbx"]
+"""Between them, these two lists hold every variant that can carry a burst."""
 
 
 def options_of(unit):

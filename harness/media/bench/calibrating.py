@@ -16,7 +16,7 @@ from ...plan.point import Point, build_point
 from ...plan.schema import ChannelTable, StopTable
 from .burst_layout import PEAK
 from .bursts import BenchMedium
-from .levels import PEAK_DB, GainLaw, comfortable_gain_db, range_receiver
+from .levels import PEAK_DB, GainLaw, check_attenuators, comfortable_gain_db, range_receiver
 from .monitor import noise_per_hz
 from .radio_path import open_transport
 from .safety import check_cabling, check_modem
@@ -78,6 +78,7 @@ def send_reference_tone(plan: Plan, duration_s: float) -> None:
         point = _back_to_back(_bench_point(plan))
         with open_bench() as bench:
             law = _law(bench, point)
+            check_attenuators(law, _reference_gain_db(law))
             transport, count = law.transport, 1 << 16
             cycles = round(transport.layout(0).tx_centre_hz / transport.tx.sample_rate_hz * count)
             tone = np.exp(2j * np.pi * cycles * np.arange(count) / count) * from_db(REFERENCE_DRIVE_DB / 2)
@@ -154,6 +155,7 @@ def _survey(law: GainLaw) -> tuple[Readings, float]:
     """Measure each transmit gain at the two highest receive gains that suit it, so that neighbours overlap."""
     transport, first_db = law.transport, comfortable_gain_db(law)
     tone, readings, offsets_hz = _constant(transport, _TONE_BEATS, PEAK), Readings(), []
+    check_attenuators(law, law.safe_gains_db.high)
     rx_gain_db = range_receiver(law, first_db, must_hear=True)
     arrival = transport.probe(tone, Setting(first_db, rx_gain_db), expected=())
     fixed_db = to_db(arrival.sync_gain) + PEAK_DB - first_db - rx_gain_db

@@ -14,18 +14,16 @@ from ...plan.plan import Plan
 from ...plan.point import Point
 from .burst_layout import PEAK
 from .calibration_file import calibration_path, load_calibration
-from .levels import PEAK_DB, GainLaw, range_receiver
+from .levels import LOSS_WITHIN_DB, PEAK_DB, GainLaw, range_receiver
 from .noise import noise_mode
 from .radio_path import open_transport
-from .safety import DAMAGE_MARGIN_DB, End, ends
+from .safety import End, ends
 from .session import Bench, check_plan, open_bench
 from .transport import BurstTransport
 from .unpacking import Setting
 
 _ARRIVING_DBM = -60.0
 """The loop's level at the receive port: weak, but some 35 dB above a radio's noise in 20 MHz."""
-_LOSS_WITHIN_DB = 20.0
-"""Uncalibrated radios, whose levels vary with the band, can show a missing attenuator but not a wrong one."""
 _MUTED_BY_DB = 20.0
 """The tone stands at least this far above the noise in its own bin whenever a sync burst can be found."""
 _TONE_SAMPLES = 1 << 16
@@ -125,10 +123,8 @@ class _Contact:
         length = round(min(_STREAMED_S, _MAX_STREAMED / transport.rx.sample_rate_hz) * transport.band.sample_rate_hz)
         length = max(length, round(_MIN_BEATS * transport.band.sample_rate_hz / transport.band.bandwidth_hz))
         arrival = transport.probe(np.full(length, PEAK / 4, np.complex64), setting)
-        sent_dbm = law.output_dbm(tx_gain_db)
-        # Roughly, 0 dBm fills these receivers at no gain.
-        loss_db = sent_dbm + setting.rx_gain_db - to_db(arrival.sync_gain)
-        if abs(loss_db - stated_db) > _LOSS_WITHIN_DB:
+        sent_dbm, loss_db = law.output_dbm(tx_gain_db), law.loss_db(arrival)
+        if abs(loss_db - stated_db) > LOSS_WITHIN_DB:
             raise FaultError(
                 f"the path loses about {max(loss_db, 0):.0f} dB, and radio.attenuation states {stated_db:g} dB; "
                 "check the attenuators, the cable and which ports it joins"
@@ -157,7 +153,7 @@ class _Contact:
             return to_db(float(np.max(abs(fft.fft(samples)[near]))) ** 2 + 1e-30)
 
         rig.interrupts.check()
-        rig.transmitter.start(tone, setting.tx_gain_db)
+        rig.transmitter.start(*transport.at_gain(tone, setting.tx_gain_db))
         sending_db = strongest_db()
         rig.transmitter.mute()
         strongest_db()  # Meanwhile, samples that the transmitter had already taken drain away.
@@ -174,7 +170,6 @@ def _low_gain_db(point: Point, law: GainLaw) -> float:
     missing.
     """
     gains, planned_db = law.safe_gains_db, noise_mode(point).levels(law).tx_gain_db
-    harmless_dbm = law.transport.rig.ends[1].kind.damage_dbm - DAMAGE_MARGIN_DB
-    wanted_dbm = min(_ARRIVING_DBM + law.attenuation_db, harmless_dbm)
     top_dbm = max(law.nominal_dbm(gains.high), law.output_dbm(gains.high))
-    return gains.floor(min(gains.high + wanted_dbm - top_dbm, planned_db))
+    wanted_db = gains.high + _ARRIVING_DBM + law.attenuation_db - top_dbm
+    return min(gains.floor(min(wanted_db, planned_db)), law.harmless_gain_db)

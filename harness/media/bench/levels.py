@@ -13,7 +13,7 @@ from ...plan.point import Point
 from .burst_layout import PEAK
 from .safety import DAMAGE_MARGIN_DB
 from .transport import BurstTransport
-from .unpacking import Setting
+from .unpacking import Arrival, Setting
 
 PEAK_DB = to_db(PEAK**2)
 
@@ -22,6 +22,8 @@ _LINEAR_BACK_OFF_DB = 10.0
 _AIM_DBFS, _GOOD_DBFS = -8.0, Span(-11.0, -6.0)
 _RANGING_STEPS = 8
 _CLIPPING_STEP_DB, _SOFT_START_DB = 15.0, 30.0
+LOSS_WITHIN_DB = 20.0
+"""Uncalibrated radios, whose levels vary with the band, can show a missing attenuator but not a wrong one."""
 _NO_TRIAL = np.zeros(0, np.complex64)
 _CREST_DB = 9.0
 _LOWEST_DRIVE_DB = -48.0
@@ -49,6 +51,21 @@ class GainLaw:
     def output_dbm(self, gain_db: float) -> float:
         measured_dbm = self.calibration.output_dbm(gain_db) if self.calibration else None
         return self.nominal_dbm(gain_db) if measured_dbm is None else measured_dbm
+
+    def loss_db(self, arrival: Arrival) -> float:
+        """The loss between the ports, roughly: about 0 dBm fills these receivers at no gain."""
+        return self.output_dbm(arrival.setting.tx_gain_db) + arrival.setting.rx_gain_db - to_db(arrival.sync_gain)
+
+    @property
+    def harmless_gain_db(self) -> float:
+        """The highest transmit gain that cannot harm the receiver with no attenuator at all.
+
+        A daughterboard's gain may not go so low. `BurstTransport.at_gain` then makes up the rest.
+        """
+        gains, receiver = self.transport.tx.gains_db, self.transport.rig.ends[1].kind
+        top_dbm = max(self.nominal_dbm(gains.high), self.output_dbm(gains.high))
+        gain_db = gains.high + receiver.damage_dbm - DAMAGE_MARGIN_DB - top_dbm
+        return min(gains.floor(gain_db), gain_db)
 
     @property
     def safe_gains_db(self) -> Span:
@@ -102,10 +119,14 @@ def comfortable_gain_db(law: GainLaw) -> float:
 
 
 def check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
-    """Transmit far below the level first. If the level itself would overload any receive gain, a pad is missing."""
+    """Refuse a path that has lost its attenuators, before anything is sent at up to `tx_gain_db`.
+
+    A harmless burst goes first. A pad is missing if the full level would overload the receiver at any gain, or if that
+    level could harm a bare receiver and most of the stated loss is not there.
+    """
     transport, gains = law.transport, law.transport.rx.gains_db
-    harmless_db = transport.rig.ends[1].kind.damage_dbm - DAMAGE_MARGIN_DB - law.nominal_dbm(tx_gain_db)
-    soft_db = transport.tx.gains_db.floor(tx_gain_db + min(harmless_db, -_SOFT_START_DB))
+    soft_db = min(transport.tx.gains_db.floor(tx_gain_db - _SOFT_START_DB), law.harmless_gain_db)
+    min_loss_db = max(law.attenuation_db - LOSS_WITHIN_DB, law.attenuation_db / 3)
     expected_db = gain_db = _expected_rx_gain_db(law, soft_db)
     while True:
         try:
@@ -117,6 +138,8 @@ def check_attenuators(law: GainLaw, tx_gain_db: float) -> None:
                 break
             gain_db = gains.floor(gain_db - _CLIPPING_STEP_DB)
             continue
+        if tx_gain_db > law.harmless_gain_db and law.loss_db(arrival) < min_loss_db:
+            break
         at_least_gain_dbfs = to_db(arrival.sync_gain) + PEAK_DB + tx_gain_db - soft_db + gains.low - gain_db
         if gain_db == expected_db or at_least_gain_dbfs < PEAK_DB:
             return

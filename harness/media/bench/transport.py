@@ -155,13 +155,20 @@ class BurstTransport:
             # It is lost, and counts. Sending it again would flatter the link.
             return [None] * len(settings)
 
+    def at_gain(self, samples: Complexes, gain_db: float) -> tuple[Complexes, float]:
+        """The samples and the gain to give the transmitter. Below its range of gain, the DAC is driven less."""
+        below_db = gain_db - self.tx.gains_db.low
+        return (
+            (samples * np.float32(10 ** (below_db / 20)), self.tx.gains_db.low) if below_db < 0 else (samples, gain_db)
+        )
+
     def _exchange(self, burst: Complexes, layout: BurstLayout, setting: Setting) -> Capture:
         rig = self.rig
         rig.interrupts.check()
         if rig.tune(self.tuning) != (self.tx, self.rx):
             raise FaultError("the radio came back from a fault with other settings than it had")
         transmitter = rig.transmitter
-        (transmitter.load if layout.once else transmitter.start)(burst, setting.tx_gain_db)
+        (transmitter.load if layout.once else transmitter.start)(*self.at_gain(burst, setting.tx_gain_db))
 
         def once_listening() -> None:
             rig.interrupts.check()

@@ -5,6 +5,7 @@ import pytest
 from railber.errors import InputError
 from railber.harness.media.bench.session import check_plan
 from support.plans import load_text, plan_text, write_plan
+from support.twins import DAUGHTERBOARDS, options_of
 
 PLUTO = {"radio__device": "pluto", "radio__address": "ip:127.0.0.1:1", "radio__attenuation": 40}
 USRP = PLUTO | {"radio__device": "usrp", "radio__address": "type=railber_twin,addr=127.0.0.1,port=1"}
@@ -81,3 +82,34 @@ def test_a_missing_attenuator_is_found_before_it_can_do_harm(new_twin, through):
     with pytest.raises(InputError, match="far less than 40 dB"):
         through(**twin.keys | {"radio__attenuation": 40})
     assert max(event["peak_dbm"] for event in twin.events("received")) < -15
+
+
+@pytest.mark.parametrize("unit", ["usrp", *DAUGHTERBOARDS, "pluto"])
+def test_no_command_harms_a_receiver_whose_attenuators_are_missing(unit, new_twin, railber, quick):
+    """The receiver is a USRP, which bears -15 dBm. The least attenuation that a plan may state gives the most power."""
+    twin = new_twin(*options_of(unit), *["--cabled-to", "usrp"] * (unit == "pluto"), attenuation=0)
+    commands = [("doctor",), ("calibrate", "-o", "bench.json"), ("calibrate", "--tone", "0.1 s"), ("run", "-o", "out")]
+    for stated_db in (17 if unit == "pluto" else 30, 40, 70):
+        write_plan(**quick | twin.keys | {"radio__attenuation": stated_db})
+        for command, *options in commands:
+            heard = len(twin.events("received"))
+            outcome = railber(command, "plan.toml", *options)
+            assert max(event["peak_dbm"] for event in twin.events("received")[heard:]) < -18, (stated_db, command)
+            # A run whose own level is harmless may go on, and so may a doctor that is within its 20 dB.
+            if stated_db > 17 or command == "calibrate":
+                assert outcome.code in {2, 4}, (stated_db, command)
+                assert "attenuators" in outcome.out + outcome.err
+    assert twin.is_muted()
+
+
+@pytest.mark.parametrize("attenuation_db", [30, 60])
+@pytest.mark.parametrize("unit", DAUGHTERBOARDS)
+def test_a_narrow_gain_range_works_through_its_attenuators(
+    unit, attenuation_db, new_twin, railber, quick, through, assert_as_simulated
+):
+    twin = new_twin(*options_of(unit), attenuation=attenuation_db)
+    write_plan(**quick | twin.keys)
+    assert railber("doctor", "plan.toml").code == 0
+    assert max(event["peak_dbm"] for event in twin.events("received")) + attenuation_db < -18
+    assert railber("calibrate", "plan.toml", "-o", "bench.json").code == 0
+    assert_as_simulated(*through(**twin.keys, link__ebn0=4), link__ebn0=4)

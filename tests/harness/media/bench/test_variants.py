@@ -9,7 +9,7 @@ import pytest
 
 from railber.errors import FaultError
 from railber.hardware.twins.faults import FAULTS, VARIANTS
-from support.twins import UNITS, options_of
+from support.twins import DAUGHTERBOARDS, UNITS, options_of
 
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]
 UNUSABLE = {"no-images", "no-permission", "bad-range"}
@@ -21,7 +21,7 @@ ALONE = [
 
 
 def test_the_units_have_every_variant_that_opens():
-    assert set(VARIANTS) - {word for unit in UNITS for word in unit.split("+")} == UNUSABLE
+    assert set(VARIANTS) - {word for unit in UNITS + DAUGHTERBOARDS for word in unit.split("+")} == UNUSABLE
 
 
 @pytest.mark.parametrize("unit", [f"{kind}+{name}" for name in sorted(UNUSABLE) for kind in VARIANTS[name]])
