@@ -1,6 +1,7 @@
 """The `railber` command. Each subcommand imports what it needs when it runs, so that help is quick."""
 
 import gc
+import io
 import os
 import sys
 import traceback
@@ -117,6 +118,8 @@ def execute(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # The work is spread over processes; threads inside the linear algebra library would only fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A plan's names may not fit the locale.
     code = execute()
     gc.freeze()  # Sweeping every library's objects on the way out would take a fifth of a second.
     sys.exit(code)

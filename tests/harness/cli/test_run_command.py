@@ -160,3 +160,9 @@ def test_doctor(railber):
     assert outcome.code == 0
     assert "agree with theory" in outcome.out
     assert "NumPy mismatch" in diagnose_gnu_radio("ImportError: numpy.core.multiarray failed to import")
+
+
+def test_a_name_that_the_locale_cannot_show_is_escaped():
+    command = [sys.executable, "-m", "railber", "predict", "ptc-220", "--set", 'name="Z\\u00fcrich"']
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=False)
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, rb"Z\xfcrich")
