@@ -17,7 +17,7 @@ _UNEVEN_KURTOSIS, _STANDARD_ERRORS = 2.2, 3
 """Complex Gaussian noise has a kurtosis of 2, known to 2 over the root of the count. Rayleigh fading makes it 4."""
 _WINDOW = 25
 """Symbols. Applied twice, it gives the power to about 16%, and follows a Doppler of up to 1% of the symbol rate."""
-_MIN_AWGN = 0.02
+_MIN_NOISE = 0.02
 """Of the mean. No stretch is trusted more than this allows, as the gain's own error is then most of what is left."""
 
 
@@ -60,7 +60,7 @@ def noise_weights(
     means[known], powers[known] = known_symbols, np.abs(known_symbols) ** 2
     errors = np.abs(received - gains * means) ** 2 + np.abs(gains) ** 2 * np.maximum(powers - np.abs(means) ** 2, 0)
     local = uniform_filter1d(uniform_filter1d(errors / np.float32(noise), _WINDOW), _WINDOW)
-    return (1 / np.maximum(local, _MIN_AWGN)).astype(np.float32)
+    return (1 / np.maximum(local, _MIN_NOISE)).astype(np.float32)
 
 
 def weighted_feedback(

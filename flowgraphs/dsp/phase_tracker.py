@@ -72,8 +72,8 @@ def follow_phase(
     """Decide symbol by symbol behind a Kalman filter on phase and frequency. `doppler` is in cycles a symbol.
 
     Returns the decisions and the reliability weight of each: little, where an impulse has thrown it off every point.
-    They are soft, as hard ones bias the amplitude and slip where a code works. Trust times a decision is the symbol's
-    mean, and its weight times its power is the symbol's mean power.
+    They are soft, as hard ones bias the amplitude and slip where a code works. A weight times its decision is the
+    symbol's mean, and the weight times the decision's power is the symbol's mean power.
     """
     decided, reliability = np.empty(len(received), np.complex64), np.empty(len(received), np.float32)
     opening = np.sum(received[: len(preamble)] * preamble.conjugate()) / np.sum(np.abs(preamble) ** 2)

@@ -20,7 +20,7 @@ from .timing import SymbolClock
 
 _FLANK, _NEAREST = 0.5, 0.3
 """In chips: how far to each side of a path a further finger goes, unless another is already this near."""
-_MIN_AWGN = 0.05
+_MIN_NOISE = 0.05
 """A mix of fingers that passes less of one finger's noise than this is all but cancelled, signal and all."""
 _PULSE_CHIPS = 6
 _CHUNK = 16
@@ -68,7 +68,7 @@ def _whitener(setup: Setup, fingers: Reals, snrs: Reals) -> Reals:
     others = chips * np.delete(np.arange(-half_length, half_length + 1), half_length)
     leaks = _despread(setup, apart[:, : len(snrs), None] + others)
     powers, mixes = np.linalg.eigh(_despread(setup, apart) + np.einsum("fpk,p,gpk->fg", leaks, snrs, leaks))
-    return (mixes[:, powers > _MIN_AWGN] / np.sqrt(powers[powers > _MIN_AWGN])).T
+    return (mixes[:, powers > _MIN_NOISE] / np.sqrt(powers[powers > _MIN_NOISE])).T
 
 
 def _despread(setup: Setup, delays: Reals) -> Reals:

@@ -100,7 +100,7 @@ class Capture:
 class Radio(ABC):
     """The interface of a software-defined radio, which opens muted.
 
-    Opens muted. Any call may raise `BurstFault`, and none waits without a deadline.
+    Any call may raise `BurstFault`, and none waits without a deadline.
     """
 
     identity: Identity

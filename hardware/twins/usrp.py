@@ -155,14 +155,9 @@ class _UhdClient(Connection):
         return int(variant in self.server.radio.variants)
 
     def _on_range(self, name: str) -> str:
-        clock, variants = self.server.clock, self.server.radio.variants
-        span = (
-            clock.range_hz
-            if name == "clock"
-            else clock.sample_rates_hz
-            if name[3:] == "rate"
-            else _range(name, variants)
-        )
+        clock = self.server.clock
+        clocked = {"clock": clock.range_hz, "tx_rate": clock.sample_rates_hz, "rx_rate": clock.sample_rates_hz}
+        span = clocked.get(name) or _range(name, self.server.radio.variants)
         if name == "rx_gain" and self._on_has("bad-range"):
             span = Span(0, 76_000, 1000)
         return " ".join(map(str, vars(span).values()))

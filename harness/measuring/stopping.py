@@ -8,7 +8,7 @@ from .importance_sampling import WeightedMeasurement
 from .intervals import NO_ERRORS_BOUND
 from .verdict import Finding, judge_agreement
 
-_DEFAULT_PRECISION = 0.1
+DEFAULT_PRECISION = 0.1
 _FINEST_DEFAULT_PRECISION = 0.025
 """With no stated precision, a point whose agreement is open goes on until its interval is this narrow."""
 _DEFAULT_MAX_BITS, _GREATEST_DEFAULT_MAX_BITS = 100_000_000, 1_000_000_000
@@ -35,7 +35,7 @@ class StopRule:
         self._decoder_burst = 0.0
         if fails_on_many_fades(point) and point.ebn0_db is not None:
             self._decoder_burst = channel_burst(point, point.ebn0_db, measurement.trial_bits)
-        self._min_trials = _MIN_VARYING_TRIALS if point.fading.varies else _MIN_TRIALS
+        self.min_trials = _MIN_VARYING_TRIALS if point.fading.varies else _MIN_TRIALS
         self.progress = 0.0
         """A guess at the share of the work that is done."""
 
@@ -64,7 +64,7 @@ class StopRule:
         """Why the point should stop now, if it should."""
         trials = self._measurement.trials_done
         self.progress = max(self.progress, trials / self.max_trials)
-        if not self._stop.bits and trials >= self._min_trials and (reason := self._settled()):
+        if not self._stop.bits and trials >= self.min_trials and (reason := self._settled()):
             return reason
         if trials >= self.max_trials:
             return "bits" if trials >= self._wanted_trials else "max_bits"
@@ -81,7 +81,7 @@ class StopRule:
         trial_samples = modem.trial_frames * modem.frame_duration_s * modem.sample_rate_hz
         if done < max(min(_TRIALS_BEFORE_WEIGHTING, _SAMPLES_BEFORE_WEIGHTING / trial_samples), _MIN_TRIALS):
             return False
-        rate, wanted = measurement.ber(as_proven=True), stop.precision or _DEFAULT_PRECISION
+        rate, wanted = measurement.ber(as_proven=True), stop.precision or DEFAULT_PRECISION
         ber, high, precision = rate.value, rate.high, rate.precision
         rare = min((1.96 / wanted) ** 2 / self._max_bits, measurement.point.config.verdict.target_ber)
         if precision <= wanted and not stop.precision:
@@ -104,7 +104,7 @@ class StopRule:
         measurement, rules = self._measurement, self._measurement.point.config.verdict
         by_frames = (rules.target_fer and not self._stop.settles) or not measurement.trials.counts_bits
         rate = (measurement.fer if by_frames else measurement.ber)(as_proven=self._stop.only_guides)
-        ber, high, precision, wanted = rate.value, rate.high, rate.precision, self._stop.precision or _DEFAULT_PRECISION
+        ber, high, precision, wanted = rate.value, rate.high, rate.precision, self._stop.precision or DEFAULT_PRECISION
         self.progress = max(self.progress, min((wanted / precision) ** 2, 0.95))
         is_precise = precision <= wanted
         if measurement.is_weighted and not self._is_checked(ber):

@@ -110,7 +110,7 @@ def _estimate(received: Complexes, known: Integers, levels: Complexes, doppler: 
 def likeliest_paths(
     stretches: list[Complexes], known: Integers, levels: Complexes, doppler: float
 ) -> tuple[list[Integers], float]:
-    """Each stretch's windows, and the noise power, at the loop_bandwidth that best predicts each sample from those
+    """Each stretch's windows, and the noise power, at the loop bandwidth that best predicts each sample from those
     before.
 
     For Jakes fading of greatest Doppler w radians a symbol, that is near (1.4 w^4 SNR)^(1/5).

@@ -66,7 +66,7 @@ _SPANS = (0, 1, 2, 4, 8, 12, 18, 28)
 _FINE = 16
 _DELAYS = np.fft.fftfreq(ofdm.FFT * _FINE, 1 / ofdm.FFT)
 _TAPER = np.cos(np.pi * ofdm.CARRIERS / 56) ** 2
-_FAINTEST_PATH, _FAINTEST_MODE, _MIN_AWGN = 2e-3, 1e-5, 1e-4
+_FAINTEST_PATH, _FAINTEST_MODE, _MIN_NOISE = 2e-3, 1e-5, 1e-4
 """Shares of the signal's power: above the taper's sidelobes; not worth following; and as clean as any model fits."""
 
 
@@ -149,7 +149,7 @@ def estimate_channel(training: Complexes) -> ChannelEstimate:
     raw, differences = raw / scale, (training[::2] - training[1::2]).astype(complex) / scale
     # The short training is left out if a radio's gain control was still settling in it.
     short, long = np.mean(np.abs(differences) ** 2, axis=1) / 2
-    noise = float((short + long) / 2 if short < 1.6 * long else long) + _MIN_AWGN
+    noise = float((short + long) / 2 if short < 1.6 * long else long) + _MIN_NOISE
     profile = _profile(raw)
     peak = int(np.argmax(profile))
     before, at, after = profile.take(np.arange(peak - 1, peak + 2), mode="wrap")

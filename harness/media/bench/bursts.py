@@ -18,6 +18,7 @@ from .noise import is_real_path
 from .radio_path import BenchPath
 from .tuning import carrier_hz
 
+_MAX_FAILED_BURSTS = 64
 _BATCH, _BATCH_SAMPLES = 16, 2_000_000
 
 
@@ -108,6 +109,3 @@ class BenchMedium(Medium):
 
     def review(self, result: PointResult) -> PointResult:
         return self._path.review(result) if self._path else result
-
-
-_MAX_FAILED_BURSTS = 64

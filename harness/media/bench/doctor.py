@@ -170,6 +170,5 @@ def _low_gain_db(point: Point, law: GainLaw) -> float:
     missing.
     """
     gains, planned_db = law.safe_gains_db, noise_mode(point).levels(law).tx_gain_db
-    top_dbm = max(law.nominal_dbm(gains.high), law.output_dbm(gains.high))
-    wanted_db = gains.high + _ARRIVING_DBM + law.attenuation_db - top_dbm
+    wanted_db = law.gain_for_db(_ARRIVING_DBM + law.attenuation_db)
     return min(gains.floor(min(wanted_db, planned_db)), law.harmless_gain_db)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from ...measuring.error_bursts import PROVING_BURSTS, channel_burst
 from ...measuring.importance_sampling import WeightedMeasurement
 from ...measuring.intervals import NO_ERRORS_BOUND
-from ...measuring.stopping import StopRule
+from ...measuring.stopping import DEFAULT_PRECISION, StopRule
 from ...plan.point import Point
 from ...results.journal import Checkpoint
 from .burst_layout import BurstLayout
 from .radio_path import BenchPath
 
-_USUAL_PRECISION, _MIN_TRIALS, _MIN_VARYING_TRIALS = 0.1, 16, 64
 _SET_UP_S, _HOST_HZ = 0.1, 3e6
 """Roughly what it takes to arm the radios for a burst, and how many of their samples a host works through a second."""
 _RANGING_BURSTS = 2
@@ -38,7 +37,7 @@ def duration_of(point: Point, path: BenchPath, checkpoint: Checkpoint | None = N
     def time_s(trials: float) -> float:
         return ranging_s + max(min((min(trials, rule.max_trials) - measurement.trials_done) * trial_s, left_s), trial_s)
 
-    likely = math.inf if point.config.stop.bits else _likely_trials(point, rule.max_trials)
+    likely = math.inf if point.config.stop.bits else _likely_trials(point, rule)
     return Duration(None if likely is None else time_s(likely), time_s(math.inf))
 
 
@@ -50,7 +49,7 @@ def _burst_s(path: BenchPath, layout: BurstLayout) -> float:
     return layout.capture_samples / layout.rx_rate_hz + link_s + captured / _HOST_HZ + _SET_UP_S
 
 
-def _likely_trials(point: Point, max_trials: int) -> float | None:
+def _likely_trials(point: Point, rule: StopRule) -> float | None:
     """How many trials it takes until the interval is narrow, or is plainly under the target, if the link is as theory
     says.
     """
@@ -59,13 +58,13 @@ def _likely_trials(point: Point, max_trials: int) -> float | None:
     modem, target = point.modem, point.config.verdict.target_ber
     trial_bits, ber = modem.trial_frames * modem.payload.size, point.curve.ber(point.ebn0_db)
     burst_bits = point.config.verdict.error_burst or channel_burst(point, point.ebn0_db, trial_bits)
-    errors = (1.96 / (point.config.stop.precision or _USUAL_PRECISION)) ** 2
+    errors = (1.96 / (point.config.stop.precision or DEFAULT_PRECISION)) ** 2
     bits = errors * burst_bits / ber if ber else math.inf
-    if (rare := min(target, errors / (max_trials * trial_bits))) > ber:
+    if (rare := min(target, errors / (rule.max_trials * trial_bits))) > ber:
         bits = min(bits, NO_ERRORS_BOUND * burst_bits * rare / (rare - ber) ** 2)
     if point.has_third_party_receiver and not point.config.verdict.error_burst:
         bits = max(bits, PROVING_BURSTS * trial_bits)
-    return max(bits / trial_bits, _MIN_VARYING_TRIALS if point.fading.varies else _MIN_TRIALS)
+    return max(bits / trial_bits, rule.min_trials)
 
 
 def announcement(durations: Iterable[Duration]) -> str:

@@ -56,16 +56,19 @@ class GainLaw:
         """The loss between the ports, roughly: about 0 dBm fills these receivers at no gain."""
         return self.output_dbm(arrival.setting.tx_gain_db) + arrival.setting.rx_gain_db - to_db(arrival.sync_gain)
 
+    def gain_for_db(self, output_dbm: float) -> float:
+        """The transmit gain that gives at most this power at full scale, by the maker's figures or the calibration."""
+        top_db = self.transport.tx.gains_db.high
+        return top_db + output_dbm - max(self.nominal_dbm(top_db), self.output_dbm(top_db))
+
     @property
     def harmless_gain_db(self) -> float:
         """The highest transmit gain that cannot harm the receiver with no attenuator at all.
 
         A daughterboard's gain may not go so low. `BurstTransport.at_gain` then makes up the rest.
         """
-        gains, receiver = self.transport.tx.gains_db, self.transport.rig.ends[1].kind
-        top_dbm = max(self.nominal_dbm(gains.high), self.output_dbm(gains.high))
-        gain_db = gains.high + receiver.damage_dbm - DAMAGE_MARGIN_DB - top_dbm
-        return min(gains.floor(gain_db), gain_db)
+        gain_db = self.gain_for_db(self.transport.rig.ends[1].kind.damage_dbm - DAMAGE_MARGIN_DB)
+        return min(self.transport.tx.gains_db.floor(gain_db), gain_db)
 
     @property
     def safe_gains_db(self) -> Span:

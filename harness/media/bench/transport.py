@@ -157,10 +157,9 @@ class BurstTransport:
 
     def at_gain(self, samples: Complexes, gain_db: float) -> tuple[Complexes, float]:
         """The samples and the gain to give the transmitter. Below its range of gain, the DAC is driven less."""
-        below_db = gain_db - self.tx.gains_db.low
-        return (
-            (samples * np.float32(10 ** (below_db / 20)), self.tx.gains_db.low) if below_db < 0 else (samples, gain_db)
-        )
+        if gain_db >= (least_db := self.tx.gains_db.low):
+            return samples, gain_db
+        return samples * np.float32(10 ** ((gain_db - least_db) / 20)), least_db
 
     def _exchange(self, burst: Complexes, layout: BurstLayout, setting: Setting) -> Capture:
         rig = self.rig

@@ -144,10 +144,10 @@ def refine(
 
 
 def _fieller(good: Probe, bad: Probe) -> Crossing | None:
-    """Fieller's interval (J. R. Stat.
+    """Fieller's interval for the crossing (J. R. Stat. Soc. B 16, 1954).
 
-    Soc. B 16, 1954): every share u of the way from one probe to the other at which the line's y(u) = (1 - u) y0 + u y1
-    is within sqrt((1 - u)^2 h0^2 + u^2 h1^2) of zero. y is ln(rate / target), and h the half-width of its interval.
+    It holds every share u of the way from one probe to the other at which the line's y(u) = (1 - u) y0 + u y1 is within
+    sqrt((1 - u)^2 h0^2 + u^2 h1^2) of zero. y is ln(rate / target), and h the half-width of its interval.
     """
     (y0, h0), (y1, h1) = ((math.log(each.ratio), math.log(each.high / each.low) / 2) for each in (good, bad))
     a, b, c = (y1 - y0) ** 2 - h0**2 - h1**2, y0 * (y1 - y0) + h0**2, y0**2 - h0**2
